@@ -11,6 +11,7 @@ from benchmarks.fastvem_job import speed_problem
 from benchmarks.worker import Result, load_arrays, serve
 from fastvem._runtime.threads import in_parallel
 from fastvem._runtime.tiles import columns
+from fastvem.element._elements import SPLIT
 from fastvem.solvers._cg import chunks_of, multiply
 
 
@@ -36,7 +37,8 @@ def _fastest(action: Callable[[], Any]) -> float:
 def run(job: dict[str, Any], path: str) -> Result:
     problem = speed_problem(fv.Mesh.from_offsets(**load_arrays(path)))
     plan, matrix = problem._plan, problem._system({}).matrix
-    flops = kernel_flops(np.diff(plan.cells.offsets), plan.elements.degrees.astype(float)).sum()
+    whole = plan.elements.degrees != SPLIT
+    flops = kernel_flops(np.diff(plan.cells.offsets)[whole], plan.elements.degrees[whole].astype(float)).sum()
     x, y, sums = (
         columns(np.ones((matrix.n_rows, 2))),
         columns(np.ones((matrix.n_rows, 2))),

@@ -30,10 +30,7 @@ def _degrees(mesh: Mesh) -> str:
     cells = mesh._layout.cells
     degrees = build_elements(cells, unit, False, mesh._layout.cell_order)[0].degrees
     whole = degrees != SPLIT
-    raised = np.count_nonzero(whole & (degrees > (np.diff(cells.offsets) - 2) // 2))
-    return (
-        f"{_histogram(degrees[whole])} ({raised:,} raised above the paper's rule, {np.count_nonzero(~whole):,} split)"
-    )
+    return f"{_histogram(degrees[whole])} ({np.count_nonzero(~whole):,} cells are split)".lstrip()
 
 
 def _quality(mesh: Mesh) -> Iterator[tuple[str, str]]:

@@ -59,7 +59,7 @@ def estimated_errors(
     centres = np.add.reduceat(corners.points, cells.offsets[:-1]) / counts[:, None]
     means = np.add.reduceat(at_corners, cells.offsets[:-1]) / counts[:, None]
     # The strain of the displacement (s, 0) is (∂s/∂x, 0, ∂s/∂y).
-    slopes = np.stack([mean_strains(corners, layout.areas, np.column_stack([s, 0 * s])) for s in at_corners.T], axis=1)
+    slopes = np.stack([mean_strains(corners, np.column_stack([s, 0 * s])) for s in at_corners.T], axis=1)
     constant, by_x, by_y = (materials.stress(each, inverse=True) for each in (means, slopes[..., 0], slopes[..., 2]))
     if thermal_strain is not None:
         constant += thermal_strain

@@ -104,7 +104,7 @@ class Solution:
 
     @cached_property
     def _strain(self) -> Floats:
-        return mean_strains(self._layout.cells, self._layout.areas, self._outcome.displacement)
+        return mean_strains(self._layout.cells, self._outcome.displacement)
 
     @cached_property
     def _thermal_strain(self) -> Floats | None:

@@ -1,5 +1,6 @@
-"""Gives each cell a degree at which it is stable, or splits it, and runs the kernel on them all."""
+"""Keeps each cell whole where the paper's element is accurate, splits the others, and runs the kernel on them all."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fastvem._errors import MeshError, listed
 from fastvem._runtime.arrays import take_rows
-from fastvem._runtime.jit import kernel
+from fastvem._runtime.jit import kernel, step
 from fastvem._runtime.pages import paged_zeros
 from fastvem._runtime.threads import in_parallel
 from fastvem._types import Flags, Ints
@@ -18,24 +19,34 @@ from fastvem.mesh._topology import Cells
 
 
 class _Limits(NamedTuple):
-    degree: int
-    least_energy: float  # in a cell's own frame, where a sound mode has about 1
+    vertices: int
+    least_energy: float  # in a cell's own frame, where a square's weakest mode has 0.5
 
 
-_FOR_CELLS = _Limits(7, 1e-5)  # beyond that degree the moment matrix loses too many digits
-_FOR_PARTS = _Limits(3, 1e-2)  # parts are often thin, which softens a weak mode further
+# Π is linear, so a high degree forces a stiff bubble on a cell that bends: from ℓ = 3, nine times the true energy.
+_FOR_CELLS = _Limits(9, 3e-2)
+_FOR_PARTS = _Limits(5, 0.2)
+_STRAIGHT_SLOPE = math.tan(math.radians(15))  # an outline that turns by less runs straight through a vertex
+_SLENDER = 2.2  # length over width, from which a convex cell bends better in parts
 SPLIT = 255  # in place of a degree
 _UNCHECKED = np.empty(0, bool)
 _WINDOW = 1 << 15  # cells are batched within windows, whose points stay in the cache
 
 
-class Parts(NamedTuple):
-    """Stable pieces of the cells that are split."""
+class Pieces(NamedTuple):
+    """Polygons whose stiffness is added to that of the split cells."""
 
     cells: Cells
     degrees: Ints
     parents: Ints
     corners: Ints  # the parent's corner that each corner is
+
+
+class Group(NamedTuple):
+    cells: Cells
+    degrees: Ints
+    moduli: Moduli
+    parents: Ints
 
 
 class Elements(NamedTuple):
@@ -44,52 +55,92 @@ class Elements(NamedTuple):
     cells: Cells
     stabilized: bool
     degrees: Ints  # uint8, or SPLIT
-    parts: list[Parts]
+    parts: list[Pieces]
 
-    def groups(self, moduli: Moduli) -> Iterator[tuple[Cells, Ints, Moduli, Ints]]:
-        """Whole cells, then parts: their polygons, degrees, materials and parents."""
-        yield self.cells, self.degrees, moduli, np.arange(len(self.degrees))
+    def groups(self, moduli: Moduli) -> Iterator[Group]:
+        """Whole cells, then parts. Together they cover the mesh once."""
+        yield Group(self.cells, self.degrees, moduli, np.arange(len(self.degrees)))
         for parts in self.parts:
-            yield parts.cells, parts.degrees, _moduli_of(moduli, parts.parents), parts.parents
+            yield Group(parts.cells, parts.degrees, _for_parts(moduli, parts.parents), parts.parents)
+
+    def mean_terms(self, moduli: Moduli) -> Iterator[tuple[Pieces, Moduli]]:
+        """What the constant term's material has beyond the others' acts on a split cell's mean strain.
+
+        A volume constraint in each part would lock.
+        """
+        excess = moduli.table - moduli.table[:, 1:]
+        if self.parts and excess.any():
+            parents = np.flatnonzero(self.degrees == SPLIT)
+            offsets, corners = take_rows(self.cells.offsets, parents)
+            polygons = Cells(self.cells.points, offsets, self.cells.connectivity[corners])
+            degrees = np.zeros(len(parents), np.uint8)
+            yield Pieces(polygons, degrees, parents, corners), Moduli(excess, moduli.of_cell[parents])
+
+
+def _for_parts(moduli: Moduli, parents: Ints) -> Moduli:
+    return Moduli(np.repeat(moduli.table[:, 1:], 2, axis=1), moduli.of_cell[parents])
+
+
+@step
+def _turns(cells: Cells, cell: int) -> tuple[int, int]:
+    """How many vertices are straight, and how many turn inward."""
+    points, offsets, connectivity = cells
+    before, here = connectivity[offsets[cell + 1] - 2], connectivity[offsets[cell + 1] - 1]
+    in_x, in_y = points[here, 0] - points[before, 0], points[here, 1] - points[before, 1]
+    straight = inward = 0
+    for corner in range(offsets[cell], offsets[cell + 1]):
+        after = connectivity[np.uint64(corner)]
+        out_x, out_y = points[after, 0] - points[here, 0], points[after, 1] - points[here, 1]
+        sideways, least = in_x * out_y - in_y * out_x, _STRAIGHT_SLOPE * (in_x * out_x + in_y * out_y)
+        straight += abs(sideways) < least
+        inward += sideways < -abs(least)
+        here, in_x, in_y = after, out_x, out_y
+    return straight, inward
+
+
+@step
+def _is_slender(cells: Cells, cell: int) -> bool:
+    """Judged by the covariance of the vertices, whose trace² / determinant is (ratio + 1 / ratio)²."""
+    points, offsets, connectivity = cells
+    origin, n = connectivity[offsets[cell]], offsets[cell + 1] - offsets[cell]
+    sum_x = sum_y = xx = xy = yy = 0.0
+    for corner in range(offsets[cell] + 1, offsets[cell + 1]):
+        point = connectivity[np.uint64(corner)]
+        x, y = points[point, 0] - points[origin, 0], points[point, 1] - points[origin, 1]
+        sum_x, sum_y, xx, xy, yy = sum_x + x, sum_y + y, xx + x * x, xy + x * y, yy + y * y
+    xx, xy, yy = n * xx - sum_x * sum_x, n * xy - sum_x * sum_y, n * yy - sum_y * sum_y
+    return (xx + yy) ** 2 > (_SLENDER + 1 / _SLENDER) ** 2 * (xx * yy - xy * xy)
 
 
 @kernel
-def _plan_cells(offsets: Ints, stabilized: bool, cap: int, degrees: Ints, triplet_offsets: Ints) -> None:
-    """The paper's degree is the smallest ℓ with N ≤ 2ℓ + 3."""
-    total = triplet_offsets[0] = 0
-    for cell in range(len(degrees)):
+def _choose_degrees(start: int, stop: int, cells: Cells, most_vertices: int, degrees: Ints) -> None:
+    """The paper's degree, the smallest ℓ with N ≤ 2ℓ + 3, or SPLIT where that element would be far too stiff.
+
+    Straight vertices mark mid-side and hanging nodes, and digitised curves.
+    """
+    for cell in range(start, stop):
+        n = cells.offsets[cell + 1] - cells.offsets[cell]
+        is_stiff = n > most_vertices
+        if 4 < n <= most_vertices:
+            straight, inward = _turns(cells, cell)
+            is_stiff = straight > (1 if n < 8 else 0) or (n > 5 and not inward and _is_slender(cells, cell))
+        degrees[cell] = SPLIT if is_stiff else (n - 2) >> 1
+
+
+@kernel
+def _count_triplets(offsets: Ints, triplet_offsets: Ints) -> None:
+    for cell in range(len(offsets) - 1):
         n = offsets[cell + 1] - offsets[cell]
-        degree = 0 if stabilized else (n - 2) >> 1
-        degrees[cell] = degree if degree <= cap else SPLIT
-        total += n * (n - 1) >> 1
-        triplet_offsets[cell + 1] = total
+        triplet_offsets[cell + 1] = triplet_offsets[cell] + (n * (n - 1) >> 1)
 
 
-def _first_plan(cells: Cells, stabilized: bool, cap: int = _FOR_CELLS.degree) -> tuple[Ints, Triplets]:
-    degrees, offsets = np.empty(len(cells.offsets) - 1, np.uint8), paged_zeros(len(cells.offsets), dtype=np.int64)
-    _plan_cells(cells.offsets, stabilized, cap, degrees, offsets)
-    return degrees, Triplets(offsets, paged_zeros(offsets[-1], 2, 2))
-
-
-def _moduli_of(moduli: Moduli, cells: Ints) -> Moduli:
-    return Moduli(moduli.table, moduli.of_cell[cells])
-
-
-def in_batches(
-    cells: Cells,
-    degrees: Ints,
-    stabilized: bool,
-    run: Callable[[Ints, Tables, Workspace], None],
-    chosen: Ints | None = None,
-) -> None:
+def in_batches(cells: Cells, degrees: Ints, stabilized: bool, run: Callable[[Ints, Tables, Workspace], None]) -> None:
     """Call `run` in parallel on the cells that are not split, sorted by vertex count and degree."""
 
     def task(start: int, stop: int) -> None:
         room, work = (0, 0), None
         for first in range(start, stop, _WINDOW):
-            last = min(first + _WINDOW, stop)
-            members = np.arange(first, last) if chosen is None else chosen[first:last]
-            members = members[degrees[members] != SPLIT]
+            members = first + np.flatnonzero(degrees[first : min(first + _WINDOW, stop)] != SPLIT)
             if not len(members):
                 continue
             counts, own_degrees = cells.offsets[members + 1] - cells.offsets[members], degrees[members]
@@ -99,44 +150,44 @@ def in_batches(
             keys = counts.astype(np.uint16) << 4 | own_degrees
             run(members[np.argsort(keys, kind="stable")], tables(room[1]), work)
 
-    in_parallel(task, len(degrees if chosen is None else chosen))
+    in_parallel(task, len(degrees))
 
 
-def _write_triplets(
-    cells: Cells,
-    degrees: Ints,
-    moduli: Moduli,
-    stabilized: bool,
-    out: Triplets,
-    least_energy: float = 0.0,
-    unstable: Flags = _UNCHECKED,
-    chosen: Ints | None = None,
-) -> None:
+def _triplets(
+    cells: Cells, degrees: Ints, moduli: Moduli, stabilized: bool, least_energy: float = 0.0, weak: Flags = _UNCHECKED
+) -> Triplets:
+    offsets = paged_zeros(len(cells.offsets), dtype=np.int64)
+    _count_triplets(cells.offsets, offsets)
+    out = Triplets(offsets, paged_zeros(offsets[-1], 2, 2))
+
     def run(members: Ints, rules: Tables, work: Workspace) -> None:
-        stiffness_kernel(cells, degrees, members, moduli, stabilized, rules, work, out, least_energy, unstable)
+        stiffness_kernel(cells, degrees, members, moduli, stabilized, rules, work, out, least_energy, weak)
 
-    in_batches(cells, degrees, stabilized, run, chosen)
+    in_batches(cells, degrees, stabilized, run)
+    return out
 
 
-def _raise_until_stable(cells: Cells, moduli: Moduli, limits: _Limits) -> tuple[Ints, Triplets]:
-    degrees, triplets = _first_plan(cells, False, limits.degree)
-    unstable, chosen = np.zeros(len(degrees), bool), None
-    while chosen is None or len(chosen):
-        _write_triplets(cells, degrees, moduli, False, triplets, limits.least_energy, unstable, chosen)
-        chosen = np.flatnonzero(unstable)
-        unstable[chosen] = False
-        degrees[chosen] = np.where(degrees[chosen] < limits.degree, degrees[chosen] + 1, SPLIT)
+def _accurate_triplets(cells: Cells, moduli: Moduli, limits: _Limits) -> tuple[Ints, Triplets]:
+    """Degrees and triplets. A cell that is too stiff or too soft gets SPLIT, and blocks of zero."""
+    degrees = np.empty(len(cells.offsets) - 1, np.uint8)
+    in_parallel(_choose_degrees, len(degrees), cells, limits.vertices, degrees)
+    weak = np.zeros(len(degrees), bool)
+    triplets = _triplets(cells, degrees, moduli, False, limits.least_energy, weak)
+    degrees[weak] = SPLIT
+    triplets.blocks[take_rows(triplets.offsets, np.flatnonzero(weak))[1]] = 0
     return degrees, triplets
 
 
 @kernel
-def _add_parts(parts: Parts, own: Triplets, cell_offsets: Ints, out: Triplets) -> None:
-    for part in range(len(parts.parents)):
-        parent, first = parts.parents[part], parts.cells.offsets[part]
-        source = own.offsets[part]
-        for j in range(parts.cells.offsets[part + 1] - first if parts.degrees[part] != SPLIT else 0):
+def _add_pieces(pieces: Pieces, own: Triplets, cell_offsets: Ints, out: Triplets) -> None:
+    for piece in range(len(pieces.parents)):
+        if pieces.degrees[piece] == SPLIT:
+            continue
+        parent, first = pieces.parents[piece], pieces.cells.offsets[piece]
+        source, parent_first = own.offsets[piece], cell_offsets[parent]
+        for j in range(pieces.cells.offsets[piece + 1] - first):
             for i in range(j):
-                a, b = parts.corners[first + i] - cell_offsets[parent], parts.corners[first + j] - cell_offsets[parent]
+                a, b = pieces.corners[first + i] - parent_first, pieces.corners[first + j] - parent_first
                 slot = out.offsets[parent] + max(a, b) * (max(a, b) - 1) // 2 + min(a, b)
                 for r in range(2):
                     for s in range(2):
@@ -145,30 +196,30 @@ def _add_parts(parts: Parts, own: Triplets, cell_offsets: Ints, out: Triplets) -
 
 
 def build_elements(cells: Cells, moduli: Moduli, stabilized: bool, names: Ints) -> tuple[Elements, Triplets]:
-    """Find stable elements while computing their stiffness. `names` numbers the cells in errors."""
+    """Find accurate elements while computing their stiffness. `names` numbers the cells in errors."""
     if stabilized:
-        degrees, triplets = _first_plan(cells, True)
-        _write_triplets(cells, degrees, moduli, True, triplets)
-        return Elements(cells, True, degrees, []), triplets
+        degrees = np.zeros(len(cells.offsets) - 1, np.uint8)
+        return Elements(cells, True, degrees, []), _triplets(cells, degrees, moduli, True)
 
-    degrees, triplets = _raise_until_stable(cells, moduli, _FOR_CELLS)
+    degrees, triplets = _accurate_triplets(cells, moduli, _FOR_CELLS)
+    elements = Elements(cells, False, degrees, [])
     parents = np.flatnonzero(degrees == SPLIT)
-    triplets.blocks[take_rows(triplets.offsets, parents)[1]] = 0
     offsets, corners = take_rows(cells.offsets, parents)
-    found = []
     while len(parents):
         offsets, taken, stuck = halves(Cells(cells.points, offsets, cells.connectivity[corners]))
         if len(stuck):
             raise MeshError(f"{listed('cell', np.unique(names[parents[stuck]]))}: too degenerate to be made stable")
         corners, parents = corners[taken], np.repeat(parents, 2)
-        pieces = Cells(cells.points, offsets, cells.connectivity[corners])
-        piece_degrees, own = _raise_until_stable(pieces, _moduli_of(moduli, parents), _FOR_PARTS)
-        found.append(Parts(pieces, piece_degrees, parents, corners))
-        _add_parts(found[-1], own, cells.offsets, triplets)
-        again = np.flatnonzero(piece_degrees == SPLIT)
+        polygons = Cells(cells.points, offsets, cells.connectivity[corners])
+        part_degrees, own = _accurate_triplets(polygons, _for_parts(moduli, parents), _FOR_PARTS)
+        elements.parts.append(Pieces(polygons, part_degrees, parents, corners))
+        _add_pieces(elements.parts[-1], own, cells.offsets, triplets)
+        again = np.flatnonzero(part_degrees == SPLIT)
         offsets, kept = take_rows(offsets, again)
         corners, parents = corners[kept], parents[again]
-    return Elements(cells, False, degrees, found), triplets
+    for whole, excess in elements.mean_terms(moduli):
+        _add_pieces(whole, _triplets(whole.cells, whole.degrees, excess, False), cells.offsets, triplets)
+    return elements, triplets
 
 
 class ElementPlan:

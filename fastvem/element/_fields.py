@@ -11,6 +11,7 @@ from fastvem._runtime.jit import kernel, step
 from fastvem._runtime.tiles import LANES, Tile, zero_of
 from fastvem._types import Floats, Ints
 from fastvem.element._elements import SPLIT, Elements, in_batches
+from fastvem.element._means import mean_strains
 from fastvem.element._projection import batch_end, monomials, project
 from fastvem.element._stiffness import Moduli, gather_material, into_frame
 from fastvem.element._workspace import Tables, Workspace, tables
@@ -96,7 +97,10 @@ def cell_energies(elements: Elements, moduli: Moduli, displacement: Floats) -> F
         in_batches(cells, degrees, elements.stabilized, run)
         return np.bincount(parents, energies, len(elements.degrees))
 
-    return np.sum([of_group(*group) for group in elements.groups(moduli)], axis=0)
+    energies = [of_group(*group) for group in elements.groups(moduli)]
+    for whole, excess in elements.mean_terms(moduli):
+        energies.append(of_group(whole.cells, whole.degrees, excess, whole.parents))
+    return np.sum(energies, axis=0)
 
 
 @step
@@ -181,7 +185,11 @@ def sample_fields(elements: Elements, moduli: Moduli, displacement: Floats) -> I
     """Cubature points in chunks of bounded size. The strain is C⁻¹ times the formulation's stress."""
     effective = np.linalg.solve(moduli.table[:, :1], moduli.table)
     effective[(moduli.table == moduli.table[:, :1]).all(axis=(2, 3))] = np.eye(3)
-    for cells, degrees, own, parents in elements.groups(Moduli(effective, moduli.of_cell)):
+    as_strain, of_means = Moduli(effective, moduli.of_cell), np.zeros((3, len(elements.degrees)))
+    for whole, excess in elements.mean_terms(as_strain):
+        means = mean_strains(whole.cells, displacement)
+        of_means[:, whole.parents] = np.einsum("kij,kj->ik", excess.table[excess.of_cell, 0], means)
+    for cells, degrees, own, parents in elements.groups(as_strain):
         rule = np.maximum(degrees.astype(np.int64) + 1, _LEAST_RULE)
         counts = np.where(degrees == SPLIT, 0, np.diff(cells.offsets) * rule**2)
         offsets = offsets_of(counts)
@@ -192,9 +200,8 @@ def sample_fields(elements: Elements, moduli: Moduli, displacement: Floats) -> I
             starts = offsets[first : last + 1] - offsets[first]
             out = _sampled(chunk, degrees[first:last], chunk_moduli, displacement, starts)
             if starts[-1]:
-                yield Samples(
-                    np.repeat(parents[first:last], counts[first:last]), out[0], out[1], out[2], out[3:5], out[5:]
-                )
+                owners = np.repeat(parents[first:last], counts[first:last])
+                yield Samples(owners, out[0], out[1], out[2], out[3:5], out[5:] + of_means[:, owners])
 
 
 def _sampled(cells: Cells, degrees: Ints, moduli: Moduli, displacement: Floats, starts: Ints) -> Floats:

@@ -69,6 +69,7 @@ def workspace(n: int, degree: int, stabilized: bool) -> Workspace:
     """Room for cells of up to n vertices and the given degree."""
     m, doubled = basis_size(degree), basis_size(2 * degree)
     rows = 3 * (n + 1 if stabilized else m)
+    checked = min(n, 2 * degree + 3)  # only cells of the paper's degree are checked
     return Workspace(
         xi=lanes(n + 1),
         eta=lanes(n + 1),
@@ -83,7 +84,7 @@ def workspace(n: int, degree: int, stabilized: bool) -> Workspace:
         CW=lanes(2 * n, rows),
         to_strain=lanes(3, 3),
         material=lanes(2, 3, 3),
-        energy=lanes(1, 1) if stabilized else lanes(2 * n, 2 * n + 1),
+        energy=lanes(2 * checked, 2 * checked + 1),
         block=lanes(4),
         dofs=lanes(2 * n),
         strain=lanes(rows // 3, 3),

@@ -48,6 +48,6 @@ def eigenvalue_study() -> Study:
         ("a regular polygon has 2 (N - 2 degree - 3) of them", regular),
         ("a square with k > 2 vertices inserted in one side needs degree k - 1", one_side),
         ("a square with its four midpoints has 2 at degree 2", found["square, sides in turn", 2][8] == 2),
-        ("no cell has any at the degree that fastvem chooses", not any(any(found[f, None].values()) for f in families)),
+        ("no cell has any as fastvem assembles it", not any(any(found[f, None].values()) for f in families)),
     ]
     return study
