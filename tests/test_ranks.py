@@ -143,3 +143,19 @@ def test_a_failure_on_one_rank_never_hangs(fault, message):
     finished = on_ranks(2, "-c", f"{SCRIPT}\nif world().rank == 1:\n    {fault}\nproblem.solve_cases('petsc')")
     assert finished.returncode != 0
     assert finished.stderr.count(message) == 1
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_stiff_platen_is_solved_accurately_or_warned_of_once(count):
+    script = """
+from test_rigid_motion import *
+from fastvem._runtime.ranks import world
+found, stress = pressed_pad(1e9).solve("petsc"), -3.7 * 0.013 / 0.75
+errors = relative(found.stress, [0, stress, 0]), relative(found.reaction("top").force, [0, 0.74 * stress])
+pressed_pad(1e12).solve("petsc")
+if world().rank == 0:
+    print(max(errors) < 1e-4)
+"""
+    finished = on_ranks(count, "-c", script)
+    assert finished.stdout == "True\n", finished.stderr
+    assert finished.stderr.count("uncertain by about") == 1

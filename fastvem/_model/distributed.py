@@ -4,11 +4,12 @@ In a script every rank runs the same lines, and gets the whole solution. Under t
 rank 0 does: it leads, and the others follow its orders.
 """
 
+import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,17 +18,19 @@ from fastvem._model.loads import LoadCase
 from fastvem._results.solution import Solution
 from fastvem._runtime.progress import timed
 from fastvem._runtime.ranks import together, world
-from fastvem._types import FilePath, Floats
+from fastvem._types import FilePath, Floats, Ints
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._partition import Share, cell_range, share_of
 from fastvem.assembly._supports import Supports
+from fastvem.element._fields import cell_energies
 from fastvem.io._files import as_path, replacing
 from fastvem.io._vtu_write import cut_piece, piece_path, write_index, write_piece
 from fastvem.io._write import write_mesh
 from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._topology import stars_of
 from fastvem.solvers._petsc import Petsc, triplets_of
+from fastvem.solvers._refinement import balance
 from fastvem.solvers._static import Outcome
 
 if TYPE_CHECKING:
@@ -84,45 +87,67 @@ def _handed_out(make: Callable[[int], Any] | None) -> Any:
     return item
 
 
-def _solve_shares(
-    make: Callable[[int], Share] | None, timings: dict[str, float]
-) -> list[tuple[Any, int, dict[str, float]]]:
-    """For each load case: each rank's (points, u, held points, K u there) on rank 0; iterations; timings."""
+class _Piece(NamedTuple):
+    """One rank's part of a solution."""
+
+    points: Ints
+    displacement: Floats
+    held_points: Ints
+    held_reactions: Floats  # its share, where other ranks have the point too
+    cell_energies: Floats
+
+
+class _Gathered(NamedTuple):
+    pieces: list[_Piece]  # on rank 0 alone
+    statistics: dict[str, int]
+    timings: dict[str, float]
+
+
+def _assembled(share: Share, timings: dict[str, float]) -> ConstrainedSystem:
+    matrix = Assembler(share.plan, stars_of(share.plan.cells)).matrix(share.materials.factors, timings)
+    share.springs.add_to(matrix)
+    return ConstrainedSystem(matrix, share.constraints, share.springs)
+
+
+def _solve_shares(make: Callable[[int], Share] | None, timings: dict[str, float]) -> list[_Gathered]:
     with timed(timings, "partition"):
         share = _handed_out(make)
+    plan, results = share.plan, []
     with together():
-        matrix = Assembler(share.plan, stars_of(share.plan.cells)).matrix(share.factors, timings)
-        share.springs.add_to(matrix)
-        constrained = ConstrainedSystem(matrix, share.constraints)
-        with timed(timings, "assembly"):
-            triplets = triplets_of(matrix, share.numbers)
-        del matrix
-    results, no_forces = [], np.zeros(share.plan.cells.points.shape)
+        triplets = triplets_of(_assembled(share, timings).matrix, share.numbers)
     with closing(Petsc(share.owned_points, share.numbers)) as solver:
         with timed(timings, "assembly"):
             solver.set_matrix(triplets)
         with timed(timings, "solve"), timed(timings, "solve.setup"):
             solver.set_up()
-        for forces in share.owned_forces:
-            with timed(timings, "solve"):
-                solved, iterations = solver.solve(forces, constrained.right_side(no_forces), timings)
-                with together():
-                    displacement = constrained.displacement(solved)
-                    held = share.numbers[share.constraints.points], constrained.reactions(displacement, no_forces)
-                results.append((world().gather((share.numbers, displacement, *held)), iterations, timings))
+        with together():
+            # Residuals need the rank's own matrix. Kept through the set-up, it would raise the peak of memory.
+            system = _assembled(share, timings)
+        for loading in share.loadings:
+            solver.timings = timings
+            with timed(timings, "solve"), together(communicates=True), warnings.catch_warnings():
+                if world().rank:
+                    warnings.simplefilter("ignore")
+                found = balance(solver, system, plan.cells, share.materials, loading)
+                heat = loading.temperature
+                free_strain = None if heat is None else share.materials.thermal_strain(heat)
+                energies = cell_energies(plan.elements, plan.moduli, found.displacement, free_strain)
+            held = share.numbers[share.constraints.points]
+            piece = _Piece(share.numbers, found.displacement, held, found.held_reactions, energies)
+            statistics = {"iterations": solver.iterations, "ranks": world().size, "corrections": found.corrections}
+            results.append(_Gathered(world().gather(piece), statistics, timings))
             timings = {"assembly": 0.0}
     return results
 
 
-def _outcome(
-    supports: Supports, forces: Floats, pieces: list[Any], iterations: int, timings: dict[str, float]
-) -> Outcome:
-    points, free, _ = supports.constraints
-    displacement, reactions = np.empty(forces.shape), ((free - np.eye(2)) @ forces[points, :, None])[..., 0]
-    for numbers, values, held, internal_forces in pieces:
-        displacement[numbers] = values
-        reactions[np.searchsorted(points, held)] += internal_forces
-    return Outcome(forces, displacement, reactions, "petsc", {"iterations": iterations, "ranks": len(pieces)}, timings)
+def _outcome(supports: Supports, gathered: _Gathered) -> Outcome:
+    held = supports.constraints.points
+    displacement, reactions = np.empty(supports.layout.cells.points.shape), np.zeros((len(held), 2))
+    for piece in gathered.pieces:
+        displacement[piece.points] = piece.displacement
+        reactions[np.searchsorted(held, piece.held_points)] += piece.held_reactions
+    energies = np.concatenate([piece.cell_energies for piece in gathered.pieces])
+    return Outcome(displacement, reactions, "petsc", gathered.statistics, gathered.timings, energies)
 
 
 def solve_on_ranks(problem: "Problem", cases: list[LoadCase | None]) -> list[Solution]:
@@ -130,24 +155,23 @@ def solve_on_ranks(problem: "Problem", cases: list[LoadCase | None]) -> list[Sol
     with ExitStack() as stack:
         if not _leads:
             stack.enter_context(together())
-        forces, temperatures = problem._prepare(cases, timings)
-    plan, factors = problem._plan, problem._materials.factors
+        loadings = problem._prepare(cases, timings)
+    plan, materials = problem._plan, problem._materials
     if not _leads:
-        arrays = (*supports.layout.cells, *plan.moduli, factors, *supports.constraints, *supports.springs, *forces)
+        arrays = [*supports.layout.cells, *plan.moduli, materials.factors, *supports.constraints, *supports.springs]
+        arrays += [loading.forces for loading in loadings]
         fingerprints = ranks.allgather([zlib.crc32(np.ascontiguousarray(each).ravel().data) for each in arrays])
         with together():
             if fingerprints[ranks.rank] != fingerprints[0]:
                 raise ModelError(f"rank {ranks.rank} has another model than rank 0: every rank must build the same one")
 
     def make(rank: int) -> Share:
-        return share_of(supports, plan, factors, forces, rank, ranks.size)
+        return share_of(supports, plan, materials, loadings, rank, ranks.size)
 
     _order("solve")
     results = _solve_shares(None if ranks.rank else make, timings)
-    outcomes = (
-        [] if ranks.rank else [_outcome(supports, load, *result) for load, result in zip(forces, results, strict=True)]
-    )
-    solutions = problem._solutions(outcomes if _leads else ranks.bcast(outcomes), temperatures)
+    outcomes = [] if ranks.rank else [_outcome(supports, gathered) for gathered in results]
+    solutions = problem._solutions(outcomes if _leads else ranks.bcast(outcomes), loadings)
     for solution in solutions:
         solution._write = _write_on_ranks
     return solutions

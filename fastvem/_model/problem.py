@@ -22,7 +22,7 @@ from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._constraints import Holds
-from fastvem.assembly._loads import add_cell_forces, add_stress_forces, edge_normals
+from fastvem.assembly._loads import Loading, add_cell_forces, add_stress_forces, edge_normals
 from fastvem.assembly._matrix import as_scipy
 from fastvem.assembly._springs import edge_springs
 from fastvem.assembly._supports import Supports
@@ -172,19 +172,19 @@ class Problem(LoadCase):
 
     def load_vector(self) -> Floats:
         """The problem's own loads, thermal ones included, before constraints."""
-        return self._layout.user_points(self._combined(None)[0]).ravel()
+        return self._layout.user_points(self._combined(None).forces).ravel()
 
-    def _combined(self, case: LoadCase | None) -> tuple[Floats, Floats | None]:
-        """The forces and the temperature of the problem's own loads and of a case."""
+    def _combined(self, case: LoadCase | None) -> Loading:
+        """The problem's own loads with those of a case."""
         forces = self._forces.copy() if case is None else self._forces + case._forces
         changes = [each._temperature for each in (self, case) if each is not None and each._temperature is not None]
         if not changes:
-            return forces, None
+            return Loading(forces, None)
         temperature, materials = np.sum(changes, axis=0), self._materials
         add_stress_forces(
             forces, self._layout.cells, materials.thickness * materials.stress(materials.thermal_strain(temperature))
         )
-        return forces, temperature
+        return Loading(forces, temperature)
 
     @cached_property
     def _order(self) -> Ints | None:
@@ -214,24 +214,19 @@ class Problem(LoadCase):
 
             return solve_on_ranks(self, cases)
         timings: dict[str, float] = {}
-        forces, temperatures = self._prepare(cases, timings)
-        constraints, contrast = self._supports.constraints, self._materials.contrast
-        return self._solutions(
-            solve_static(solver, self._system(timings), constraints, forces, contrast, timings), temperatures
-        )
+        loadings = self._prepare(cases, timings)
+        outcomes = solve_static(solver, self._system(timings), self._supports, self._materials, loadings, timings)
+        return self._solutions(outcomes, loadings)
 
-    def _prepare(
-        self, cases: list[LoadCase | None], timings: dict[str, float]
-    ) -> tuple[list[Floats], list[Floats | None]]:
+    def _prepare(self, cases: list[LoadCase | None], timings: dict[str, float]) -> list[Loading]:
         with timed(timings, "checks"):
             self._warn_of_stored()
             self._supports.free_motions.refuse()
-        loads = [self._combined(case) for case in cases]
-        return [forces for forces, _ in loads], [temperature for _, temperature in loads]
+        return [self._combined(case) for case in cases]
 
-    def _solutions(self, outcomes: list[Outcome], temperatures: list[Floats | None]) -> list[Solution]:
+    def _solutions(self, outcomes: list[Outcome], loadings: list[Loading]) -> list[Solution]:
         shared = self._mesh, self._materials, self._supports, self._plan
-        return [Solution(*shared, outcome, change) for outcome, change in zip(outcomes, temperatures, strict=True)]
+        return [Solution(*shared, outcome, each.temperature) for outcome, each in zip(outcomes, loadings, strict=True)]
 
     def _warn_of_stored(self) -> None:
         if self._stored_unused:
@@ -256,7 +251,7 @@ class Problem(LoadCase):
         timings: dict[str, float] = {}
         free = self._supports.free_motions.displacements()
         squares, shapes = lowest_modes(
-            solver, self._system(timings), constraints, masses[:, 0], free, int(count), available, timings
+            solver, self._system(timings), self._supports, masses[:, 0], free, int(count), available, timings
         )
         return Modes(
             self._mesh, np.sqrt(squares) / (2 * np.pi), np.array([layout.user_points(each) for each in shapes]), timings

@@ -154,27 +154,26 @@ class Solution:
         xx, yy, xy = self.stress.T
         return read_only(np.degrees(np.arctan2(2 * xy, xx - yy)) / 2)
 
-    def _thermal_energies(self) -> Floats:
-        """What each cell's elastic energy has beyond ½ uᵀKu."""
-        if self._temperature is None or self._thermal_strain is None:
-            return np.zeros(1)
-        materials, free = self._materials, self._thermal_strain
-        density = np.einsum("ki,ki->k", materials.stress(free), free / 2 - self._strain)
-        density += np.nan_to_num(materials.of("zz_energy")) * materials.factors * self._temperature**2
-        return materials.thickness * self._layout.areas * density
-
     @cached_property
     def strain_energy(self) -> float:
         """The elastic energy of the body, without that of its foundations."""
-        work = ((self._outcome.forces + self._reactions) * self._outcome.displacement).sum() / 2
-        return max(float(work + self._thermal_energies().sum()), 0.0)
+        return float(self._energies.sum())
+
+    @cached_property
+    def _energies(self) -> Floats:
+        energies, materials = self._outcome.cell_energies, self._materials
+        if energies is None:
+            plan = self._plan
+            energies = cell_energies(plan.elements, plan.moduli, self._outcome.displacement, self._thermal_strain)
+        if self._temperature is not None:
+            volumes = materials.thickness * self._layout.areas
+            energies = energies + volumes * np.nan_to_num(materials.of("zz_energy")) * self._temperature**2
+        return np.maximum(energies * materials.factors, 0)
 
     @cached_property
     def cell_energy(self) -> Floats:
         """(n_cells,): each cell's part of the strain energy."""
-        energies = cell_energies(self._plan.elements, self._plan.moduli, self._outcome.displacement)
-        energies *= self._materials.factors
-        return self._on_cells(np.maximum(energies + self._thermal_energies(), 0))
+        return self._on_cells(self._energies)
 
     @cached_property
     def _corner_stress(self) -> Floats:

@@ -8,7 +8,8 @@ from fastvem._errors import ModelError, listed
 from fastvem._runtime.arrays import row_of_entries, take_rows
 from fastvem._runtime.tiles import Tiles
 from fastvem._types import Floats, Ints
-from fastvem.assembly._matrix import BlockMatrix, as_scipy, positions
+from fastvem.assembly._matrix import BlockMatrix, positions, times_differences
+from fastvem.assembly._springs import Springs
 
 _PARALLEL = 1e-6  # directions within this angle are one direction
 
@@ -70,13 +71,16 @@ class ConstrainedSystem:
     d is each point's own stiffness, which keeps the matrix well scaled.
     """
 
-    def __init__(self, matrix: BlockMatrix, constraints: Constraints) -> None:
-        self.constraints = constraints
+    def __init__(self, matrix: BlockMatrix, constraints: Constraints, springs: Springs) -> None:
+        self.matrix, self._constraints, self._springs = matrix, constraints, springs
         points, free, _ = constraints
         blocks = matrix.blocks.array
         offsets, entries = take_rows(matrix.indptr, points)
         owners, columns = row_of_entries(offsets), matrix.indices[entries]
-        self._held_rows = as_scipy(BlockMatrix(offsets, columns, Tiles(blocks[entries])), matrix.n_rows)
+
+        self._changed = np.unique(columns).astype(np.int64)
+        kept_offsets, kept = take_rows(matrix.indptr, self._changed)
+        self._rows_before = BlockMatrix(kept_offsets, matrix.indices[kept], Tiles(blocks[kept]))
 
         diagonal, mirrored = positions(matrix, points, points), positions(matrix, columns, points[owners])
         own_stiffness = (blocks[diagonal, 0, 0] + blocks[diagonal, 1, 1]) / 2
@@ -86,22 +90,30 @@ class ConstrainedSystem:
 
     def project(self, vectors: Floats) -> Floats:
         """Remove the held components in place."""
-        points, free, _ = self.constraints
+        points, free, _ = self._constraints
         vectors[points] = (free @ vectors[points, :, None])[..., 0]
         return vectors
 
+    def prescribe(self, displacement: Floats) -> Floats:
+        """Put the prescribed values in place."""
+        self.project(displacement)[self._constraints.points] += self._constraints.values
+        return displacement
+
     def right_side(self, forces: Floats) -> Floats:
-        if not self.constraints.values.any():
+        if not self._constraints.values.any():
             return self.project(forces.copy())
-        return self.project(forces - (self._held_rows.T @ self.constraints.values.ravel()).reshape(-1, 2))
+        return self.project(self.imbalance(self.prescribe(np.zeros(forces.shape)), forces))
 
-    def displacement(self, solved: Floats) -> Floats:
-        """Put the prescribed values into a solution of the system, in place."""
-        self.project(solved)[self.constraints.points] += self.constraints.values
-        return solved
+    def imbalance(self, displacement: Floats, forces: Floats) -> Floats:
+        """f − K u, with K as it was before the constraints."""
+        internal = times_differences(self.matrix, displacement)
+        internal[self._changed] = times_differences(self._rows_before, displacement, self._changed)
+        np.add.at(internal, self._springs.edges, self._springs.row_sums_times(displacement))
+        return np.subtract(forces, internal, out=internal)
 
-    def reactions(self, displacement: Floats, forces: Floats) -> Floats:
-        """K u − f at the held points, along the held directions."""
-        points, free, _ = self.constraints
-        imbalance = (self._held_rows @ displacement.ravel()).reshape(-1, 2) - forces[points]
-        return ((np.eye(2) - free) @ imbalance[..., None])[..., 0]
+    def take_reactions(self, imbalance: Floats) -> Floats:
+        """The forces of the supports at the held points. What they leave of the imbalance is the residual."""
+        points, free, _ = self._constraints
+        reactions = ((free - np.eye(2)) @ imbalance[points, :, None])[..., 0]
+        self.project(imbalance)
+        return reactions

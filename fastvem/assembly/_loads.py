@@ -1,5 +1,7 @@
 """Nodal forces of distributed loads, per unit thickness."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastvem._runtime.jit import kernel
@@ -8,6 +10,13 @@ from fastvem.element._workspace import gauss_rule
 from fastvem.mesh._topology import Cells
 
 _NODES, _WEIGHTS = gauss_rule(4)
+
+
+class Loading(NamedTuple):
+    """All that acts in one load case."""
+
+    forces: Floats  # the thermal ones included
+    temperature: Floats | None
 
 
 def edge_normals(points: Floats, edges: Ints) -> Floats:

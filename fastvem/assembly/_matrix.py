@@ -7,7 +7,7 @@ import scipy.sparse
 
 from fastvem._runtime.jit import kernel
 from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles
+from fastvem._runtime.tiles import Tiles, zero_of
 from fastvem._types import Floats, Ints
 
 
@@ -32,12 +32,12 @@ def as_scipy(matrix: BlockMatrix, n_columns: int | None = None) -> Any:
 
 
 @kernel
-def _search_rows(start: int, stop: int, indptr: Ints, indices: Ints, rows: Ints, columns: Ints, found: Ints) -> None:
+def _search_rows(start: int, stop: int, indptr: Ints, indices: Ints, rows: Ints, wanted: Ints, found: Ints) -> None:
     for item in range(start, stop):
         low, high = indptr[rows[item]], indptr[rows[item] + 1] - 1
         while low < high:
             middle = (low + high) >> 1
-            low, high = (middle + 1, high) if indices[middle] < columns[item] else (low, middle)
+            low, high = (middle + 1, high) if indices[middle] < wanted[item] else (low, middle)
         found[item] = low
 
 
@@ -51,3 +51,23 @@ def positions(matrix: BlockMatrix, rows: Ints, columns: Ints) -> Ints:
 
 def add_blocks(matrix: BlockMatrix, rows: Ints, columns: Ints, blocks: Floats) -> None:
     np.add.at(matrix.blocks.array, positions(matrix, rows, columns), blocks)
+
+
+@kernel
+def _multiply_differences(start: int, stop: int, matrix: BlockMatrix, points: Ints, x: Tiles, product: Tiles) -> None:
+    for row in range(start, stop):
+        total, own = zero_of(x), x[points[row] if len(points) else row]
+        for entry in range(matrix.indptr[np.uint64(row)], matrix.indptr[np.uint64(row + 1)]):
+            total += matrix.blocks[entry] @ (x[matrix.indices[np.uint64(entry)]] - own)
+        product[row] = total
+
+
+def times_differences(matrix: BlockMatrix, x: Floats, points: Ints | None = None) -> Floats:
+    """Σ_j A_ij (x_j − x_i). It is A x if the rows sum to zero, and loses no digits to a translation.
+
+    `points` says which rows the matrix holds, if not all.
+    """
+    product = np.empty((matrix.n_rows, 2))
+    points = np.empty(0, np.int64) if points is None else points
+    in_parallel(_multiply_differences, matrix.n_rows, matrix, points, Tiles(x[..., None]), Tiles(product[..., None]))
+    return product

@@ -17,6 +17,10 @@ class Springs(NamedTuple):
         rows, columns = np.repeat(self.edges, 2, axis=1), np.tile(self.edges, 2)
         add_blocks(matrix, rows.ravel(), columns.ravel(), self.stiffness.reshape(-1, 2, 2))
 
+    def row_sums_times(self, displacement: Floats) -> Floats:
+        """(k, 2, 2): the part of the springs' K u that differences of displacement do not give."""
+        return np.einsum("kabij,kaj->kai", self.stiffness, displacement[self.edges])
+
     def forces(self, displacement: Floats) -> Floats:
         """(k, 2, 2): what the springs exert on each end of each edge."""
         return -np.einsum("kabij,kbj->kai", self.stiffness, displacement[self.edges])

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastvem._runtime.arrays import offsets_of
 from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.tiles import LANES, Tile, zero_of
+from fastvem._runtime.tiles import LANES, Tile, Tiles, zero_of
 from fastvem._types import Floats, Ints
 from fastvem.element._elements import SPLIT, Elements, in_batches
 from fastvem.element._means import mean_strains
@@ -33,18 +33,34 @@ class Samples(NamedTuple):
 
 
 @step
-def _strain_terms(
-    cells: Cells, members: Ints, first: int, end: int, n: int, terms: int, displacement: Floats, work: Workspace
+def _gather_dofs(
+    cells: Cells, members: Ints, first: int, end: int, n: int, displacement: Floats, work: Workspace
 ) -> None:
-    """dofs = Fᵀ(u − u at the first vertex), and strain = W dofs."""
-    dofs = work.dofs
+    """dofs = u − u at the first vertex."""
     for lane in range(LANES):
         start = cells.offsets[members[min(first + lane, end - 1)]]
         origin = cells.connectivity[start]
         for dof in range(2 * n):
-            dofs[dof, lane] = (
-                displacement[cells.connectivity[start + dof // 2], dof % 2] - displacement[origin, dof % 2]
-            )
+            point = cells.connectivity[start + dof // 2]
+            work.dofs[dof, lane] = displacement[point, dof % 2] - displacement[origin, dof % 2]
+
+
+@step
+def _subtract_strain(cells: Cells, members: Ints, first: int, end: int, n: int, strain: Floats, dofs: Tiles) -> None:
+    for lane in range(end - first):
+        cell = members[first + lane]
+        origin = cells.connectivity[cells.offsets[cell]]
+        for i in range(n):
+            point = cells.connectivity[cells.offsets[cell] + i]
+            x, y = cells.points[point, 0] - cells.points[origin, 0], cells.points[point, 1] - cells.points[origin, 1]
+            dofs[2 * i, lane] -= strain[cell, 0] * x + strain[cell, 2] / 2 * y
+            dofs[2 * i + 1, lane] -= strain[cell, 2] / 2 * x + strain[cell, 1] * y
+
+
+@step
+def _strain_terms(n: int, terms: int, work: Workspace) -> None:
+    """dofs = Fᵀ dofs, and strain = W dofs."""
+    dofs = work.dofs
     for i in range(n):
         dofs[2 * i] = work.frame[0] * dofs[2 * i] + work.frame[1] * dofs[2 * i + 1]
         dofs[2 * i + 1] *= work.frame[2]
@@ -65,13 +81,17 @@ def _energy_kernel(
     rules: Tables,
     work: Workspace,
     displacement: Floats,
+    free_strain: Floats,
     energies: Floats,
 ) -> None:
     first = end = 0
     while end < len(members):
         first, end = end, batch_end(cells, degrees, members, end)
         n, _, _, terms = project(cells, degrees, members, first, end, stabilized, rules, work)
-        _strain_terms(cells, members, first, end, n, terms, displacement, work)
+        _gather_dofs(cells, members, first, end, n, displacement, work)
+        if len(free_strain):
+            _subtract_strain(cells, members, first, end, n, free_strain, work.dofs)
+        _strain_terms(n, terms, work)
         energy = zero_of(work.strain)
         for k in range(terms):
             if k < 2:
@@ -85,14 +105,15 @@ def _energy_kernel(
             energies[members[first + lane]] = energy[lane] / 2
 
 
-def cell_energies(elements: Elements, moduli: Moduli, displacement: Floats) -> Floats:
-    """½ uᵀKu of each cell."""
+def cell_energies(elements: Elements, moduli: Moduli, displacement: Floats, free_strain: Floats | None) -> Floats:
+    """½ uᵀKu of each cell, where u is what the displacement has beyond the cell's free, thermal strain."""
 
     def of_group(cells: Cells, degrees: Ints, own: Moduli, parents: Ints) -> Floats:
         energies = np.zeros(len(degrees))
+        state = displacement, np.empty((0, 3)) if free_strain is None else free_strain[parents]
 
         def run(members: Ints, rules: Tables, work: Workspace) -> None:
-            _energy_kernel(cells, degrees, members, own, elements.stabilized, rules, work, displacement, energies)
+            _energy_kernel(cells, degrees, members, own, elements.stabilized, rules, work, *state, energies)
 
         in_batches(cells, degrees, elements.stabilized, run)
         return np.bincount(parents, energies, len(elements.degrees))
@@ -150,7 +171,8 @@ def _sample_kernel(
     while end < len(members):
         first, end = end, batch_end(cells, degrees, members, end)
         n, degree, m, _ = project(cells, degrees, members, first, end, False, rules, work)
-        _strain_terms(cells, members, first, end, n, m, displacement, work)
+        _gather_dofs(cells, members, first, end, n, displacement, work)
+        _strain_terms(n, m, work)
         for kind in range(2):
             gather_material(moduli, members, first, end, kind, work)
         _strain_polynomial(m, work)

@@ -7,8 +7,9 @@ import numpy as np
 from fastvem._errors import SolverError
 from fastvem._runtime.progress import timed
 from fastvem._types import Floats
-from fastvem.assembly._constraints import ConstrainedSystem, Constraints
+from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._matrix import positions
+from fastvem.assembly._supports import Supports
 from fastvem.solvers._choose import ChosenSolver
 from fastvem.solvers._interface import System
 from fastvem.solvers._rounding import check_rounding, energies
@@ -19,7 +20,7 @@ _SPARE_MODES = 2  # so that the last mode asked for is not one half of a pair th
 def lowest_modes(
     name: str,
     system: System,
-    constraints: Constraints,
+    supports: Supports,
     masses: Floats,
     free_motions: Floats,
     count: int,
@@ -37,7 +38,7 @@ def lowest_modes(
     # Just enough to make a free body's matrix definite; its rigid motions are projected out.
     shift = 1e-9 * typical if rigid.size else 0.0
     matrix.blocks.array[diagonal] += shift * masses[:, None, None] * np.eye(2)
-    constrained = ConstrainedSystem(matrix, constraints)
+    constrained = ConstrainedSystem(matrix, supports.constraints, supports.springs)
 
     def elastic(vector: Floats) -> Floats:
         return constrained.project((vector - rigid @ (vector @ rigid)).reshape(-1, 2)).ravel()

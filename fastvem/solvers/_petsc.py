@@ -1,6 +1,5 @@
 """PETSc across ranks. Every rank calls each method here, in the same order."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -14,13 +13,13 @@ from fastvem._runtime.progress import progress, timed
 from fastvem._runtime.ranks import petsc, together, world
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
-from fastvem.solvers._rounding import check_rounding
 
 _TOLERANCE = 1e-11  # on the preconditioned residual, which follows the error
 _MOST_ITERATIONS = 2000
 # No pc_gamg_threshold: it saves iterations, but with this coarsening it crashes PETSc on rough stiffness.
 _DEFAULTS: dict[str, object] = {
     "pc_gamg_aggressive_square_graph": False,  # squaring a polygon mesh's graph takes more memory than it saves time
+    "pc_gamg_esteig_ksp_max_it": 20,  # with 10, a very stiff part can make the smoother indefinite
     "mat_product_clear": True,  # the hierarchy is built once, so the scratch of its products can go
 }
 _DEFAULTS_ON_SEVERAL_RANKS = {"matptap_via": "backend"}  # the leanest Galerkin product that is not slower
@@ -81,6 +80,8 @@ class Petsc:
         self._petsc, self._owned_points = petsc(), owned_points
         self._unknowns = unknowns_of(numbers).astype(self._petsc.IntType)
         self._objects: list[Any] = []
+        self.timings: dict[str, float] = {}
+        self.iterations = 0
 
     def _own(self, made: Any) -> Any:
         self._objects.append(made)
@@ -114,24 +115,37 @@ class Petsc:
                 self._solver.setFromOptions()
                 self._solver.setUp()
 
-    def solve(self, owned_side: Floats, local_side: Floats, timings: dict[str, float]) -> tuple[Floats, int]:
-        """The right side is the sum of both parts. Returns the solution at this rank's points, and the iterations."""
-        with together(communicates=True), timed(timings, "solve.iterate"):
-            self._b.array[:], self._local.array[:] = owned_side.ravel(), local_side.ravel()
-            self._to_local.scatter(self._local, self._b, addv=True, mode=True)
+    def _sum_into_right_side(self, forces: Floats) -> None:
+        self._b.zeroEntries()
+        self._local.array[:] = forces.ravel()
+        self._to_local.scatter(self._local, self._b, addv=True, mode=True)
+
+    def _at_own_points(self, vector: Any) -> Floats:
+        self._to_local.scatter(vector, self._local)
+        return self._local.array.reshape(-1, 2).copy()
+
+    def summed(self, forces: Floats) -> Floats:
+        self._sum_into_right_side(forces)
+        return self._at_own_points(self._b)
+
+    def gathered(self, *numbers: float) -> Floats:
+        return np.array(world().allgather(numbers), float)
+
+    def solve(self, forces: Floats, *, is_correction: bool) -> Floats:
+        """The right side is the sum of all ranks' forces. Returns the solution at this rank's points."""
+        with timed(self.timings, "solve.iterate"):
+            self._sum_into_right_side(forces)
             scale = self._b.norm(self._petsc.NormType.NORM_INFINITY) or 1.0
             self._b.scale(1 / scale)
             self._solver.solve(self._b, self._x)
-            self._to_local.scatter(self._x, self._local)
-            with warnings.catch_warnings():
-                if world().rank:
-                    warnings.simplefilter("ignore")
-                self._check()
-        return scale * self._local.array.reshape(-1, 2), self._solver.getIterationNumber()
+            self._check_convergence()
+            if not is_correction:
+                self.iterations = self._solver.getIterationNumber()
+                self._check_residual()
+            return scale * self._at_own_points(self._x)
 
-    def _check(self) -> None:
-        """Options can make PETSc call anything converged, so look at the residual too."""
-        reason, work = self._solver.getConvergedReason(), self._work
+    def _check_convergence(self) -> None:
+        reason = self._solver.getConvergedReason()
         if reason < 0:
             names = {value: name for name, value in vars(self._petsc.KSP.ConvergedReason).items() if name.isupper()}
             raise SolverError(
@@ -140,9 +154,13 @@ class Petsc:
                 "for a direct solve set "
                 "PETSC_OPTIONS='-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps'"
             )
+
+    def _check_residual(self) -> None:
+        """Options can make PETSc call anything converged."""
+        work = self._work
         self._matrix.getDiagonal(work)
         work.pointwiseMult(work, self._x)
-        size, energies = work.norm() + self._b.norm(), (work.dot(self._x), self._b.dot(self._x))
+        size = work.norm() + self._b.norm()
         self._matrix.mult(self._x, work)
         work.axpy(-1, self._b)
         residual = work.norm()
@@ -152,7 +170,6 @@ class Petsc:
             )
         if residual > 1e-9 * size:
             warn(f"PETSc's options stopped the solve early, at a relative residual of {residual / size:.1e}")
-        check_rounding(*energies)
 
     def close(self) -> None:
         for made in reversed(self._objects):

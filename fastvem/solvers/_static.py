@@ -3,41 +3,66 @@
 from contextlib import closing
 from typing import NamedTuple
 
+import numpy as np
+
 from fastvem._runtime.progress import timed
 from fastvem._types import Floats
-from fastvem.assembly._constraints import ConstrainedSystem, Constraints
+from fastvem.assembly._constraints import ConstrainedSystem
+from fastvem.assembly._loads import Loading
+from fastvem.assembly._supports import Supports
+from fastvem.element._cell_materials import CellMaterials
 from fastvem.solvers._choose import ChosenSolver
 from fastvem.solvers._interface import System
-from fastvem.solvers._rounding import refine
+from fastvem.solvers._refinement import balance
 
 
 class Outcome(NamedTuple):
     """In the inner numbering."""
 
-    forces: Floats
     displacement: Floats
     held_reactions: Floats  # at the constraints' points
     solver: str
     statistics: dict[str, int]
     timings: dict[str, float]
+    cell_energies: Floats | None = None  # where the ranks have computed them, before the stiffness factors
+
+
+class _OneProcess:
+    def __init__(self, chosen: ChosenSolver) -> None:
+        self._chosen, self.name = chosen, ""
+        self.statistics: dict[str, int] = {}
+
+    def solve(self, forces: Floats, *, is_correction: bool) -> Floats:
+        solved, solver = self._chosen.solve(forces)
+        if solver.name != self.name:
+            self.name, self.statistics = solver.name, dict(solver.statistics)
+        return solved
+
+    def summed(self, forces: Floats) -> Floats:
+        return forces
+
+    def gathered(self, *numbers: float) -> Floats:
+        return np.array([numbers], float)
 
 
 def solve_static(
-    name: str, system: System, constraints: Constraints, loads: list[Floats], contrast: float, timings: dict[str, float]
+    name: str,
+    system: System,
+    supports: Supports,
+    materials: CellMaterials,
+    loadings: list[Loading],
+    timings: dict[str, float],
 ) -> list[Outcome]:
-    """All loads share one set-up, whose time the first outcome carries. The matrix is overwritten."""
+    """All loadings share one set-up, whose time the first outcome carries. The matrix is overwritten."""
     outcomes = []
     with timed(timings, "constraints"):
-        constrained = ConstrainedSystem(system.matrix, constraints)
-    with closing(ChosenSolver(name, system, timings, len(loads), contrast)) as chosen:
-        for forces in loads:
+        constrained = ConstrainedSystem(system.matrix, supports.constraints, supports.springs)
+    with closing(ChosenSolver(name, system, timings, len(loadings), materials.contrast)) as chosen:
+        for loading in loadings:
+            equations = _OneProcess(chosen)
             with timed(timings, "solve"):
-                right_side = constrained.right_side(forces)
-                solved, solver = chosen.solve(right_side)
-                statistics = dict(solver.statistics)
-                refine(system.matrix, solved, right_side, lambda residual: chosen.solve(residual)[0])
-                displacement = constrained.displacement(solved)
-                reactions = constrained.reactions(displacement, forces)
-            outcomes.append(Outcome(forces, displacement, reactions, solver.name, statistics, timings))
+                found = balance(equations, constrained, supports.layout.cells, materials, loading)
+            statistics = equations.statistics | {"corrections": found.corrections}
+            outcomes.append(Outcome(found.displacement, found.held_reactions, equations.name, statistics, timings))
             timings = chosen.timings = {"assembly": 0.0}
     return outcomes

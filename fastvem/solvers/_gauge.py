@@ -1,0 +1,80 @@
+"""Measures a displacement and its residual in units of stress."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._runtime.jit import kernel
+from fastvem._runtime.threads import in_parallel
+from fastvem._types import Floats, Ints
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._means import mean_strain
+from fastvem.mesh._topology import Cells
+from fastvem.solvers._rounding import ROUNDING
+
+_SIGNIFICANT = 30  # times the stress that rounding the largest displacement would make in a cell
+_NONE = np.empty((0, 2))
+
+
+class Reading(NamedTuple):
+    stress: float  # the greatest that is more than rounding
+    noise: float  # the greatest stress that rounding the displacement can make
+    imbalance_squared: float  # Σ (residual force / area of a cell's section)², so that a smooth residual adds up
+
+
+@kernel
+def _read(
+    start: int,
+    stop: int,
+    cells: Cells,
+    C: Floats,
+    index: Ints,
+    factors: Floats,
+    thermal_strain: Floats,
+    displacement: Floats,
+    residual: Floats,
+    least_motion: float,
+) -> tuple[float, float, float]:
+    points, offsets, connectivity = cells
+    greatest = noise = imbalance = 0.0
+    for cell in range(start, stop):
+        xx, yy, xy, area = mean_strain(cells, cell, displacement)
+        if len(thermal_strain):
+            xx, yy, xy = xx - thermal_strain[cell, 0], yy - thermal_strain[cell, 1], xy - thermal_strain[cell, 2]
+        own, stress, modulus = index[cell], 0.0, 0.0
+        for k in range(3):
+            stress = max(stress, abs(C[own, k, 0] * xx + C[own, k, 1] * yy + C[own, k, 2] * xy))
+            modulus = max(modulus, C[own, k, k])
+        origin, width, squares = connectivity[offsets[cell]], 0.0, 0.0
+        for corner in range(offsets[cell], offsets[cell + 1]):
+            point = connectivity[np.uint64(corner)]
+            width = max(width, abs(points[point, 0] - points[origin, 0]) + abs(points[point, 1] - points[origin, 1]))
+            if len(residual):
+                squares += residual[point, 0] ** 2 + residual[point, 1] ** 2
+        stress_by_motion = factors[cell] * modulus * width / area
+        if factors[cell] * stress > stress_by_motion * least_motion:
+            greatest = max(greatest, factors[cell] * stress)
+        noise = max(noise, stress_by_motion * math.hypot(displacement[origin, 0], displacement[origin, 1]))
+        imbalance += squares / (area * (offsets[cell + 1] - offsets[cell]))
+    return greatest, noise, imbalance
+
+
+class Gauge:
+    """For a set of cells under one temperature field."""
+
+    def __init__(self, cells: Cells, materials: CellMaterials, temperature: Floats | None) -> None:
+        self._model = cells, np.ascontiguousarray(materials.table[:, 0]), materials.index, materials.factors
+        self._count, self._thickness = len(materials.index), materials.thickness
+        self._thermal_strain = _NONE if temperature is None else materials.thermal_strain(temperature)
+
+    def read(self, displacement: Floats, residual: Floats, largest_motion: float) -> Reading:
+        least_motion = _SIGNIFICANT * ROUNDING * largest_motion
+        found = in_parallel(
+            _read, self._count, *self._model, self._thermal_strain, displacement, residual, least_motion
+        )
+        stresses, noises, imbalances = zip(*found, strict=True)
+        return Reading(max(stresses), ROUNDING * max(noises), sum(imbalances) / self._thickness**2)
+
+    def stress_of(self, correction: Floats) -> float:
+        return max(found[0] for found in in_parallel(_read, self._count, *self._model, _NONE, correction, _NONE, 0.0))

@@ -1,0 +1,93 @@
+"""Corrects a solution until its stresses and reactions can be trusted, whichever solver runs.
+
+A solver controls the error of the displacement. Where a body moves far more than it deforms, that
+says little about stress, and the rounded matrix also resists the motion a little. The residual
+from differences of displacement has neither fault.
+"""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fastvem._errors import warn
+from fastvem._types import Floats
+from fastvem.assembly._constraints import ConstrainedSystem
+from fastvem.assembly._loads import Loading
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._topology import Cells
+from fastvem.solvers._gauge import Gauge, Reading
+from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
+
+# Shares of the greatest stress.
+_PROMISED, _BALANCED, _SETTLED = 1e-4, 3e-5, 1e-5
+_WORTH_REFINING = 3e-7  # of the bound on what the rounded matrix does; the true error is some ten times below it
+_MOST_CORRECTIONS = 8
+
+
+class Equations(Protocol):
+    """A solver as one process sees it. Forces are shares, which add up over the ranks that have a point."""
+
+    def solve(self, forces: Floats, *, is_correction: bool) -> Floats: ...
+
+    def summed(self, forces: Floats) -> Floats: ...
+
+    def gathered(self, *numbers: float) -> Floats:
+        """(ranks, len(numbers))."""
+
+
+class Balance(NamedTuple):
+    displacement: Floats
+    held_reactions: Floats
+    corrections: int
+
+
+def balance(
+    equations: Equations, system: ConstrainedSystem, cells: Cells, materials: CellMaterials, loading: Loading
+) -> Balance:
+    right_side = system.right_side(loading.forces)
+    displacement = equations.solve(right_side, is_correction=False)
+    apart, together = equations.gathered(*energies(system.matrix, displacement, right_side)).sum(axis=0)
+    del right_side
+    check_rounding(apart, together)
+    system.prescribe(displacement)
+    rounded_share = ROUNDING * apart / together if together else 0.0
+
+    gauge = Gauge(cells, materials, loading.temperature)
+    stress_change, motion_change, corrections = math.inf, math.inf, 0
+    while True:
+        residual = system.imbalance(displacement, loading.forces)
+        reactions = system.take_reactions(residual)
+        motion = _largest(equations, displacement)
+        reading = _of_all_ranks(equations, gauge.read(displacement, equations.summed(residual), motion))
+        is_balanced = math.sqrt(reading.imbalance_squared) <= _BALANCED * reading.stress
+        stress_holds = is_balanced or stress_change <= max(_SETTLED * reading.stress, 3 * reading.noise)
+        motion_holds = rounded_share <= _WORTH_REFINING or motion_change * rounded_share < 1e-9 * motion
+        if (stress_holds and motion_holds) or corrections == _MOST_CORRECTIONS:
+            break
+        correction = system.project(equations.solve(residual, is_correction=True))
+        displacement += correction
+        stress_change = equations.gathered(gauge.stress_of(correction)).max()
+        motion_change, corrections = _largest(equations, correction), corrections + 1
+
+    doubt = reading.noise if stress_holds else max(reading.noise, stress_change)
+    if reading.stress == 0 and stress_holds:
+        # Rigid motion and free expansion rightly have no stress above rounding.
+        is_loaded = loading.temperature is None and system.project(loading.forces.copy()).any()
+        doubt *= equations.gathered(float(is_loaded)).max()
+    if doubt > _PROMISED * reading.stress:
+        warn(
+            f"stresses and reactions are uncertain by about {doubt:.1e}, where the greatest sure stress is "
+            f"{reading.stress:.1e}: a part moves so much more than it deforms that rounding hides its strain. "
+            "Take any rigid motion out of the supports, or make the stiffest part less stiff"
+        )
+    return Balance(displacement, reactions, corrections)
+
+
+def _largest(equations: Equations, vectors: Floats) -> float:
+    return equations.gathered(vectors.max(initial=0), -vectors.min(initial=0)).max()
+
+
+def _of_all_ranks(equations: Equations, own: Reading) -> Reading:
+    stresses, noises, imbalances = equations.gathered(*own).T
+    return Reading(stresses.max(), noises.max(), np.sum(imbalances))
