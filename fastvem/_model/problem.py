@@ -249,9 +249,8 @@ class Problem(LoadCase):
             raise ModelError(f"the count of modes must be a whole number from 1 to {available}, not {count!r}")
         self._warn_of_stored()
         timings: dict[str, float] = {}
-        free = self._supports.free_motions.displacements()
         squares, shapes = lowest_modes(
-            solver, self._system(timings), self._supports, masses[:, 0], free, int(count), available, timings
+            solver, self._system(timings), self._supports, masses[:, 0], int(count), available, timings
         )
         return Modes(
             self._mesh, np.sqrt(squares) / (2 * np.pi), np.array([layout.user_points(each) for each in shapes]), timings

@@ -1,5 +1,7 @@
 """Picks a solver, and goes over to another when the first cannot finish."""
 
+from contextlib import closing
+
 from fastvem._errors import ModelError, SolverError, unknown
 from fastvem._types import Floats
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
@@ -24,6 +26,14 @@ def check_solver(name: str) -> None:
             'solver "pardiso" needs pypardiso and MKL, which exist for Linux and Windows on x86-64 and were not '
             'found; use "auto", "multigrid" or "scipy"'
         )
+
+
+def negative_eigenvalues(name: str, system: System) -> int:
+    """Of a symmetric matrix, by the inertia of its factor."""
+    by_mkl = name != "scipy" and library() is not None
+    factor = Pardiso(system, {}, single=False, definite=False) if by_mkl else SuperLU(system, {})
+    with closing(factor):
+        return factor.negative_eigenvalues()
 
 
 class ChosenSolver:

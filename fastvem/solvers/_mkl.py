@@ -17,12 +17,12 @@ from fastvem._runtime.threads import get_threads
 from fastvem._types import Floats, Ints
 from fastvem.solvers._interface import NOT_DEFINITE, TooLarge
 
-_POSITIVE_DEFINITE = 2
+_POSITIVE_DEFINITE, _INDEFINITE = 2, -2
 _ANALYSE, _FACTORISE, _SOLVE, _RELEASE = 11, 22, 33, -1
 # Places in iparm, counted from 0.
 _OWN_SETTINGS, _ORDERING, _GIVEN_ORDER, _FACTOR_ENTRIES, _SINGLE, _ZERO_BASED = 0, 1, 4, 17, 27, 34
-_FACTOR_KIB = 16
-_METIS = 2
+_SMALLEST_PIVOT, _FACTOR_KIB, _PIVOTING, _NEGATIVE_PIVOTS = 9, 16, 20, 22
+_METIS, _BUNCH_KAUFMAN = 2, 1
 
 
 class Overflow(TooLarge):
@@ -55,14 +55,16 @@ def _installed_file() -> str | None:
     return None
 
 
-class Cholesky:
-    """One factor of a sorted upper-triangular CSR matrix that stores every diagonal entry.
+class Factor:
+    """LLᵀ, or LDLᵀ if it is not definite, of a sorted upper-triangular CSR matrix that stores every diagonal entry.
 
     MKL checks none of this: a full matrix crashes it, and duplicates give a wrong answer.
     The arrays' types choose the precision and the width of the indices.
     """
 
-    def __init__(self, indptr: Ints, indices: Ints, values: Floats, order: Ints | None, threads: int | None) -> None:
+    def __init__(
+        self, indptr: Ints, indices: Ints, values: Floats, order: Ints | None, threads: int | None, definite: bool
+    ) -> None:
         self._handle = np.zeros(64, np.int64)
         self._arrays, self._threads, integer = (values, indptr, indices), threads, indices.dtype
         self._order = np.zeros(len(indptr) - 1, integer) if order is None else order.astype(integer)
@@ -70,6 +72,10 @@ class Cholesky:
         self._settings[[_OWN_SETTINGS, _ZERO_BASED]] = 1
         self._settings[[_ORDERING, _FACTOR_ENTRIES]] = _METIS, -1
         self._settings[[_GIVEN_ORDER, _SINGLE]] = order is not None, values.dtype == np.float32
+        self._kind = _POSITIVE_DEFINITE if definite else _INDEFINITE
+        if not definite:
+            # Pivots are replaced below 1e-30 of the matrix's norm. The default, 1e-8, would change the inertia.
+            self._settings[[_SMALLEST_PIVOT, _PIVOTING]] = 30, _BUNCH_KAUFMAN
 
     def analyse(self) -> tuple[int, int]:
         """Returns the entries of the factor, and the bytes that factorising will add."""
@@ -80,6 +86,9 @@ class Cholesky:
 
     def factorise(self) -> None:
         self._call(_FACTORISE)
+
+    def negative_eigenvalues(self) -> int:
+        return int(self._settings[_NEGATIVE_PIVOTS])
 
     def solve(self, right_side: Floats) -> Floats:
         given = np.ascontiguousarray(right_side, self._arrays[0].dtype)
@@ -98,7 +107,7 @@ class Cholesky:
             return np.array([value], self._settings.dtype)
 
         mkl, error, unused = library(), scalar(0), np.zeros(1)
-        arguments = [self._handle, scalar(1), scalar(1), scalar(_POSITIVE_DEFINITE), scalar(phase)]
+        arguments = [self._handle, scalar(1), scalar(1), scalar(self._kind), scalar(phase)]
         arguments += [scalar(len(self._order)), *self._arrays, self._order, scalar(1), self._settings, scalar(0)]
         arguments += [unused if right_side is None else right_side, unused if solution is None else solution, error]
         pardiso = mkl.pardiso_64 if self._settings.itemsize == 8 else mkl.pardiso

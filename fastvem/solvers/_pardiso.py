@@ -15,7 +15,7 @@ from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.solvers._cg import conjugate_gradients
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
-from fastvem.solvers._mkl import Cholesky, Overflow
+from fastvem.solvers._mkl import Factor, Overflow
 
 # Smaller systems gain too little from our ordering or from single precision to compile for them.
 LARGE_ROWS = 25_000
@@ -79,11 +79,19 @@ def _require_memory(needed: int) -> None:
 class Pardiso(Solver):
     name = "pardiso"
 
-    def __init__(self, system: System, timings: dict[str, float], *, single: bool, threads: int | None = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        timings: dict[str, float],
+        *,
+        single: bool,
+        threads: int | None = None,
+        definite: bool = True,
+    ) -> None:
         super().__init__(timings)
-        self._system, self._threads = system, threads
+        self._system, self._threads, self._definite = system, threads, definite
         self._single = single and system.matrix.n_rows >= LARGE_ROWS
-        self._factor: Cholesky | None = None
+        self._factor: Factor | None = None
         try:
             self._factorise()
         except SolverError as error:
@@ -114,12 +122,12 @@ class Pardiso(Solver):
             self.close()
             raise
 
-    def _analysed(self, order: Ints | None, integer: type) -> Cholesky:
+    def _analysed(self, order: Ints | None, integer: type) -> Factor:
         self.close()
         matrix, real = self._system.matrix, np.float32 if self._single else np.float64
         # Single precision has too little range for some units.
         self._scale = 1 / matrix.blocks.array.max() if self._single else 1.0
-        self._factor = Cholesky(*upper_triangle(matrix, self._scale, real, integer), order, self._threads)
+        self._factor = Factor(*upper_triangle(matrix, self._scale, real, integer), order, self._threads, self._definite)
         entries, needed = self._factor.analyse()
         self.statistics.update(factor_entries=entries, factor_bits=32 if self._single else 64)
         _require_memory(needed)
@@ -144,6 +152,10 @@ class Pardiso(Solver):
         assert self._factor is not None
         with timed(self.timings, "solve.iterate"):
             return self._factor.solve(right_side)
+
+    def negative_eigenvalues(self) -> int:
+        assert self._factor is not None
+        return self._factor.negative_eigenvalues()
 
     def close(self) -> None:
         if self._factor is not None:

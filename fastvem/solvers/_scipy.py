@@ -48,3 +48,7 @@ class SuperLU(Solver):
             solution = np.empty(right_side.shape)
             solution.ravel()[self._order] = self._factor.solve(right_side.ravel()[self._order])
             return solution
+
+    def negative_eigenvalues(self) -> int:
+        """With pivots from the diagonal, U is D Lᵀ."""
+        return int(np.count_nonzero(self._factor.U.diagonal() < 0))
