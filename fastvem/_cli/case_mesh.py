@@ -8,24 +8,37 @@ from typing import Any
 import numpy as np
 
 from fastvem._cli.table import Table, at
-from fastvem._errors import ModelError
+from fastvem._errors import ModelError, warn
 from fastvem._materials import checked_array, checked_number
 from fastvem._types import Field, Flags, Floats, Where
 from fastvem.io._read import read_mesh
+from fastvem.mesh._doubts import lie_within
 from fastvem.mesh._mesh import Mesh
 from fastvem.meshing import Circle, Domain, Ellipse, Polygon, Rectangle, voronoi
 
-MESH_KEYS = ("mesh", "domain", "repair", "boundaries", "curves", "point_sets", "regions")
+MESH_KEYS = ("mesh", "domain", "repair", "edges", "boundaries", "curves", "point_sets", "regions")
 _SHAPES = {"rectangle": (Rectangle, 4), "circle": (Circle, 3), "ellipse": (Ellipse, 4)}
 
 
+def _doubt_pair(given: Any, mesh: Mesh) -> None:
+    """TOML has no tuples, so any list of two could be meant as a place."""
+    if isinstance(given, list) and [type(each) for each in given] == [int, int] and lie_within(mesh, np.array(given)):
+        warn(
+            f"the selection {given} is taken as indices, not as coordinates. "
+            f"For a place write {{ near = {given} }}; for indices write {{ indices = {given} }}"
+        )
+
+
 def selection(given: Any, mesh: Mesh, of_cells: bool = False) -> Where:
-    """A name, a list of indices, or a table of x, y, box, circle or near."""
+    """A name, a list of indices, or a table of x, y, box, circle, near or indices."""
     if not isinstance(given, dict):
+        _doubt_pair(given, mesh)
         return given
-    table, points = Table(given, "x", "y", "box", "circle", "near"), mesh._layout.cells.points
-    if not given or ("near" in table and len(given) > 1):
-        raise ModelError("a selection needs x, y, box or circle, or near alone")
+    table, points = Table(given, "x", "y", "box", "circle", "near", "indices"), mesh._layout.cells.points
+    if not given or (table.given("near", "indices") and len(given) > 1):
+        raise ModelError("a selection needs x, y, box or circle, or near alone, or indices alone")
+    if "indices" in table:
+        return table.get("indices", list)
     slack = 1e-8 * max(np.ptp(points[:, 0]), np.ptp(points[:, 1])) + 4 * np.spacing(np.abs(points).max())
     box, circle = np.array([-np.inf, -np.inf, np.inf, np.inf]), np.array([0, 0, np.inf])
     if "near" in table:
@@ -102,7 +115,9 @@ def case_mesh(case: Table, folder: Path) -> Mesh:
         mesh = read_mesh(path)
     if case.get("repair", bool):
         mesh = mesh.repaired()
-    for key in MESH_KEYS[3:]:
+    with at("[edges]"):
+        mesh = mesh.with_edges(**case.get("edges", dict, {}))
+    for key in ("boundaries", "curves", "point_sets", "regions"):
         for name, where in case.get(key, dict, {}).items():
             with at(f"[{key}] {name}"):
                 mesh = getattr(mesh, f"with_{key}")(**{name: selection(where, mesh, key == "regions")})

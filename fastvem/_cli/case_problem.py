@@ -11,8 +11,12 @@ from fastvem._model.problem import Problem
 from fastvem.mesh._mesh import Mesh
 
 # Key → what it needs besides `where`, and what else it takes.
-_SUPPORTS = {"fix": ((), ("ux", "uy")), "roller": ((), ("normal",)), "foundation": (("normal",), ("tangential",))}
-_EDGE_AND_POINT_LOADS = ("traction", "pressure", "point_load")
+_SUPPORTS = {
+    "fix": ((), ("ux", "uy")),
+    "roller": ((), ("normal",)),
+    "foundation": (("normal",), ("tangential", "partial")),
+}
+_EDGE_AND_POINT_LOADS = {"traction": ("partial",), "pressure": ("partial",), "point_load": ()}
 _CELL_LOADS = ("body_force", "temperature")
 _LOAD_KEYS = (*_EDGE_AND_POINT_LOADS, *_CELL_LOADS)
 _MATERIALS = {
@@ -55,11 +59,11 @@ def _cell_values(value: Any, mesh: Mesh) -> Any:
 
 
 def _add_loads(loads: LoadCase, table: Table, mesh: Mesh) -> None:
-    for key in _EDGE_AND_POINT_LOADS:
+    for key, optional in _EDGE_AND_POINT_LOADS.items():
         for place, entry in table.each(key):
             with at(place):
-                load = Table(entry, "where", "value")
-                getattr(loads, key)(selection(load["where"], mesh), load["value"])
+                load = Table(entry, "where", "value", *optional)
+                getattr(loads, key)(selection(load["where"], mesh), load["value"], **load.given(*optional))
     for key in _CELL_LOADS:
         entries = table.each(key)
         if key in table and not any(isinstance(entry, dict) for _, entry in entries):

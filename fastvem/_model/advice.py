@@ -4,8 +4,11 @@ import numpy as np
 
 from fastvem._errors import warn
 from fastvem._materials import Isotropic
+from fastvem._types import Floats, Ints, Where
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._normals import Chain
+from fastvem.mesh._select import described
 
 _LOCKING_RATIO = 10  # of plane bulk modulus to shear modulus: ν = 0.45 in plane strain
 _SHEARS = np.array([[1, -1, 0], [0, 0, 2]]) / 2
@@ -16,6 +19,15 @@ def warn_of_cracks(mesh: Mesh) -> None:
         warn(
             f"{'; '.join(found)}. To close cracks use mesh.repaired(), or repair = true in a case file; "
             "if they are meant, set allow_cracks"
+        )
+
+
+def warn_of_kinks(points: Floats, edges: Ints, where: Where) -> None:
+    if len(kinks := Chain(points, edges).kinks()):
+        x, y = points[kinks[0]]
+        warn(
+            f"the roller on {described(where)} has straight sides that meet at under 40° at ({x:.6g}, {y:.6g}), and "
+            "slides round there as on a curve. For a corner give each side its own roller; for a curve give the normal"
         )
 
 

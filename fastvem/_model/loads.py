@@ -4,22 +4,15 @@ import numpy as np
 
 from fastvem._errors import ModelError, listed
 from fastvem._materials import Anisotropic, checked_array
+from fastvem._model.edges import loaded_spans
 from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
-from fastvem.assembly._loads import add_cell_forces, add_edge_forces, edge_normals, gauss_points
+from fastvem.assembly._loads import add_cell_forces, add_edge_forces, gauss_points
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._mesh import Mesh
-from fastvem.mesh._select import described, select_cells, select_edges, select_points
-
-
-def inner_edges(mesh: Mesh, where: Where, one_sided_for: str | None = None) -> Ints:
-    """The selected edges in the inner numbering. What needs an outward normal refuses curves inside the body."""
-    edges = select_edges(mesh, where)
-    if one_sided_for and (mesh._sides(edges) >= 0).all(axis=1).any():
-        raise ModelError(
-            f"{one_sided_for} is not supported on {described(where)}: a curve inside the body has no outside"
-        )
-    return mesh._layout.point_rank[edges].astype(np.int64)
+from fastvem.mesh._normals import edge_normals
+from fastvem.mesh._select import select_cells, select_points
+from fastvem.mesh._spans import Spans
 
 
 class LoadCase:
@@ -30,32 +23,32 @@ class LoadCase:
         self._forces = np.zeros(self._layout.cells.points.shape)
         self._temperature: Floats | None = None
 
-    def traction(self, where: Where, value: Value) -> None:
+    def traction(self, where: Where, value: Value, *, partial: bool | None = None) -> None:
         """Force per area (tx, ty) on edges, or on a named curve inside the body."""
-        edges = inner_edges(self._mesh, where)
-        values, normals = self._along(edges, "the traction", value, 2)
-        add_edge_forces(self._forces, edges, values * np.linalg.norm(normals, axis=2, keepdims=True))
+        spans = loaded_spans(self._mesh, where, partial)
+        values, normals = self._along(spans, "the traction", value, 2)
+        add_edge_forces(self._forces, spans, values * np.linalg.norm(normals, axis=2, keepdims=True))
 
-    def pressure(self, where: Where, p: Value) -> None:
+    def pressure(self, where: Where, p: Value, *, partial: bool | None = None) -> None:
         """Force per area along the normal. A positive pressure pushes into the body."""
-        edges = inner_edges(self._mesh, where, "a pressure")
-        values, normals = self._along(edges, "the pressure", p, 0)
-        add_edge_forces(self._forces, edges, -values * normals)
+        spans = loaded_spans(self._mesh, where, partial, "a pressure")
+        values, normals = self._along(spans, "the pressure", p, 0)
+        add_edge_forces(self._forces, spans, -values * normals)
 
-    def boundary_stress(self, where: Where, stress: Value) -> None:
+    def boundary_stress(self, where: Where, stress: Value, *, partial: bool | None = None) -> None:
         """The traction σ·n of a stress (xx, yy, xy), with the outward normal of each straight edge."""
-        edges = inner_edges(self._mesh, where, "a boundary stress")
-        values, normals = self._along(edges, "the stress", stress, 3)
+        spans = loaded_spans(self._mesh, where, partial, "a boundary stress")
+        values, normals = self._along(spans, "the stress", stress, 3)
         add_edge_forces(
-            self._forces, edges, values[..., [0, 2]] * normals[..., :1] + values[..., [2, 1]] * normals[..., 1:]
+            self._forces, spans, values[..., [0, 2]] * normals[..., :1] + values[..., [2, 1]] * normals[..., 1:]
         )
 
-    def _along(self, edges: Ints, what: str, value: Value, components: int) -> tuple[Floats, Floats]:
+    def _along(self, spans: Spans, what: str, value: Value, components: int) -> tuple[Floats, Floats]:
         """Values at the Gauss points, and normals as long as each edge's area."""
         points = self._layout.cells.points
-        positions = gauss_points(points, edges)
+        positions = gauss_points(points, spans)
         values = evaluated(what, value, positions.reshape(-1, 2), components).reshape(*positions.shape[:2], -1)
-        return values, self._materials.thickness * edge_normals(points, edges)[:, None]
+        return values, self._materials.thickness * edge_normals(points, spans.edges)[:, None]
 
     def point_load(self, where: Where, value: Value) -> None:
         """A force (fx, fy) on each selected point. Thickness does not multiply it."""

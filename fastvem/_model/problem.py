@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from fastvem._errors import ModelError, listed, warn
 from fastvem._materials import Material, checked_array, checked_number
-from fastvem._model.advice import warn_of_cracks, warn_of_locking
-from fastvem._model.loads import LoadCase, inner_edges
+from fastvem._model.advice import warn_of_cracks, warn_of_kinks, warn_of_locking
+from fastvem._model.edges import loaded_spans, whole_edges
+from fastvem._model.loads import LoadCase
 from fastvem._results.modes import Modes
 from fastvem._results.solution import Solution
 from fastvem._runtime.arrays import unknowns_of
@@ -22,7 +23,7 @@ from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._constraints import Holds
-from fastvem.assembly._loads import Loading, add_cell_forces, add_stress_forces, edge_normals
+from fastvem.assembly._loads import Loading, add_cell_forces, add_stress_forces
 from fastvem.assembly._matrix import as_scipy
 from fastvem.assembly._springs import edge_springs
 from fastvem.assembly._supports import Supports
@@ -30,7 +31,9 @@ from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._elements import ElementPlan
 from fastvem.mesh._dissection import dissection_order
 from fastvem.mesh._mesh import Mesh, check_name
+from fastvem.mesh._normals import edge_normals
 from fastvem.mesh._select import described, select_points
+from fastvem.mesh._spans import positions_on
 from fastvem.solvers._choose import check_solver
 from fastvem.solvers._eigen import lowest_modes
 from fastvem.solvers._interface import System
@@ -88,7 +91,9 @@ class Problem(LoadCase):
     def roller(self, where: Where, normal: Value | None = None) -> None:
         """Let edges slide along themselves. With `normal`, hold that direction at the selected points."""
         if normal is None:
-            self._add_support("rollers", where, inner_edges(self._mesh, where, "a roller without a given normal"))
+            edges = whole_edges(self._mesh, where, "a roller without a given normal")
+            warn_of_kinks(self._layout.cells.points, edges, where)
+            self._add_support("rollers", where, edges)
             return
         points = self._used(select_points(self._mesh, where), where)
         directions = evaluated("the roller's normal", normal, self._layout.cells.points[points], 2)
@@ -99,16 +104,15 @@ class Problem(LoadCase):
             )
         self._add_support("fixes", where, Holds(points, directions / lengths[:, None], np.zeros(len(points))))
 
-    def foundation(self, where: Where, normal: Value, tangential: Value = 0) -> None:
+    def foundation(self, where: Where, normal: Value, tangential: Value = 0, *, partial: bool | None = None) -> None:
         """Rest edges on springs. The moduli are traction per displacement, taken at each edge's middle."""
-        edges, points = inner_edges(self._mesh, where), self._layout.cells.points
-        moduli = [
-            evaluated("a foundation's modulus", each, points[edges].mean(axis=1)) for each in (normal, tangential)
-        ]
+        spans, points = loaded_spans(self._mesh, where, partial), self._layout.cells.points
+        middles = positions_on(points, spans.edges, spans.places(np.array([0.5])))[:, 0]
+        moduli = [evaluated("a foundation's modulus", each, middles) for each in (normal, tangential)]
         if np.min(moduli) < 0:
             raise ModelError(f"a foundation's modulus must not be negative, but is {np.min(moduli):g}")
-        normals = self._materials.thickness * edge_normals(points, edges)
-        self._add_support("foundations", where, edge_springs(edges, normals, *moduli))
+        normals = self._materials.thickness * edge_normals(points, spans.edges)
+        self._add_support("foundations", where, edge_springs(spans, normals, *moduli))
 
     def apply_stored(self) -> None:
         """Apply the supports and point loads that a Veamy or PolyMesher file holds."""

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._runtime.jit import kernel
-from fastvem._types import Floats, Ints
+from fastvem._types import Floats
 from fastvem.element._workspace import gauss_rule
+from fastvem.mesh._spans import Spans, positions_on
 from fastvem.mesh._topology import Cells
 
 _NODES, _WEIGHTS = gauss_rule(4)
@@ -19,22 +20,24 @@ class Loading(NamedTuple):
     temperature: Floats | None
 
 
-def edge_normals(points: Floats, edges: Ints) -> Floats:
-    """(k, 2): to the right of each edge, and as long as it."""
-    along = points[edges[:, 1]] - points[edges[:, 0]]
-    return np.column_stack([along[:, 1], -along[:, 0]])
-
-
-def gauss_points(points: Floats, edges: Ints) -> Floats:
+def gauss_points(points: Floats, spans: Spans) -> Floats:
     """(k, 4, 2)."""
-    first, second = points[edges[:, :1]], points[edges[:, 1:]]
-    return first + _NODES[:, None] * (second - first)
+    return positions_on(points, spans.edges, spans.places(_NODES))
 
 
-def add_edge_forces(forces: Floats, edges: Ints, per_edge: Floats) -> None:
-    """`per_edge` (k, 4, 2) is the traction at the Gauss points times the edge's length."""
-    shapes = np.array([1 - _NODES, _NODES]) * _WEIGHTS
-    np.add.at(forces, edges, shapes @ per_edge)
+def add_edge_forces(forces: Floats, spans: Spans, per_edge: Floats) -> None:
+    """`per_edge` (k, 4, 2) is the traction at the Gauss points times the whole edge's length."""
+    np.add.at(forces, spans.edges, weighted_shapes(spans) @ per_edge)
+
+
+def shapes_at_gauss_points(spans: Spans) -> Floats:
+    """(k, 2, 4): the shape function of each end of the edge."""
+    places = spans.places(_NODES)
+    return np.stack([1 - places, places], axis=1)
+
+
+def weighted_shapes(spans: Spans) -> Floats:
+    return shapes_at_gauss_points(spans) * _WEIGHTS * spans.shares[:, None, None]
 
 
 @kernel

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._types import Floats, Ints
+from fastvem.assembly._loads import shapes_at_gauss_points, weighted_shapes
 from fastvem.assembly._matrix import BlockMatrix, add_blocks
+from fastvem.mesh._spans import Spans
 
 
 class Springs(NamedTuple):
@@ -31,7 +33,7 @@ def joined_springs(springs: list[Springs]) -> Springs:
     return Springs(*(np.concatenate(column) for column in zip(empty, *springs, strict=True)))
 
 
-def edge_springs(edges: Ints, normals: Floats, normal: Floats, tangential: Floats) -> Springs:
+def edge_springs(spans: Spans, normals: Floats, normal: Floats, tangential: Floats) -> Springs:
     """`normals` are as long as the edges, and the moduli are constant on each."""
     lengths = np.hypot(*normals.T)
     # A far shorter edge's direction is rounding, and would seem to hold the body sideways.
@@ -41,6 +43,7 @@ def edge_springs(edges: Ints, normals: Floats, normal: Floats, tangential: Float
     along = np.eye(2) - across
     normal, tangential = normal[sound, None, None], tangential[sound, None, None]
     blocks = lengths[sound, None, None] * (normal * across + tangential * along)
-    overlap = np.array([[2, 1], [1, 2]]) / 6
+    overlap = (weighted_shapes(spans) @ shapes_at_gauss_points(spans).transpose(0, 2, 1))[sound]
+    overlap[:, 1, 0] = overlap[:, 0, 1]  # to the last bit
     directions = (normal > 0) * across + (tangential > 0) * along
-    return Springs(edges[sound], overlap[:, :, None, None] * blocks[:, None, None], directions)
+    return Springs(spans.edges[sound], overlap[..., None, None] * blocks[:, None, None], directions)

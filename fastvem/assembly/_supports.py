@@ -8,9 +8,9 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Constraints, Holds, joined, outer, resolve
 from fastvem.assembly._motions import FreeMotions
-from fastvem.assembly._rollers import roller_directions
 from fastvem.assembly._springs import Springs, joined_springs
 from fastvem.mesh._layout import Layout
+from fastvem.mesh._normals import Chain
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,9 @@ class Supports:
         holds = list(self.fixes)
         if self.rollers:
             # Together, so that two rollers that meet smoothly do not make a corner.
-            directions = roller_directions(self.layout.cells.points, np.concatenate([e for _, e in self.rollers]))
-            cuts = np.cumsum([len(edges) for _, edges in self.rollers])
+            counts = [len(edges) for _, edges in self.rollers]
+            chain = Chain(self.layout.cells.points, np.concatenate([edges for _, edges in self.rollers]))
+            directions, cuts = chain.normals(np.repeat(np.arange(len(counts)), counts)), np.cumsum(counts)
             for (label, edges), own in zip(self.rollers, np.split(directions, cuts), strict=False):
                 known = own.any(axis=2)
                 holds.append((label, Holds(edges[known], own[known], np.zeros(known.sum()))))

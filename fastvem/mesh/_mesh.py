@@ -16,7 +16,8 @@ from fastvem._types import FilePath, Floats, Ints, Where
 from fastvem.mesh._arrays import checked_cells, checked_points, flat_cells, flattened, whole_numbers
 from fastvem.mesh._cracks import Cracks, closed_cells, closed_edges, edge_keys, find_cracks, merged_points
 from fastvem.mesh._layout import lay_out
-from fastvem.mesh._select import select_cells, select_edges, select_inner_edges, select_points
+from fastvem.mesh._select import select_cells, select_edges, select_inner_edges, select_points, spans_if_known
+from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import sides_of
 
 Named = Mapping[str, ArrayLike] | None
@@ -76,6 +77,8 @@ class Mesh:
         self._boundaries: dict[str, Ints] = {}
         self._point_sets: dict[str, Ints] = {}
         self._regions: dict[str, Ints] = {}
+        self._named_spans: dict[str, Spans] = {}  # what the function behind a name selected
+        self._stepped_sides: dict[str, list[float]] = {}  # the lines of a default name that lies on several
         self._point_data: dict[str, np.ndarray] = {}
         self._cell_data: dict[str, np.ndarray] = {}
         self._stored = Stored(np.empty((0, 3)), np.empty((0, 3)))
@@ -176,7 +179,19 @@ class Mesh:
 
     def with_boundaries(self, /, **where: Where) -> "Mesh":
         """A new mesh that also names the boundary edges whose two ends each `where` selects."""
-        return self._with(boundaries={name: select_edges(self, each, MeshError) for name, each in where.items()})
+        edges, spans = {}, {}
+        for name, each in where.items():
+            is_confirmed = isinstance(each, str) and each == name and name in self._stepped_sides
+            edges[name] = self._boundaries[name] if is_confirmed else select_edges(self, each, MeshError)
+            if (known := spans_if_known(self, each)) is not None:
+                spans[name] = known
+        mesh = self._with(boundaries=edges)
+        mesh._named_spans |= spans
+        return mesh
+
+    def with_edges(self, /, **edges: ArrayLike) -> "Mesh":
+        """A new mesh that also names exactly these edges (k, 2), on the boundary or inside the body."""
+        return self._with(boundaries=edges)
 
     def with_curves(self, /, **where: Where) -> "Mesh":
         """As with_boundaries, but edges inside the body are named too."""
@@ -196,6 +211,8 @@ class Mesh:
         renamed = {*(names.get("boundaries") or ()), *(names.get("point_sets") or ())}
         mesh._boundaries = {name: edges for name, edges in self._boundaries.items() if name not in renamed}
         mesh._point_sets = {name: points for name, points in self._point_sets.items() if name not in renamed}
+        mesh._named_spans = {name: spans for name, spans in self._named_spans.items() if name not in renamed}
+        mesh._stepped_sides = {name: lines for name, lines in self._stepped_sides.items() if name not in renamed}
         mesh._name(**names)
         return mesh
 
@@ -223,6 +240,7 @@ class Mesh:
             regions=self._regions,
         )
         mesh._point_data, mesh._cell_data = self._point_data, self._cell_data
+        mesh._stepped_sides = self._stepped_sides
         mesh._stored = Stored(*(np.column_stack([kept[rows[:, 0].astype(int)], rows[:, 1:]]) for rows in self._stored))
         return mesh
 

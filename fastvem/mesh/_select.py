@@ -7,6 +7,8 @@ import numpy as np
 from fastvem._errors import FastVEMError, ModelError, listed, unknown
 from fastvem._runtime.arrays import take_rows
 from fastvem._types import Field, Flags, Floats, Ints, Where
+from fastvem.mesh._doubts import are_edges, doubt_edge_array, doubt_indices, doubt_name
+from fastvem.mesh._spans import Spans, selected_spans
 
 if TYPE_CHECKING:
     from fastvem.mesh._mesh import Mesh
@@ -31,18 +33,22 @@ def _tested(test: Field, positions: Floats, fault: Fault) -> Flags:
     return np.broadcast_to(chosen, len(positions))
 
 
-def _indices(where: Any, count: int, noun: str, fault: Fault) -> Ints:
+def _indices(mesh: "Mesh", where: Any, count: int, noun: str, fault: Fault) -> Ints:
     try:
         indices = np.atleast_1d(list(where) if isinstance(where, set | frozenset) else where)
     except ValueError:
         indices = np.array([None])
     if indices.dtype == bool and indices.shape == (count,):
         return np.flatnonzero(indices)
+    is_place = noun == "point" and indices.shape == (2,)
+    hint = "; the point at (x, y) is mesh.nearest_point(x, y), or { near = [x, y] } in a case file" if is_place else ""
     if indices.size and indices.dtype.kind not in "iu":
-        raise fault(f"a selection is a name, a function of (x, y) or whole {noun} indices, not {where!r:.60}")
+        raise fault(f"a selection is a name, a function of (x, y) or whole {noun} indices, not {where!r:.60}{hint}")
     outside = indices[(indices < 0) | (indices >= count)]
     if outside.size:
-        raise fault(f"{listed(noun, outside)}: out of range 0 to {count - 1}")
+        raise fault(f"{listed(noun, outside)}: out of range 0 to {count - 1}{hint}")
+    if indices.size:
+        doubt_indices(mesh, where, indices, count, noun)
     return np.unique(indices).astype(np.int64)
 
 
@@ -53,6 +59,7 @@ def _not_empty(selection: Ints, where: Where, noun: str, fault: Fault) -> Ints:
 
 
 def _named_points(mesh: "Mesh", name: str, fault: Fault) -> Ints:
+    doubt_name(mesh, name)
     on_edges = np.unique(mesh._boundaries.get(name, np.empty(0, np.int64)))
     if name in mesh._point_sets and not np.isin(on_edges, mesh._point_sets[name]).all():
         raise fault(f"{name!r} is ambiguous: it names both a boundary and a different set of points")
@@ -76,18 +83,61 @@ def select_points(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints
     elif callable(where):
         points = np.sort(mesh._layout.point_order[_tested(where, mesh._layout.cells.points, fault)])
     else:
-        points = _indices(where, mesh.n_points, "point", fault)
+        points = _indices(mesh, where, mesh.n_points, "point", fault)
     return _not_empty(points, where, "point", fault)
 
 
 def select_edges(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints:
     """The edges of a named curve, or the boundary edges whose two ends are selected."""
     if isinstance(where, str) and where in mesh.boundaries:
+        doubt_name(mesh, where)
         return _not_empty(mesh.boundaries[where], where, "edge", fault)
     chosen = np.zeros(mesh.n_points, bool)
     chosen[select_points(mesh, where, fault)] = True
     edges = boundary_edges(mesh)
-    return _not_empty(edges[chosen[edges].all(axis=1)], where, "boundary edge", fault)
+    edges = _not_empty(edges[chosen[edges].all(axis=1)], where, "boundary edge", fault)
+    doubt_edge_array(mesh, where, edges)
+    return edges
+
+
+def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
+    layout = mesh._layout
+    points, edges = layout.cells.points, layout.boundary[0]
+    at_points, on_boundary = _tested(function, points, ModelError), np.unique(edges)
+
+    def test(positions: Floats) -> Flags:
+        # With the boundary's own points in the arrays, a test such as x == x.max() keeps its meaning.
+        chosen = _tested(function, np.concatenate([points[on_boundary], positions]), ModelError)
+        if (chosen[: len(on_boundary)] != at_points[on_boundary]).any():
+            raise ModelError(f"with partial=True, {described(function)} must judge each point by its own x and y")
+        return chosen[len(on_boundary) :].copy()
+
+    spans = selected_spans(points, edges, at_points[edges], test)
+    return Spans(layout.point_order[spans.edges], spans.reach)
+
+
+def spans_if_known(mesh: "Mesh", where: Where) -> Spans | None:
+    """What a function selects of the boundary, or selected when a name was made from it."""
+    if not callable(where):
+        return mesh._named_spans.get(where) if isinstance(where, str) else None
+    try:
+        with np.errstate(all="ignore"):
+            return _spans_of_function(mesh, where)
+    except Exception:  # a function need only work on the mesh's points
+        return None
+
+
+def select_spans(mesh: "Mesh", where: Where) -> Spans:
+    """Exactly what is selected: parts of edges by a function, the edges of an array, and else whole edges."""
+    spans = _spans_of_function(mesh, where) if callable(where) else spans_if_known(mesh, where)
+    if spans is not None:
+        _not_empty(spans.edges, where, "part of the boundary", ModelError)
+        return spans
+    if not isinstance(where, str):
+        select_points(mesh, where)
+        if are_edges(mesh, listed_edges := np.asarray(where)):
+            return Spans.whole(mesh._checked_edges("the edges", listed_edges))
+    return Spans.whole(select_edges(mesh, where))
 
 
 def select_inner_edges(mesh: "Mesh", where: Where, fault: Fault) -> Ints:
@@ -98,7 +148,9 @@ def select_inner_edges(mesh: "Mesh", where: Where, fault: Fault) -> Ints:
     cells = np.searchsorted(mesh.offsets, corners, side="right") - 1
     after = np.where(corners + 1 < mesh.offsets[cells + 1], corners + 1, mesh.offsets[cells])
     edges = mesh.connectivity[np.column_stack([corners, after])]
-    return _not_empty(np.sort(edges[chosen[edges[:, 1]]], axis=1), where, "edge", fault)
+    edges = _not_empty(np.sort(edges[chosen[edges[:, 1]]], axis=1), where, "edge", fault)
+    doubt_edge_array(mesh, where, edges)
+    return edges
 
 
 def select_cells(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints:
@@ -109,5 +161,5 @@ def select_cells(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints:
     elif callable(where):
         cells = np.flatnonzero(_tested(where, mesh.centroids, fault))
     else:
-        cells = _indices(where, mesh.n_cells, "cell", fault)
+        cells = _indices(mesh, where, mesh.n_cells, "cell", fault)
     return _not_empty(cells, where, "cell", fault)

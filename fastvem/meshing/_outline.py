@@ -88,6 +88,15 @@ class Outline:
                 names.setdefault(name, []).append(piece)
         return names
 
+    def stepped_sides(self) -> dict[str, list[float]]:
+        """Default names that cover the sides of several rectangles on different lines, with those lines."""
+        lines: dict[str, list[float]] = {}
+        for index in np.unique(self._followed[self._followed >= 0]):
+            curve = self._curves[index]
+            if curve.side and curve.side_is_default:
+                lines.setdefault(curve.side, []).append(curve.first[curve.side in ("bottom", "top")])
+        return {side: sorted(set(each)) for side, each in lines.items() if np.ptp(each) > self.tolerance}
+
     def pieces_at(self, points: Floats) -> Ints:
         """The piece on which each point lies, or -1."""
         pieces = np.full(len(points), -1)

@@ -73,4 +73,5 @@ def _finished(outline: Outline, clipped: Clipped, count: int) -> Mesh:
     conforming = len(mesh._layout.boundary[0]) == len(edges) and not len(mesh._cracks.overlapping)
     if mesh.n_cells != count or not conforming or area_error > _AREA_TOLERANCE:
         raise MeshError("the domain's outline")
+    mesh._stepped_sides = outline.stepped_sides()
     return mesh
