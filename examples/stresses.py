@@ -12,7 +12,7 @@ problem.fix("bottom", uy=0)
 problem.traction("right", (1, 0))
 
 solution = problem.solve()
-peak = solution.stress_at([0, 1])[0]
-relative_error = np.linalg.norm(solution.error_estimate) / np.sqrt(2 * solution.strain_energy)
-print(f"peak stress {peak:.3f}, estimated error in energy {relative_error:.2%}")
+peak = solution.peak("principal_1")
+print(f"peak stress {peak.value:.3f} at ({peak.x:.2f}, {peak.y:.2f})")
+print(f"estimated error in energy {solution.relative_error:.2%}")
 solution.plot("principal_1", deformed=True, path="stresses.png")

@@ -18,6 +18,7 @@ __all__ = [
     "ModelError",
     "Modes",
     "Orthotropic",
+    "Peak",
     "Problem",
     "Reaction",
     "Solution",

@@ -25,8 +25,18 @@ _COMPONENTS = {
     **_TENSORS,
     "principal_1": ("principal_stress", 0),
     "principal_2": ("principal_stress", 1),
+    "nodal_principal_1": ("nodal_principal_stress", 0),
+    "nodal_principal_2": ("nodal_principal_stress", 1),
 }
-_WHOLE = ("displacement", "reactions", "von_mises", "principal_angle", "cell_energy", "error_estimate")
+_WHOLE = (
+    "displacement",
+    "reactions",
+    "von_mises",
+    "nodal_von_mises",
+    "principal_angle",
+    "cell_energy",
+    "error_estimate",
+)
 
 
 def check_plotting(path: FilePath | None) -> None:
@@ -57,7 +67,7 @@ def scalar_field(solution: Any, field: Any) -> tuple[Floats, bool, str]:
     values = getattr(solution, name)
     if values.ndim == 2:
         values = np.hypot(*values.T) if column is None else values[:, column]
-    return values, name in ("displacement", "reactions", "nodal_stress"), field
+    return values, name in ("displacement", "reactions") or name.startswith("nodal_"), field
 
 
 def new_figure(points: Floats | None, path: FilePath | None, **size: Any) -> Any:
@@ -130,7 +140,10 @@ def plot_field(
     path: FilePath | None,
 ) -> Any:
     """Each cell has one colour: for a field on points, the mean over its vertices."""
-    limits = None
+    limits, titles = None, []
+    peak_point = np.abs(values).argmax() if label.startswith("nodal_") else None
+    if peak_point is not None:
+        titles.append("peak {:.4g} at ({:.4g}, {:.4g})".format(values[peak_point], *mesh.points[peak_point]))
     if on_points:
         at_corners = values[mesh.connectivity]
         limits = at_corners.min(), at_corners.max()
@@ -140,9 +153,14 @@ def plot_field(
         factor = 0.08 * np.ptp(mesh._layout.cells.points, axis=0).max() / largest if deformed and largest else 0.0
     else:
         factor = checked_number("deformed", deformed)
-    ax, cells = _draw_cells(mesh, mesh.points + factor * displacement, ax, path, array=values, clim=limits)
+    points = mesh.points + factor * displacement
+    ax, cells = _draw_cells(mesh, points, ax, path, array=values, clim=limits)
     ax.figure.colorbar(cells, ax=ax).set_label(label, parse_math=False)
+    if peak_point is not None:
+        ax.plot(*points[peak_point], "o", color="red", fillstyle="none", clip_on=False)
     if factor:
-        ax.set_title(f"displacement × {factor:.3g}", fontsize="medium")
+        titles.append(f"displacement × {factor:.3g}")
+    if titles:
+        ax.set_title("; ".join(titles), fontsize="medium")
     save(ax.figure, path)
     return ax

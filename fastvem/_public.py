@@ -8,7 +8,7 @@ from fastvem._model.loads import LoadCase
 from fastvem._model.problem import Problem
 from fastvem._results.modes import Modes
 from fastvem._results.norms import Errors
-from fastvem._results.solution import Reaction, Solution
+from fastvem._results.solution import Peak, Reaction, Solution
 from fastvem._runtime.threads import get_threads, set_threads
 from fastvem.element._matrices import ElementMatrices, element_matrices
 from fastvem.io._read import read_mesh

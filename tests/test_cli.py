@@ -112,3 +112,43 @@ def test_info_and_convert(tmp_path, capsys):
     printed = " ".join(capsys.readouterr().out.split())
     for fact in ("cells 2 points 5", "area 1.5", "'côté' (1 edges)", "degrees 0: 1, 1: 1", "problems none"):
         assert fact in printed
+
+
+def test_the_summary_gives_the_peak_and_its_place(tmp_path, capsys):
+    (tmp_path / "case.toml").write_text((EXAMPLES / "plate.toml").read_text("utf-8"), "utf-8")
+    main(["solve", str(tmp_path / "case.toml"), "--json"])
+    peak = json.loads(capsys.readouterr().out)["peak"]
+    main(["solve", str(tmp_path / "case.toml")])
+    assert f"peak von Mises    {peak['value']:.6g} at ({peak['x']:.6g}, {peak['y']:.6g})" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("formulation", ["stabilization-free", "locking-free", "stabilized"])
+def test_the_formulation_of_a_case_is_used(solve, formulation):
+    problem = fv.Problem(quads(SQUARE, 4, 4), fv.Isotropic(2, 0.27), plane="stress", formulation=formulation)
+    problem.fix("left")
+    problem.traction("right", (0, 0.3))
+    text = f'formulation = "{formulation}"' + BAR.replace("nu = 0", "nu = 0.27") + PULL.replace("1, 0", "0, 0.3")
+    assert solve(text)["strain_energy"] == pytest.approx(problem.solve().strain_energy, rel=1e-12)
+
+
+def test_the_output_never_overwrites_the_mesh(solve, tmp_path):
+    status, _, err = solve(BAR + PULL, "-o", str(tmp_path / "pièce.npz"))
+    assert (status, "would overwrite the mesh" in err) == (2, True)
+    assert not fv.read_mesh(tmp_path / "pièce.npz").point_data
+
+
+def test_partial_loads_named_edges_and_pairs_of_indices(solve):
+    patch = "[[pressure]]\nwhere = { box = [0.3, 1, 0.83, 1] }\nvalue = 2.1\npartial = true\n"
+    length = 0.53 + 2e-8  # a box reaches 1e-8 of the mesh's size beyond itself
+    assert solve(BAR + patch)["reactions"]["left"] == pytest.approx([0, 2.1 * length], abs=1e-12)
+    named = "edges.two = [[23, 24], [4, 9]]" + BAR + PULL.replace("{ x = 1 }", '"two"')
+    assert solve(named)["reactions"]["left"] == pytest.approx([-0.5, 0], abs=1e-12)
+    hung = BAR + "[[point_load]]\nwhere = { indices = [1, 0] }\nvalue = [0, 2.1]\n"
+    assert solve(hung)["reactions"]["left"] == pytest.approx([0, -4.2], abs=1e-12)
+
+
+def test_a_pair_that_could_be_a_place_is_warned_of(tmp_path, capsys):
+    quads(SQUARE, 4, 4).write(tmp_path / "pièce.npz")
+    (tmp_path / "case.toml").write_text(BAR + "[[point_load]]\nwhere = [1, 1]\nvalue = [0, 2.1]\n", "utf-8")
+    assert main(["solve", str(tmp_path / "case.toml")]) == 0
+    assert "write { near = [1, 1] }; for indices write { indices = [1, 1] }" in capsys.readouterr().err

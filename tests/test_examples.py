@@ -13,7 +13,7 @@ PINS = {
     "supports": (lambda v: [v["on_springs"], v["on_slope"]], [5, 5 * np.sqrt(3)], 1e-10),
     "load_cases": (lambda v: [v["at_base"]["wind"].moment, v["at_base"]["snow"].fy], [4500, 74e3], 1e-3),
     "vibration": (lambda v: v["modes"].frequencies, [44.623, 130.03, 162.70], 0.003),
-    "stresses": (lambda v: v["peak"], 3, 0.01),
+    "stresses": (lambda v: v["peak"].value, 3, 0.01),
     # The same algorithm on 60 x 20 bilinear finite elements goes from 1007 to 206.
     "topology": (lambda v: [v["compliances"][0], v["compliances"][-1]], [1007, 206], 0.06),
 }

@@ -35,7 +35,7 @@ def test_results_come_back_whole(tmp_path, solution, suffix):
     assert (read.points.tolist(), cells_of(read)) == (mesh.points.tolist(), cells_of(mesh))
     for kind in ("boundaries", "point_sets", "regions"):
         assert named(getattr(read, kind)) == named(getattr(mesh, kind))
-    assert len(read.point_data) + len(read.cell_data) == 7
+    assert len(read.point_data) + len(read.cell_data) == 9
     for name, values in {**read.point_data, **read.cell_data}.items():
         assert np.array_equal(values, getattr(solution, name))
 

@@ -23,6 +23,7 @@ def static_summary(solution: Solution, probes: Floats, estimate: bool) -> Summar
         "solver": solution.solver,
         "max_displacement": float(np.hypot(*solution.displacement.T).max()),
         "max_von_mises": float(solution.von_mises.max()) if solution._knows_zz else None,
+        "peak": solution.peak()._asdict() if solution._knows_zz else None,
         "strain_energy": solution.strain_energy,
         "reactions": {label: [each.fx, each.fy] for label, each in reactions.items()},
         "reaction_moments": {label: each.moment for label, each in reactions.items()},
@@ -31,6 +32,7 @@ def static_summary(solution: Solution, probes: Floats, estimate: bool) -> Summar
     }
     if estimate:
         summary["error_estimate"] = float(np.linalg.norm(solution.error_estimate))
+        summary["relative_error"] = solution.relative_error if np.isfinite(solution.relative_error) else None
     if len(probes):
         found = zip(probes, solution.displacement_at(probes), solution.stress_at(probes), strict=True)
         summary["probes"] = [
@@ -55,9 +57,13 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "unknowns", f"{summary['dofs']:,}"
     if "solver" in summary:
         yield "solver", summary["solver"]
-    for key in ("max_displacement", "max_von_mises", "strain_energy", "error_estimate"):
+    if peak := summary.get("peak"):
+        yield "peak von Mises", f"{peak['value']:.6g} at {_vector([peak['x'], peak['y']])}"
+    if summary.get("max_von_mises") is not None:
+        yield "max von Mises", f"{summary['max_von_mises']:.6g} as a cell's mean"
+    for key in ("max_displacement", "strain_energy", "error_estimate", "relative_error"):
         if summary.get(key) is not None:
-            yield key.replace("_", " ").replace("mises", "Mises"), f"{summary[key]:.6g}"
+            yield key.replace("_", " "), f"{summary[key]:.6g}"
     for label, force in summary.get("reactions", {}).items():
         yield "reaction", f"{label}: force {_vector(force)}, moment {summary['reaction_moments'][label]:.6g}"
     for probe in summary.get("probes", []):

@@ -10,9 +10,6 @@ from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._normals import Chain
 from fastvem.mesh._select import described
 
-_LOCKING_RATIO = 10  # of plane bulk modulus to shear modulus: ν = 0.45 in plane strain
-_SHEARS = np.array([[1, -1, 0], [0, 0, 2]]) / 2
-
 
 def warn_of_cracks(mesh: Mesh) -> None:
     if found := mesh._cracks.describe():
@@ -31,10 +28,8 @@ def warn_of_kinks(points: Floats, edges: Ints, where: Where) -> None:
         )
 
 
-def warn_of_locking(mesh: Mesh, materials: CellMaterials, formulation: str) -> None:
-    C = materials.table[:, 0]
-    bulk, shear = C[:, :2, :2].sum(axis=(1, 2)) / 4, np.linalg.eigvalsh(_SHEARS @ C @ _SHEARS.T)[:, -1]
-    locking = bulk > _LOCKING_RATIO * (1 + 1e-9) * shear
+def warn_of_locking(mesh: Mesh, materials: CellMaterials) -> None:
+    locking = materials.nearly_incompressible
     if not locking.any():
         return
     material = materials.materials[locking.argmax()]
@@ -49,5 +44,5 @@ def warn_of_locking(mesh: Mesh, materials: CellMaterials, formulation: str) -> N
             f"{cause} will lock on triangles under every formulation, and the displacements will be too small; "
             'use quadrilaterals or polygons, with formulation "locking-free"'
         )
-    elif formulation != "locking-free":
+    elif materials.formulation != "locking-free":
         warn(f'{cause} will lock, and the displacements will be too small; use formulation "locking-free"')

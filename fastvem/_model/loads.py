@@ -7,7 +7,7 @@ from fastvem._materials import Anisotropic, checked_array
 from fastvem._model.edges import loaded_spans
 from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
-from fastvem.assembly._loads import add_cell_forces, add_edge_forces, gauss_points
+from fastvem.assembly._loads import EdgeForces, add_cell_forces, edge_forces, gauss_points
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._normals import edge_normals
@@ -22,26 +22,30 @@ class LoadCase:
         self._mesh, self._materials, self._layout = mesh, materials, mesh._layout
         self._forces = np.zeros(self._layout.cells.points.shape)
         self._temperature: Floats | None = None
+        self._edge_loads: list[EdgeForces] = []
+        self._body_forces: Floats | None = None
 
     def traction(self, where: Where, value: Value, *, partial: bool | None = None) -> None:
         """Force per area (tx, ty) on edges, or on a named curve inside the body."""
         spans = loaded_spans(self._mesh, where, partial)
         values, normals = self._along(spans, "the traction", value, 2)
-        add_edge_forces(self._forces, spans, values * np.linalg.norm(normals, axis=2, keepdims=True))
+        self._load_edges(spans, values * np.linalg.norm(normals, axis=2, keepdims=True))
 
     def pressure(self, where: Where, p: Value, *, partial: bool | None = None) -> None:
         """Force per area along the normal. A positive pressure pushes into the body."""
         spans = loaded_spans(self._mesh, where, partial, "a pressure")
         values, normals = self._along(spans, "the pressure", p, 0)
-        add_edge_forces(self._forces, spans, -values * normals)
+        self._load_edges(spans, -values * normals)
 
     def boundary_stress(self, where: Where, stress: Value, *, partial: bool | None = None) -> None:
         """The traction σ·n of a stress (xx, yy, xy), with the outward normal of each straight edge."""
         spans = loaded_spans(self._mesh, where, partial, "a boundary stress")
         values, normals = self._along(spans, "the stress", stress, 3)
-        add_edge_forces(
-            self._forces, spans, values[..., [0, 2]] * normals[..., :1] + values[..., [2, 1]] * normals[..., 1:]
-        )
+        self._load_edges(spans, values[..., [0, 2]] * normals[..., :1] + values[..., [2, 1]] * normals[..., 1:])
+
+    def _load_edges(self, spans: Spans, per_edge: Floats) -> None:
+        self._edge_loads.append(edge_forces(spans, per_edge))
+        np.add.at(self._forces, *self._edge_loads[-1])
 
     def _along(self, spans: Spans, what: str, value: Value, components: int) -> tuple[Floats, Floats]:
         """Values at the Gauss points, and normals as long as each edge's area."""
@@ -68,6 +72,7 @@ class LoadCase:
         resultants = np.zeros((self._mesh.n_cells, 2))
         resultants[cells] = evaluated("the body force", value, self._layout.centroids[cells], 2) * volumes[:, None]
         add_cell_forces(self._forces, self._layout.cells, resultants)
+        self._body_forces = resultants if self._body_forces is None else self._body_forces + resultants
 
     def temperature(self, change: Value, where: Where | None = None) -> None:
         """A temperature change: a number, a function taken at the centroids, or an array over all cells."""

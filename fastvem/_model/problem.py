@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,11 @@ from fastvem.solvers._interface import System
 from fastvem.solvers._static import Outcome, solve_static
 
 
+def _total(arrays: list[Floats | None]) -> Floats | None:
+    given = [each for each in arrays if each is not None]
+    return reduce(np.add, given) if given else None
+
+
 class Problem(LoadCase):
     """Plane elasticity on a mesh: add supports and loads, then solve.
 
@@ -70,7 +75,7 @@ class Problem(LoadCase):
         self._stored_unused = any(len(rows) for rows in mesh._stored)
         if not allow_cracks:
             warn_of_cracks(mesh)
-        warn_of_locking(mesh, self._materials, formulation)
+        warn_of_locking(mesh, self._materials)
 
     @property
     def mesh(self) -> Mesh:
@@ -180,15 +185,14 @@ class Problem(LoadCase):
 
     def _combined(self, case: LoadCase | None) -> Loading:
         """The problem's own loads with those of a case."""
+        parts, materials = [self] if case is None else [self, case], self._materials
         forces = self._forces.copy() if case is None else self._forces + case._forces
-        changes = [each._temperature for each in (self, case) if each is not None and each._temperature is not None]
-        if not changes:
-            return Loading(forces, None)
-        temperature, materials = np.sum(changes, axis=0), self._materials
-        add_stress_forces(
-            forces, self._layout.cells, materials.thickness * materials.stress(materials.thermal_strain(temperature))
-        )
-        return Loading(forces, temperature)
+        temperature = _total([each._temperature for each in parts])
+        if temperature is not None:
+            thermal_stress = materials.stress(materials.thermal_strain(temperature))
+            add_stress_forces(forces, self._layout.cells, materials.thickness * thermal_stress)
+        edge_loads = tuple(load for each in parts for load in each._edge_loads)
+        return Loading(forces, temperature, edge_loads, _total([each._body_forces for each in parts]))
 
     @cached_property
     def _order(self) -> Ints | None:
@@ -230,7 +234,7 @@ class Problem(LoadCase):
 
     def _solutions(self, outcomes: list[Outcome], loadings: list[Loading]) -> list[Solution]:
         shared = self._mesh, self._materials, self._supports, self._plan
-        return [Solution(*shared, outcome, each.temperature) for outcome, each in zip(outcomes, loadings, strict=True)]
+        return [Solution(*shared, outcome, each) for outcome, each in zip(outcomes, loadings, strict=True)]
 
     def _warn_of_stored(self) -> None:
         if self._stored_unused:

@@ -1,5 +1,6 @@
 """The Solution class."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,24 +10,31 @@ from numpy.typing import ArrayLike
 
 from fastvem._errors import ModelError, unknown
 from fastvem._materials import checked_array
-from fastvem._results.norms import Errors, error_norms, estimated_errors
-from fastvem._results.recovery import corner_stresses, point_stresses
+from fastvem._results.checkerboard import remove_checkerboard
+from fastvem._results.estimate import imbalances, recovery_gaps
+from fastvem._results.measures import measures, point_measures, point_stresses
+from fastvem._results.norms import Errors, error_norms
+from fastvem._results.recovery import Recovered, recover
 from fastvem._runtime.arrays import read_only
 from fastvem._types import FilePath, Floats, Ints, Value, Where
+from fastvem.assembly._loads import EdgeForces, Loading
 from fastvem.assembly._supports import Supports
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._elements import ElementPlan
 from fastvem.element._fields import Samples, cell_energies, sample_fields
 from fastvem.element._means import mean_strains
+from fastvem.element._slopes import strain_slopes
 from fastvem.io._write import write_mesh
 from fastvem.mesh._locate import Locator
 from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._select import select_cells, select_points
 from fastvem.solvers._static import Outcome
 
-POINT_FIELDS = ("displacement", "reactions", "nodal_stress")
+POINT_FIELDS = ("displacement", "reactions", "nodal_stress", "nodal_von_mises", "nodal_principal_stress")
 CELL_FIELDS = ("strain", "stress", "von_mises", "principal_stress", "principal_angle", "cell_energy", "error_estimate")
 _WRITTEN_BY_DEFAULT = (*POINT_FIELDS, *CELL_FIELDS[:4])
+_MEASURES, _STRESSES = ("von_mises", "principal_1", "principal_2"), ("stress_xx", "stress_yy", "stress_xy")
+_PEAK_FIELDS = (*_MEASURES, *_STRESSES, "displacement", "ux", "uy")
 
 
 class Reaction(NamedTuple):
@@ -39,6 +47,14 @@ class Reaction(NamedTuple):
     @property
     def force(self) -> Floats:
         return np.array([self.fx, self.fy])
+
+
+class Peak(NamedTuple):
+    """An extreme value of a field, and its place."""
+
+    value: float
+    x: float
+    y: float
 
 
 class Solution:
@@ -55,12 +71,12 @@ class Solution:
         supports: Supports,
         plan: ElementPlan,
         outcome: Outcome,
-        temperature: Floats | None,
+        loading: Loading,
     ) -> None:
         self.mesh = mesh
         self.solver, self.statistics, self.timings = outcome.solver, outcome.statistics, outcome.timings
         self._layout, self._materials, self._supports, self._plan = mesh._layout, materials, supports, plan
-        self._outcome, self._temperature = outcome, temperature
+        self._outcome, self._loading, self._temperature = outcome, loading, loading.temperature
         self._write: Callable[..., None] = write_mesh
 
     def _on_points(self, values: Floats, unused: float = 0.0) -> Floats:
@@ -112,9 +128,10 @@ class Solution:
 
     @cached_property
     def _stress(self) -> Floats:
-        return self._materials.stress(
-            self._strain if self._thermal_strain is None else self._strain - self._thermal_strain
-        )
+        elastic = self._strain if self._thermal_strain is None else self._strain - self._thermal_strain
+        stress = self._materials.stress(elastic)
+        remove_checkerboard(self._layout, self._materials, stress)
+        return stress
 
     @cached_property
     def strain(self) -> Floats:
@@ -130,23 +147,34 @@ class Solution:
     def _knows_zz(self) -> bool:
         return not any(np.isnan(law.zz_by_stress).any() for law in self._materials.laws)
 
+    def _require_zz(self) -> None:
+        if not self._knows_zz:
+            raise ModelError("von Mises stress in plane strain needs the row zz of an Anisotropic material")
+
+    def _with_zz(self, stress: Floats, temperature: Floats | None, cells: Ints | None = None) -> Floats:
+        """With σ_zz as a fourth column, unless it is 0 or not known."""
+        materials = self._materials
+        if not self._knows_zz or not any(law.zz_by_stress.any() or law.zz_by_heat for law in materials.laws):
+            return stress
+        zz = np.einsum("ki,ki->k", materials.of("zz_by_stress", cells), stress)
+        if temperature is not None:
+            zz += np.nan_to_num(materials.of("zz_by_heat")) * materials.factors * temperature
+        return np.column_stack([stress, zz])
+
+    @cached_property
+    def _measures(self) -> Floats:
+        return measures(self._with_zz(self._stress, self._temperature))
+
     @cached_property
     def von_mises(self) -> Floats:
         """(n_cells,), with σ_zz in plane strain."""
-        if not self._knows_zz:
-            raise ModelError("von Mises stress in plane strain needs the row zz of an Anisotropic material")
-        xx, yy, xy = self._stress.T
-        zz = np.einsum("ki,ki->k", self._materials.of("zz_by_stress"), self._stress)
-        if self._temperature is not None:
-            zz += np.nan_to_num(self._materials.of("zz_by_heat")) * self._materials.factors * self._temperature
-        return self._on_cells(np.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2))
+        self._require_zz()
+        return self._on_cells(self._measures[:, 0])
 
     @cached_property
     def principal_stress(self) -> Floats:
         """(n_cells, 2): the greater and the lesser principal stress in the plane."""
-        xx, yy, xy = self.stress.T
-        centre, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-        return read_only(np.column_stack([centre + radius, centre - radius]))
+        return self._on_cells(self._measures[:, 1:])
 
     @cached_property
     def principal_angle(self) -> Floats:
@@ -161,23 +189,37 @@ class Solution:
 
     @cached_property
     def _energies(self) -> Floats:
-        energies, materials = self._outcome.cell_energies, self._materials
+        if self._temperature is None:
+            return self._plane_energies
+        materials = self._materials
+        zz_density = np.nan_to_num(materials.of("zz_energy")) * materials.factors * self._temperature**2
+        return self._plane_energies + materials.thickness * self._layout.areas * zz_density
+
+    @cached_property
+    def _plane_energies(self) -> Floats:
+        energies, plan = self._outcome.cell_energies, self._plan
         if energies is None:
-            plan = self._plan
             energies = cell_energies(plan.elements, plan.moduli, self._outcome.displacement, self._thermal_strain)
-        if self._temperature is not None:
-            volumes = materials.thickness * self._layout.areas
-            energies = energies + volumes * np.nan_to_num(materials.of("zz_energy")) * self._temperature**2
-        return np.maximum(energies * materials.factors, 0)
+        return np.maximum(energies * self._materials.factors, 0)
 
     @cached_property
     def cell_energy(self) -> Floats:
         """(n_cells,): each cell's part of the strain energy."""
         return self._on_cells(self._energies)
 
+    def _stress_slopes(self, cells: Ints) -> Floats:
+        slopes = strain_slopes(self._plan, cells, self._layout.centroids, self._outcome.displacement)
+        by_axis = [self._with_zz(self._materials.stress(slopes[..., axis], cells), None, cells) for axis in range(2)]
+        return np.stack(by_axis, axis=2)
+
     @cached_property
+    def _recovered(self) -> Recovered:
+        stress = self._with_zz(self._stress, self._temperature)
+        return recover(self._layout, self._materials, stress, self._stress_slopes)
+
+    @property
     def _corner_stress(self) -> Floats:
-        return corner_stresses(self._layout, self._materials, self._stress)
+        return self._recovered.at_corners
 
     @cached_property
     def nodal_stress(self) -> Floats:
@@ -189,6 +231,43 @@ class Solution:
         allowed = np.zeros(self.mesh.n_cells, bool)
         allowed[self._layout.cell_rank[select_cells(self.mesh, where)]] = True
         return self._on_points(point_stresses(self._layout, self._corner_stress, allowed), np.nan)
+
+    @cached_property
+    def _point_measures(self) -> Floats:
+        return point_measures(self._layout, self._corner_stress)
+
+    @cached_property
+    def nodal_von_mises(self) -> Floats:
+        """(n_points,), of the recovered stress, with σ_zz in plane strain. Where materials meet, the greater."""
+        self._require_zz()
+        return self._on_points(self._point_measures[:, 0])
+
+    @cached_property
+    def nodal_principal_stress(self) -> Floats:
+        """(n_points, 2), of the recovered stress. Where materials meet, the greatest and the least of all sides."""
+        return self._on_points(self._point_measures[:, 1:])
+
+    def peak(self, field: str = "von_mises", *, least: bool | None = None) -> Peak:
+        """The greatest recovered value of a field, and its place. With `least`, the least.
+
+        For "principal_2" the default is the least, which is the greatest compression.
+        """
+        name = field.removeprefix("nodal_") if isinstance(field, str) else field
+        if name not in _PEAK_FIELDS:
+            raise ModelError(unknown("field", field, _PEAK_FIELDS))
+        least = name == "principal_2" if least is None else least
+        if name == "von_mises":
+            self._require_zz()
+        cells, displacement = self._layout.cells, self._outcome.displacement
+        if name in _MEASURES:
+            values = self._point_measures[:, _MEASURES.index(name)]
+        elif name in _STRESSES:
+            values = self._corner_stress[:, _STRESSES.index(name)]
+        else:
+            values = np.hypot(*displacement.T) if name == "displacement" else displacement[:, ("ux", "uy").index(name)]
+        row = values.argmin() if least else values.argmax()
+        x, y = cells.points[cells.connectivity[row] if name in _STRESSES else row]
+        return Peak(float(values[row]), float(x), float(y))
 
     @cached_property
     def _locator(self) -> Locator:
@@ -211,7 +290,8 @@ class Solution:
 
     def stress_at(self, points: ArrayLike) -> Floats:
         """(k, 3): the recovered stress at points (k, 2); NaN outside the body."""
-        return self._interpolated(points, self._corner_stress, np.arange(len(self._corner_stress), dtype=np.uint32))
+        corners = np.arange(len(self._corner_stress), dtype=np.uint32)
+        return self._interpolated(points, self._corner_stress, corners)[..., :3]
 
     def _samples(self) -> Iterator[Samples]:
         return sample_fields(self._plan.elements, self._plan.moduli, self._outcome.displacement)
@@ -225,15 +305,35 @@ class Solution:
     @cached_property
     def error_estimate(self) -> Floats:
         """(n_cells,): the estimated energy error of each cell. Their 2-norm estimates `errors().energy`."""
-        estimates = estimated_errors(
-            self._layout, self._materials, self._corner_stress, self._thermal_strain, self._samples()
-        )
-        return self._on_cells(estimates)
+        layout, materials, loading, thin = self._layout, self._materials, self._loading, self._recovered.thin_cells
+        squares = recovery_gaps(layout, materials, self._recovered, self._thermal_strain, self._samples())
+        if self._plan.stabilized:
+            # What the stabilization stores is no stress of the solution's, and it is most where cells lock.
+            of_means = layout.areas * (materials.stress(self._stress, inverse=True) * self._stress).sum(axis=1)
+            squares = np.maximum(squares, 2 * self._plane_energies / materials.thickness - of_means)
+        if len(thin):
+            springs = self._supports.springs
+            edge_loads = [*loading.edge_loads, EdgeForces(springs.edges, springs.forces(self._outcome.displacement))]
+            squares[thin] += imbalances(
+                layout, materials, thin, self._stress, self._supports.constraints, edge_loads, loading.body_forces
+            )
+        return self._on_cells(np.sqrt(squares))
+
+    @cached_property
+    def relative_error(self) -> float:
+        """The estimated energy error over the solution's energy norm. It is 0 for a motion without stress."""
+        materials, estimate = self._materials, float(np.linalg.norm(self.error_estimate))
+        moduli = materials.factors * materials.table[:, 0].max(axis=(1, 2))[materials.index]
+        rounding = np.finfo(float).eps * np.abs(self._outcome.displacement).max() * np.sqrt(moduli.sum())
+        if estimate <= 10 * rounding:
+            return 0.0
+        norm = math.sqrt(2 * self.strain_energy / materials.thickness)
+        return estimate / norm if norm else math.inf
 
     def write(self, path: FilePath, fields: Sequence[str] | None = None) -> None:
         """Write the mesh with the named fields: by default all but principal_angle, cell_energy and error_estimate."""
         if fields is None:
-            fields = [name for name in _WRITTEN_BY_DEFAULT if name != "von_mises" or self._knows_zz]
+            fields = [name for name in _WRITTEN_BY_DEFAULT if not name.endswith("von_mises") or self._knows_zz]
         fields = [fields] if isinstance(fields, str) else fields
         check_fields(fields)
         data = [{name: getattr(self, name) for name in fields if name in kind} for kind in (POINT_FIELDS, CELL_FIELDS)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._runtime.jit import kernel
-from fastvem._types import Floats
+from fastvem._types import Floats, Ints
 from fastvem.element._workspace import gauss_rule
 from fastvem.mesh._spans import Spans, positions_on
 from fastvem.mesh._topology import Cells
@@ -13,11 +13,19 @@ from fastvem.mesh._topology import Cells
 _NODES, _WEIGHTS = gauss_rule(4)
 
 
+class EdgeForces(NamedTuple):
+    edges: Ints
+    forces: Floats  # (k, 2, 2): on each end
+
+
 class Loading(NamedTuple):
     """All that acts in one load case."""
 
     forces: Floats  # the thermal ones included
     temperature: Floats | None
+    # Parts of the forces, as the error estimate needs them.
+    edge_loads: tuple[EdgeForces, ...] = ()
+    body_forces: Floats | None = None  # the resultant on each cell
 
 
 def gauss_points(points: Floats, spans: Spans) -> Floats:
@@ -25,9 +33,9 @@ def gauss_points(points: Floats, spans: Spans) -> Floats:
     return positions_on(points, spans.edges, spans.places(_NODES))
 
 
-def add_edge_forces(forces: Floats, spans: Spans, per_edge: Floats) -> None:
+def edge_forces(spans: Spans, per_edge: Floats) -> EdgeForces:
     """`per_edge` (k, 4, 2) is the traction at the Gauss points times the whole edge's length."""
-    np.add.at(forces, spans.edges, weighted_shapes(spans) @ per_edge)
+    return EdgeForces(spans.edges, weighted_shapes(spans) @ per_edge)
 
 
 def shapes_at_gauss_points(spans: Spans) -> Floats:

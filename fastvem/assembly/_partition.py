@@ -66,5 +66,5 @@ def share_of(
             local[springs.edges[carried]].astype(np.int64), springs.stiffness[carried], springs.directions[carried]
         ),
         points[first:last].copy(),
-        [Loading(forces[numbers] * loaded_here, None if heat is None else heat[own]) for forces, heat in loadings],
+        [Loading(forces[numbers] * loaded_here, None if heat is None else heat[own]) for forces, heat, *_ in loadings],
     )

@@ -7,11 +7,14 @@ import numpy as np
 
 from fastvem._errors import ModelError, listed
 from fastvem._materials import Law, Material
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
 from fastvem.element._formulation import term_materials
 from fastvem.element._stiffness import Moduli
 from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._select import select_cells
+
+_LOCKING_RATIO = 10  # of plane bulk modulus to shear modulus: ν = 0.45 in plane strain
+_SHEARS = np.array([[1, -1, 0], [0, 0, 2]]) / 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class CellMaterials:
     index: Ints
     factors: Floats  # on each cell's stiffness
     thickness: float
+    formulation: str
 
     @classmethod
     def assign(
@@ -36,7 +40,8 @@ class CellMaterials:
         if isinstance(material, Mapping):
             index = _by_region(mesh, material, materials)[mesh._layout.cell_order]
         table = np.array([tables[given.index(each)] for each in materials])
-        return cls(materials, [each._law(plane) for each in materials], table, index, np.ones(mesh.n_cells), thickness)
+        laws = [each._law(plane) for each in materials]
+        return cls(materials, laws, table, index, np.ones(mesh.n_cells), thickness, formulation)
 
     @property
     def moduli(self) -> Moduli:
@@ -48,6 +53,13 @@ class CellMaterials:
         norm = np.array([1, 1, np.sqrt(2)])
         eigenvalues = np.linalg.eigvalsh(self.table[:, 0] * np.outer(norm, norm))
         return float((eigenvalues[:, -1] / eigenvalues[:, 0]).max())
+
+    @property
+    def nearly_incompressible(self) -> Flags:
+        """For each material."""
+        C = self.table[:, 0]
+        bulk, shear = C[:, :2, :2].sum(axis=(1, 2)) / 4, np.linalg.eigvalsh(_SHEARS @ C @ _SHEARS.T)[:, -1]
+        return bulk > _LOCKING_RATIO * (1 + 1e-9) * shear
 
     def of(self, field: str, cells: Ints | None = None) -> Floats:
         """A field of Law for each cell; with one material, a view that takes no memory."""

@@ -9,27 +9,28 @@ from fastvem.mesh._topology import Cells
 
 
 @step
-def mean_strain(cells: Cells, cell: int, displacement: Floats) -> tuple[float, float, float, float]:
-    """∮ u·normal ds / area, as xx, yy and xy; and the area."""
+def mean_gradient(cells: Cells, cell: int, displacement: Floats) -> tuple[float, float, float, float, float]:
+    """∮ u ⊗ normal ds / area, as ∂u/∂x, ∂u/∂y, ∂v/∂x and ∂v/∂y; and the area."""
     points, offsets, connectivity = cells
     origin = a = connectivity[offsets[cell + 1] - 1]
-    xx = yy = xy = twice_area = 0.0
+    u_x = u_y = v_x = v_y = twice_area = 0.0
     for corner in range(offsets[cell], offsets[cell + 1]):
         b = connectivity[np.uint64(corner)]
         normal_x, normal_y = points[b, 1] - points[a, 1], points[a, 0] - points[b, 0]
         u = (displacement[a, 0] - displacement[origin, 0]) + (displacement[b, 0] - displacement[origin, 0])
         v = (displacement[a, 1] - displacement[origin, 1]) + (displacement[b, 1] - displacement[origin, 1])
-        xx, yy, xy = xx + u * normal_x, yy + v * normal_y, xy + u * normal_y + v * normal_x
+        u_x, u_y, v_x, v_y = u_x + u * normal_x, u_y + u * normal_y, v_x + v * normal_x, v_y + v * normal_y
         twice_area += (points[b, 0] - points[origin, 0]) * normal_x + (points[b, 1] - points[origin, 1]) * normal_y
         a = b
     share = 1 / twice_area
-    return share * xx, share * yy, share * xy, twice_area / 2
+    return share * u_x, share * u_y, share * v_x, share * v_y, twice_area / 2
 
 
 @kernel
 def _mean_strains(start: int, stop: int, cells: Cells, displacement: Floats, strain: Floats) -> None:
     for cell in range(start, stop):
-        strain[cell, 0], strain[cell, 1], strain[cell, 2], _ = mean_strain(cells, cell, displacement)
+        u_x, u_y, v_x, v_y, _ = mean_gradient(cells, cell, displacement)
+        strain[cell, 0], strain[cell, 1], strain[cell, 2] = u_x, v_y, u_y + v_x
 
 
 def mean_strains(cells: Cells, displacement: Floats) -> Floats:

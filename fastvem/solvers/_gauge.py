@@ -9,7 +9,7 @@ from fastvem._runtime.jit import kernel
 from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats, Ints
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.element._means import mean_strain
+from fastvem.element._means import mean_gradient
 from fastvem.mesh._topology import Cells
 from fastvem.solvers._rounding import ROUNDING
 
@@ -39,19 +39,25 @@ def _read(
     points, offsets, connectivity = cells
     greatest = noise = imbalance = 0.0
     for cell in range(start, stop):
-        xx, yy, xy, area = mean_strain(cells, cell, displacement)
+        u_x, u_y, v_x, v_y, area = mean_gradient(cells, cell, displacement)
+        xx, yy, xy = u_x, v_y, u_y + v_x
         if len(thermal_strain):
             xx, yy, xy = xx - thermal_strain[cell, 0], yy - thermal_strain[cell, 1], xy - thermal_strain[cell, 2]
         own, stress, modulus = index[cell], 0.0, 0.0
         for k in range(3):
             stress = max(stress, abs(C[own, k, 0] * xx + C[own, k, 1] * yy + C[own, k, 2] * xy))
             modulus = max(modulus, C[own, k, k])
-        origin, width, squares = connectivity[offsets[cell]], 0.0, 0.0
+        origin = connectivity[offsets[cell]]
+        width = warp = squares = 0.0
         for corner in range(offsets[cell], offsets[cell + 1]):
             point = connectivity[np.uint64(corner)]
-            width = max(width, abs(points[point, 0] - points[origin, 0]) + abs(points[point, 1] - points[origin, 1]))
+            x, y = points[point, 0] - points[origin, 0], points[point, 1] - points[origin, 1]
+            u, v = displacement[point, 0] - displacement[origin, 0], displacement[point, 1] - displacement[origin, 1]
+            width = max(width, abs(x) + abs(y))
+            warp = max(warp, abs(u - u_x * x - u_y * y) + abs(v - v_x * x - v_y * y))
             if len(residual):
                 squares += residual[point, 0] ** 2 + residual[point, 1] ** 2
+        stress = max(stress, C[own, 2, 2] * warp / width)  # a cell that only bends has no mean stress
         stress_by_motion = factors[cell] * modulus * width / area
         if factors[cell] * stress > stress_by_motion * least_motion:
             greatest = max(greatest, factors[cell] * stress)

@@ -1,0 +1,50 @@
+"""Filters the checkerboard out of the pressure of nearly incompressible quadrilaterals.
+
+With one pressure to a quadrilateral, a pressure that alternates from cell to cell pushes on no
+inner point. The displacement is sound, but a confined body can carry any amount of that mode.
+"""
+
+import numpy as np
+
+from fastvem._results.recovery import SAME_STIFFNESS
+from fastvem._types import Floats, Ints
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._layout import Layout
+
+_PASSES = 8  # one is enough inside; along the boundary each halves what a varying amplitude leaves
+
+
+def _blocks_of_four(layout: Layout, materials: CellMaterials) -> Ints:
+    """(k, 4): alike, nearly incompressible quadrilaterals round an inner point."""
+    is_prone = (np.diff(layout.cells.offsets) == 4) & materials.nearly_incompressible[materials.index]
+    has_four = np.diff(layout.stars.offsets) == 4
+    has_four[layout.boundary[0]] = False
+    blocks = layout.stars.cells[layout.stars.offsets[:-1][has_four, None] + np.arange(4)]
+    index, factors = materials.index[blocks], materials.factors[blocks]
+    are_alike = (index == index[:, :1]).all(axis=1) & (factors.max(axis=1) < SAME_STIFFNESS * factors.min(axis=1))
+    return blocks[are_alike & is_prone[blocks].all(axis=1)]
+
+
+def _weights_blind_to_linears(centroids: Floats) -> Floats:
+    """(k, 4): each is the signed area of the triangle of the other three centroids."""
+    weights = np.empty(centroids.shape[:2])
+    for cell in range(4):
+        a, b, c = np.moveaxis(np.delete(centroids, cell, axis=1), 1, 0)
+        weights[:, cell] = (-1) ** cell * ((b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0])
+    return weights
+
+
+def remove_checkerboard(layout: Layout, materials: CellMaterials, stress: Floats) -> None:
+    """In place. A pressure that is linear in x and y stays as it is."""
+    if materials.formulation != "locking-free" or not materials.nearly_incompressible.any():
+        return
+    blocks = _blocks_of_four(layout, materials)
+    weights = _weights_blind_to_linears(layout.centroids[blocks])
+    alternates = np.sign(weights).sum(axis=1) == 0
+    blocks, weights = blocks[alternates], weights[alternates]
+    modes = np.sign(weights) / layout.areas[blocks]
+    weights /= (weights * modes).sum(axis=1, keepdims=True)
+    shares = modes / np.bincount(blocks.ravel())[blocks]
+    for _ in range(_PASSES):
+        amplitudes = (weights * stress[:, :2].mean(axis=1)[blocks]).sum(axis=1, keepdims=True)
+        stress[:, :2] -= np.bincount(blocks.ravel(), (amplitudes * shares).ravel(), len(stress))[:, None]

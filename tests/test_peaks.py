@@ -1,0 +1,141 @@
+"""Recovered stress measures, their peaks, and the filter on a checkerboard pressure."""
+
+import numpy as np
+import pytest
+from helpers import SQUARE, relative
+
+import fastvem as fv
+from fastvem.meshing import Circle, Rectangle, quads, voronoi
+
+MATERIAL = fv.Isotropic(730, 0.27, expansion=2e-4)
+
+
+def von_mises(xx, yy, xy, zz):
+    return np.sqrt(xx**2 + yy**2 + zz**2 - xx * yy - yy * zz - zz * xx + 3 * xy**2)
+
+
+def test_the_peak_at_a_hole_in_a_strip_is_howlands(tmp_path):
+    problem = fv.Problem(voronoi(Rectangle(0, 0, 8, 2) - Circle(0, 0, 1), 2000), MATERIAL, plane="stress")
+    problem.fix("left", ux=0)
+    problem.fix("bottom", uy=0)
+    problem.traction("right", (2.1, 0))
+    solution = problem.solve()
+    assert solution.von_mises.max() < 0.9 * 4.347 * 2.1
+    for field in ("von_mises", "nodal_von_mises", "principal_1", "stress_xx"):
+        value, x, y = solution.peak(field)
+        assert value == pytest.approx(4.347 * 2.1, rel=0.03)
+        assert np.hypot(x, y - 1) < 0.1
+    assert solution.peak().value == solution.nodal_von_mises.max()
+    assert solution.peak("principal_2").value == solution.nodal_principal_stress.min() < -2.1
+    assert solution.peak("principal_2", least=False).value == solution.nodal_principal_stress[:, 1].max()
+    assert solution.peak("stress_yy", least=True).value == solution.nodal_stress[:, 1].min()
+    assert solution.peak("uy", least=True).value == solution.displacement[:, 1].min()
+    farthest = np.hypot(*solution.displacement.T).argmax()
+    assert solution.peak("displacement") == (np.hypot(*solution.displacement[farthest]), *problem.mesh.points[farthest])
+    ax = solution.plot("nodal_von_mises", path=tmp_path / "peak.png")
+    assert ax.lines[0].get_xydata().tolist() == [list(solution.peak()[1:])]
+    assert ax.get_title().startswith(f"peak {solution.peak().value:.4g} at")
+    with pytest.raises(fv.ModelError, match="did you mean 'von_mises'"):
+        solution.peak("vonmises")
+
+
+def test_nodal_measures_include_the_stress_across_the_plane(tmp_path):
+    problem = fv.Problem(voronoi(Rectangle(0, 0, 2, 1), 150), MATERIAL, plane="strain")
+    problem.fix("left")
+    problem.traction("right", (0.7, 0.2))
+    problem.temperature(lambda x, y: 9 + 4 * x - 3 * y)
+    solution, (x, y) = problem.solve(), problem.mesh.points.T
+    xx, yy, xy = solution.nodal_stress.T
+    zz = 0.27 * (xx + yy) - 730 * 2e-4 * (9 + 4 * x - 3 * y)
+    assert relative(solution.nodal_von_mises, von_mises(xx, yy, xy, zz)) < 1e-12
+    eigenvalues = np.linalg.eigvalsh(np.array([[xx, xy], [xy, yy]]).T)
+    assert relative(solution.nodal_principal_stress, eigenvalues[:, ::-1]) < 1e-12
+    solution.write(tmp_path / "out.vtu")
+    written = fv.read_mesh(tmp_path / "out.vtu").point_data
+    assert (written["nodal_von_mises"] == solution.nodal_von_mises).all()
+    assert (written["nodal_principal_stress"][:, :2] == solution.nodal_principal_stress).all()
+    for field, values in ("nodal_von_mises", solution.nodal_von_mises), ("nodal_principal_2", eigenvalues[:, 0]):
+        drawn = solution.plot(field, path=tmp_path / "out.png").collections[0]
+        assert drawn.get_clim() == pytest.approx([values.min(), values.max()])
+
+
+def test_each_measure_takes_its_worst_side_of_an_interface():
+    mesh = quads(Rectangle(0, 0, 2, 1), 6, 6).with_regions(low=lambda x, y: y < 0.5, high=lambda x, y: y > 0.5)
+    materials = {"low": fv.Isotropic(700, 0, expansion=3e-3), "high": fv.Isotropic(200, 0, expansion=0)}
+    problem = fv.Problem(mesh, materials, plane="stress")
+    problem.fix("left", ux=0)
+    problem.fix("right", ux=0.002)
+    problem.fix([0], uy=0)
+    problem.temperature(1)
+    solution, on_interface = problem.solve(), mesh.points[:, 1] == 0.5
+    assert relative(solution.nodal_principal_stress[on_interface], [0.2, -1.4]) < 1e-10
+    assert relative(solution.nodal_von_mises[on_interface], 1.4) < 1e-10
+    assert relative(solution.nodal_stress[on_interface], [-1.4, 0, 0]) < 1e-10
+    assert relative(solution.nodal_stress_in("high")[on_interface], [0.2, 0, 0]) < 1e-10
+
+
+def test_no_von_mises_stress_without_the_stress_across_the_plane(tmp_path):
+    problem = fv.Problem(quads(SQUARE, 3, 3), fv.Anisotropic(np.diag([3, 2, 1])), plane="strain")
+    problem.fix("left")
+    problem.traction("right", (2.1, 0))
+    solution = problem.solve()
+    assert solution.peak("principal_1").value == pytest.approx(2.1)
+    for ask in (solution.peak, lambda: solution.nodal_von_mises):
+        with pytest.raises(fv.ModelError, match="row zz"):
+            ask()
+    solution.write(tmp_path / "out.vtu")
+    assert "nodal_von_mises" not in fv.read_mesh(tmp_path / "out.vtu").point_data
+
+
+@pytest.mark.parametrize("formulation", ["stabilization-free", "stabilized", "locking-free"])
+def test_a_strip_one_cell_thick_shows_its_bending_stress(formulation):
+    strip, (c, s) = quads(Rectangle(0, -0.5, 6, 0.5), 12, 1), (0.8, 0.6)
+    turn = np.array([[c, s], [-s, c]])
+    mesh = fv.Mesh(strip.points @ turn, strip.connectivity.reshape(-1, 4))
+    problem = fv.Problem(mesh, fv.Isotropic(730, 0), plane="stress", formulation=formulation)
+
+    def bent(x, y):
+        along, across = c * x + s * y, c * y - s * x
+        return np.column_stack([0.003 * along * across, -0.0015 * along**2]) @ turn
+
+    problem.fix("boundary", ux=lambda x, y: bent(x, y)[:, 0], uy=lambda x, y: bent(x, y)[:, 1])
+    solution, inner = problem.solve(), abs(strip.points[:, 0] - 3) < 2.9
+    expected = 730 * 0.003 * strip.points[inner, 1:] * [c * c, s * s, c * s]
+    assert relative(solution.nodal_stress[inner], expected) < 1e-9
+
+
+def test_a_curved_strip_one_cell_thick_shows_its_bending_stress():
+    angles = np.linspace(0, np.pi / 2, 9)
+    points = np.concatenate([radius * np.column_stack([np.cos(angles), np.sin(angles)]) for radius in (0.9, 1.1)])
+    problem = fv.Problem(fv.Mesh(points, np.arange(8)[:, None] + [0, 9, 10, 1]), fv.Isotropic(730, 0), plane="stress")
+    problem.fix([0, 9])
+    problem.point_load([8], (0.3, 0))
+    problem.point_load([17], (-0.3, 0))
+    # The cells are a third too stiff. A fit to their mean stresses would give almost none.
+    assert 0.6 < problem.solve().nodal_von_mises[[4, 13]].mean() / (6 * 0.3 * 0.2 / 0.2**2) < 1
+
+
+def cavity(mesh):
+    problem = fv.Problem(mesh, fv.Isotropic(3, 0.4999), plane="strain", formulation="locking-free")
+    problem.fix(lambda x, y: (y == 0) | (x == 0) | (x == 1))
+    problem.fix(lambda x, y: (y == 1) & (x > 0) & (x < 1), ux=0.01, uy=0)
+    return problem.solve()
+
+
+@pytest.mark.parametrize("shape", [lambda p: p, lambda p: p**1.3, lambda p: p + 0.4 * (p * (1 - p)).prod(1)[:, None]])
+def test_quadrilaterals_show_no_checkerboard_pressure(shape):
+    grid = quads(SQUARE, 32, 32)
+    mesh = fv.Mesh(shape(grid.points), grid.connectivity.reshape(-1, 4))
+    away_from_lid = mesh.centroids[:, 1] < 0.7
+    expected = cavity(voronoi(SQUARE, 3000)).stress_at(mesh.centroids[away_from_lid])[:, :2].mean(axis=1)
+    found = cavity(mesh).stress[away_from_lid, :2].mean(axis=1)
+    assert relative(found - found.mean(), expected - expected.mean()) < 0.15
+
+
+def test_the_filter_keeps_a_linear_pressure():
+    grid = quads(SQUARE, 7, 5)
+    mesh = fv.Mesh(grid.points**1.3, grid.connectivity.reshape(-1, 4))
+    problem = fv.Problem(mesh, fv.Isotropic(3, 0.499), plane="strain", formulation="locking-free")
+    problem.fix(range(mesh.n_points), ux=lambda x, y: 0.3 * x * x, uy=lambda x, y: -0.2 * y * y)
+    x, y = mesh.centroids.T
+    assert relative(problem.solve().stress[:, :2].mean(axis=1), 3 / (2 * 1.499 * 0.002) * (0.6 * x - 0.4 * y)) < 1e-10
