@@ -1,12 +1,13 @@
 import json
 
+import numpy as np
 import pytest
 from helpers import EXAMPLES, SQUARE
 from samples import SAMPLES
 
 import fastvem as fv
 from fastvem._cli import main
-from fastvem.meshing import quads
+from fastvem.meshing import Circle, Rectangle, quads, voronoi
 
 BAR = """
 mesh = "pièce.npz"
@@ -152,3 +153,37 @@ def test_a_pair_that_could_be_a_place_is_warned_of(tmp_path, capsys):
     (tmp_path / "case.toml").write_text(BAR + "[[point_load]]\nwhere = [1, 1]\nvalue = [0, 2.1]\n", "utf-8")
     assert main(["solve", str(tmp_path / "case.toml")]) == 0
     assert "write { near = [1, 1] }; for indices write { indices = [1, 1] }" in capsys.readouterr().err
+
+
+def test_a_domain_and_its_selections_are_those_of_python(solve, tmp_path):
+    text = """
+    output = "out.npz"
+    regions = { one = { near = [1.3, 0.4] }, disc = { circle = [2.1, 0.7, 0.4] } }
+    point_sets = { both = { box = [0.2, 0.3, 1.1, 2], y = 1 } }
+    [domain]
+    cells = 90
+    lloyd = 3
+    seed = 7
+    add = [{ rectangle = [0, 0, 3, 1] }]
+    subtract = [{ circle = [3, 0, 0.6] }]
+    refine = [{ near = [2.4, 0.1], size = 0.3, radius = 1.7 }]
+    """
+    solve('plane = "stress"' + text + BAR[BAR.index("[material]") :])
+    found = fv.read_mesh(tmp_path / "out.npz")
+
+    def size(x, y):
+        return np.interp(np.hypot(x - 2.4, y - 0.1), [0, 1.7], [0.3, 1])
+
+    mesh = voronoi(Rectangle(0, 0, 3, 1) - Circle(3, 0, 0.6), 90, lloyd=3, seed=7, size=size)
+    (x, y), (cx, cy) = mesh.points.T, mesh.centroids.T
+    assert np.array_equal(found.points, mesh.points)
+    assert found.regions["one"].tolist() == [np.hypot(cx - 1.3, cy - 0.4).argmin()]
+    assert found.regions["disc"].tolist() == np.flatnonzero(np.hypot(cx - 2.1, cy - 0.7) < 0.4).tolist()
+    assert found.point_sets["both"].tolist() == np.flatnonzero((y == 1) & (x > 0.2) & (x < 1.1)).tolist()
+
+
+def test_convert_repairs_only_when_asked(tmp_path):
+    fv.Mesh([(0, 0), (1, 0), (0, 1), (1, 0), (1, 1), (0, 1)], [[0, 1, 2], [3, 4, 5]]).write(tmp_path / "a.npz")
+    for options, second in ([], [3, 4, 5]), (["--repair"], [1, 4, 2]):
+        assert main(["convert", str(tmp_path / "a.npz"), str(tmp_path / "b.npz"), *options]) == 0
+        assert fv.read_mesh(tmp_path / "b.npz").connectivity[3:].tolist() == second

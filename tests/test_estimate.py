@@ -89,3 +89,37 @@ def test_a_load_that_no_unknown_feels_has_an_infinite_error():
     problem.fix("boundary")
     problem.body_force((0, -2.1))
     assert problem.solve().relative_error == np.inf
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        lambda problem: problem.temperature(lambda x, y: 90 * (2 * y - 1)),
+        lambda problem: problem.body_force(lambda x, y: (31 * (2 * y - 1), 0)),
+        lambda problem: problem.pressure("top", lambda x, y: 9 * np.cos(2 * np.pi * x)),
+    ],
+    ids=["temperature", "body force", "pressure"],
+)
+def test_a_load_that_cancels_within_each_cell_counts_as_error(load):
+    problem = like_cells(MESHES["one cell thick"], thickness=0.37)
+    problem.fix("left", ux=0)
+    problem.fix("bottom", uy=0)
+    problem.pressure("right", -2.1)
+    load(problem)
+    assert problem.solve().relative_error > 1
+
+
+def test_a_temperature_that_jumps_between_cells_is_no_error():
+    problem = fv.Problem(quads(BEAM, 10, 1), fv.Anisotropic(np.diag([7, 5, 3]), expansion=(2e-4, 0, 0)), plane="stress")
+    problem.fix("left")
+    problem.fix("right", ux=0.013)
+    problem.temperature(lambda x, y: 90 * (x > 4))
+    assert problem.solve().relative_error < 1e-12
+
+
+def test_stress_that_rounding_hides_is_not_called_accurate():
+    problem = like_cells(MESHES["voronoi"])
+    problem.fix("left", ux=1e12, uy=-2e12)
+    problem.traction("right", (0, 1e-3))
+    with pytest.warns(fv.FastVEMWarning, match="uncertain"):
+        assert problem.solve().relative_error > 0.5

@@ -77,7 +77,8 @@ def test_cracks_warn_and_can_be_repaired_or_kept():
     with pytest.warns(fv.FastVEMWarning, match="pair 1 and 4.*hanging nodes.*point 7"):
         fv.Problem(mesh, UNIT, plane="stress")
     fv.Problem(mesh, UNIT, plane="stress", allow_cracks=True)
-    repaired = mesh.repaired()
+    repaired = mesh.with_point_sets(foot=[4, 8]).repaired()
+    assert repaired.point_sets["foot"].tolist() == [1, 8]
     assert cells_of(repaired) == [[0, 1, 7, 2, 3], [1, 5, 6, 7], [7, 6, 8, 2]]
     assert repaired.boundaries["seam"].tolist() == [[1, 7], [7, 2]]
     assert max(patch_errors(repaired)) < 1e-13

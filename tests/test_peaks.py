@@ -1,5 +1,7 @@
 """Recovered stress measures, their peaks, and the filter on a checkerboard pressure."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from helpers import SQUARE, relative
@@ -128,7 +130,9 @@ def test_quadrilaterals_show_no_checkerboard_pressure(shape):
     mesh = fv.Mesh(shape(grid.points), grid.connectivity.reshape(-1, 4))
     away_from_lid = mesh.centroids[:, 1] < 0.7
     expected = cavity(voronoi(SQUARE, 3000)).stress_at(mesh.centroids[away_from_lid])[:, :2].mean(axis=1)
-    found = cavity(mesh).stress[away_from_lid, :2].mean(axis=1)
+    is_distorted = len(np.unique(mesh.points[:, 0])) > 33
+    with pytest.warns(fv.FastVEMWarning, match="checkerboard") if is_distorted else contextlib.nullcontext():
+        found = cavity(mesh).stress[away_from_lid, :2].mean(axis=1)
     assert relative(found - found.mean(), expected - expected.mean()) < 0.15
 
 
@@ -139,3 +143,15 @@ def test_the_filter_keeps_a_linear_pressure():
     problem.fix(range(mesh.n_points), ux=lambda x, y: 0.3 * x * x, uy=lambda x, y: -0.2 * y * y)
     x, y = mesh.centroids.T
     assert relative(problem.solve().stress[:, :2].mean(axis=1), 3 / (2 * 1.499 * 0.002) * (0.6 * x - 0.4 * y)) < 1e-10
+
+
+def test_the_filter_keeps_the_jump_round_a_heated_corner():
+    def pressures(n):
+        rubber = fv.Isotropic(3e3, 0.499, expansion=1e-3)
+        problem = fv.Problem(quads(SQUARE, n, n), rubber, plane="strain", formulation="locking-free")
+        problem.fix("bottom")
+        problem.temperature(1.3, lambda x, y: np.maximum(abs(x - 0.5), abs(y - 0.5)) < 0.25)
+        means = problem.solve().stress[:, :2].mean(axis=1)
+        return means.reshape(16, n // 16, 16, n // 16).mean(axis=(1, 3))[10:14, 10:14]
+
+    assert relative(pressures(16), pressures(96)) < 0.08

@@ -154,6 +154,7 @@ def test_load_cases_equal_separate_solves():
         ([("left", 0, None)], "free to translate in y;"),
         ([([24], None, None)], r"rotate about \(1, 1\)"),
         ([("left", 0, 0), ("bottom", 1, None)], "conflicting supports at point 0: ux is prescribed as both 0 and 1"),
+        ([("left", 0.013, 0), ("bottom", 0.0130001, None)], "conflicting supports at point 0"),
         ([("lft", 0, 0)], "did you mean 'left'"),
         ([(lambda x, y: x > 2, 0, 0)], "selects no point"),
         ([("left", lambda x, y: np.where(y > 0.9, np.nan, 0), 0)], r"ux is not finite at \(0, 1\)"),
@@ -219,3 +220,22 @@ def test_locking_is_warned_of():
     with pytest.warns(fv.FastVEMWarning, match="triangles"):
         problem_on(triangles(SQUARE, 2, 2), fv.Isotropic(1, 0.49), "strain", formulation="locking-free")
     problem_on(material=fv.Isotropic(1, 0.45), plane="strain")
+
+
+def test_the_stabilization_and_the_locking_free_terms_of_a_rectangle():
+    """The hourglass u = x y has no mean strain, and its projection is 0."""
+    material, mesh = fv.Isotropic(730, 0.27), quads(Rectangle(-1, -1, 1, 1), 1, 1)
+    mu, stiff = 730 / 2.54, 730 / (1 - 0.27**2)
+    u = np.column_stack([mesh.points.prod(axis=1), np.zeros(4)]).ravel()
+    # Its projected strain is (y, 0, x), and ∫ x² = ∫ y² = 4/3.
+    for formulation, energy in ("stabilized", 4 * (2 * stiff + mu) / 3), ("locking-free", 4 / 3 * (2 * mu + mu)):
+        K = problem_on(mesh, material, formulation=formulation, thickness=0.37).stiffness()
+        assert u @ K @ u == pytest.approx(0.37 * energy)
+
+
+def test_a_prescribed_component_on_a_slanted_roller():
+    problem = problem_on()
+    problem.fix([7], ux=0.013)
+    problem.roller([7], (3, 4))
+    problem.fix([0], uy=0)
+    assert problem.solve().displacement[7] == pytest.approx([0.013, -0.013 * 3 / 4])

@@ -9,6 +9,12 @@ from fastvem.meshing import Circle, Rectangle, nonconvex, quads, voronoi
 from fastvem.verification._exact import plate_with_hole
 
 
+def test_the_greatest_error_is_the_length_of_a_vector():
+    problem = fv.Problem(quads(SQUARE, 2, 2), UNIT, plane="stress")
+    problem.fix("left")
+    assert problem.solve().errors((0.3, -0.4), (0, 0, 0)).linf == pytest.approx(0.5)
+
+
 def test_errors_equal_closed_form_integrals():
     problem = fv.Problem(nonconvex(SQUARE, 2, 2), fv.Isotropic(1, 0), plane="stress")
     problem.fix("left")
@@ -74,3 +80,23 @@ def test_plots_show_the_field_and_keep_names_as_text(tmp_path):
     plt.close(ax.figure)
     with pytest.raises(fv.ModelError, match="did you mean 'von_mises'"):
         solution.plot("vonmises")
+
+
+def test_each_plotted_component_is_the_one_that_is_named():
+    solution = hanging(quads(SQUARE, 3, 2)).solve()
+    corners = solution.mesh.connectivity.reshape(-1, 4)
+    in_cells = {"strain_yy": solution.strain[:, 1], "principal_2": solution.principal_stress[:, 1]}
+    at_points = {"ux": solution.displacement[:, 0], "uy": solution.displacement[:, 1]}
+    at_points |= {"nodal_stress_xy": solution.nodal_stress[:, 2], "reactions": np.hypot(*solution.reactions.T)}
+    for name, values in (in_cells | {name: each[corners].mean(axis=1) for name, each in at_points.items()}).items():
+        ax = solution.plot(name)
+        assert relative(ax.collections[0].get_array(), values) < 1e-14, name
+        plt.close(ax.figure)
+
+
+def test_a_file_of_modes_pairs_each_shape_with_its_frequency(tmp_path):
+    modes = hanging(quads(SQUARE, 3, 2)).modes(3)
+    modes.write(tmp_path / "modes.vtu")
+    fields = fv.read_mesh(tmp_path / "modes.vtu").point_data
+    assert [float(name.split()[2].strip("()")) for name in fields] == modes.frequencies.tolist()
+    assert np.array_equal(list(fields.values()), modes.shapes)

@@ -5,7 +5,7 @@ import pytest
 from helpers import relative
 
 import fastvem as fv
-from fastvem.meshing import Circle, Ellipse, Polygon, Rectangle, voronoi
+from fastvem.meshing import Circle, Ellipse, Polygon, Rectangle, quads, voronoi
 
 MATERIAL = fv.Isotropic(730, 0.27)
 
@@ -72,3 +72,18 @@ def test_a_line_meets_an_arc_smoothly_only_along_its_tangent(height, is_corner):
     problem.fix("left", ux=0.013)
     joint = mesh.nearest_point(np.sqrt(1 - height**2), height)
     assert (not problem.solve().displacement[joint].any()) == is_corner
+
+
+@pytest.mark.parametrize("rounded", [lambda p: p.round(3), lambda p: p.round(6), np.float32])
+@pytest.mark.parametrize("first", [2, 3])
+def test_rounded_coordinates_make_no_corner_between_short_rollers(rounded, first):
+    grid = quads(Rectangle(0, 0, 4, 1), 4, 2)
+    names = {**grid.boundaries, "a": grid.boundaries["bottom"][:first], "b": grid.boundaries["bottom"][first:]}
+    for angle in np.radians(np.arange(3, 90, 7)):
+        points = grid.points @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+        mesh = fv.Mesh.from_offsets(rounded(points), grid.offsets, grid.connectivity, boundaries=names)
+        problem = fv.Problem(mesh, MATERIAL, plane="stress")
+        for name in ("a", "b", "left"):
+            problem.roller(name)
+        problem.pressure("right", 2.1)
+        assert np.hypot(*problem.solve().reaction("left").force) == pytest.approx(2.1, rel=5e-3)

@@ -121,6 +121,7 @@ def test_an_exact_test_on_a_slanted_side_is_refused():
     [
         ((4, 1), r"nearest_point\(4, 1\)", [4, 1]),
         ([(4, 1), (2, 0)], r"nearest_point\(4, 1\)", [4, 1, 2, 0]),
+        (np.array([[4, 1]]), r"nearest_point\(4, 1\)", [4, 1]),
         ((STRIP.points[:, 0] == 4) * 1, r"astype\(bool\)", [0, 1]),
     ],
 )
@@ -157,3 +158,34 @@ def test_a_default_name_on_several_lines():
     assert resultant(mesh.with_boundaries(right="right"), "traction", "right", (0, 1))[1] == pytest.approx(1)
     named = Polygon([(0, 0), (3, 0), (3, 1), (1, 1), (1, 2), (0, 2)], sides=[None, "right", None, "right", None, None])
     assert resultant(voronoi(named, 200), "traction", "right", (0, 1))[1] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("naming", ["with_boundaries", "with_curves", "with_point_sets"])
+@pytest.mark.parametrize("suffix", [".npz", ".vtu", ".pvtu"])
+def test_the_parts_of_a_name_survive_repair_and_files(naming, suffix, tmp_path):
+    getattr(STRIP, naming)(patch=on_top(0.8, 2.1)).repaired().write(tmp_path / f"a{suffix}")
+    mesh = fv.read_mesh(tmp_path / f"a{suffix}")
+    assert resultant(mesh, "pressure", "patch", 2.1, partial=True) == pytest.approx([0, -2.73, -2.73 * 1.45])
+    with pytest.warns(fv.FastVEMWarning, match="is lost"):
+        resultant(mesh, "pressure", "patch", 2.1)
+
+
+def test_part_of_a_curve_inside_the_body_and_of_a_crack_that_is_closed():
+    def where(x, y):
+        return np.isclose(y, 1) & (x > 0.8) & (x < 3.3)
+
+    expected = pytest.approx([0, 5.25, 5.25 * 2.05])
+    inside = quads(Rectangle(0, 0, 4, 2), 4, 2).with_curves(line=where)
+    assert resultant(inside, "traction", "line", (0, 2.1), partial=True) == expected
+    points = [(0, 0), (4, 0), (4, 1), (2, 1), (1, 1), (0, 1), (0, 1), (4, 1), (4, 2), (3, 1), (0, 2)]
+    cracked = fv.Mesh(points, [[0, 1, 2, 3, 4, 5], [6, 9, 7, 8, 10]]).with_boundaries(faces=where)
+    assert resultant(cracked.repaired(), "traction", "faces", (0, 1.05), partial=True) == expected
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.8, 2.1), (1.1, 1.4)])
+def test_the_reaction_of_a_partial_foundation_is_whole(low, high):
+    problem = fv.Problem(STRIP, MATERIAL, plane="stress", thickness=0.37)
+    problem.foundation(on_top(low, high), 31, 17, partial=True)
+    problem.traction("bottom", (1.3, -2.1))
+    expected = 0.37 * 4 * np.array([-1.3, 2.1, 2.1 * 2])
+    assert problem.solve().reaction(on_top(low, high)) == pytest.approx(expected)

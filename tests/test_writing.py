@@ -4,7 +4,7 @@ from helpers import ROOT, SQUARE, cells_of, hanging, named, read_with_vtk
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import fastvem as fv
-from fastvem.io import _write
+from fastvem.io import _vtu_write, _write
 from fastvem.meshing import quads, triangles, voronoi
 
 ODD = "<a> & \"b\" 'é'"
@@ -46,6 +46,17 @@ def test_files_of_format_version_1_still_open(name):
     assert cells_of(mesh) == [[0, 1, 4, 3], [1, 2, 5, 4]]
     assert (mesh.boundaries["left"].tolist(), named(mesh.regions)) == ([[3, 0]], {"half": [1]})
     assert np.allclose(mesh.point_data["displacement"], mesh.points * [1, -0.3])
+
+
+def test_pieces_in_any_order_give_back_the_cell_fields(tmp_path, solution):
+    mesh, cells = solution.mesh, np.random.default_rng(0).permutation(solution.mesh.n_cells)
+    for number, own in enumerate(np.array_split(cells, 3)):
+        piece, names = _vtu_write.cut_piece(mesh, own, {}, {"stress": solution.stress}, number == 0)
+        _vtu_write.write_piece(tmp_path / f"a_{number}.vtu", piece, names)
+    _vtu_write.write_index(tmp_path / "a.pvtu", piece, 3)
+    read = fv.read_mesh(tmp_path / "a.pvtu")
+    assert cells_of(read) == cells_of(mesh)
+    assert np.array_equal(read.cell_data["stress"], solution.stress)
 
 
 def test_newer_versions_and_pickles_are_refused(tmp_path):

@@ -59,8 +59,8 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "solver", summary["solver"]
     if peak := summary.get("peak"):
         yield "peak von Mises", f"{peak['value']:.6g} at {_vector([peak['x'], peak['y']])}"
-    if summary.get("max_von_mises") is not None:
-        yield "max von Mises", f"{summary['max_von_mises']:.6g} as a cell's mean"
+        note = ", above the peak: use smaller cells there" if summary["max_von_mises"] > 1.01 * peak["value"] else ""
+        yield "max von Mises", f"{summary['max_von_mises']:.6g} as a cell's mean{note}"
     for key in ("max_displacement", "strain_energy", "error_estimate", "relative_error"):
         if summary.get(key) is not None:
             yield key.replace("_", " "), f"{summary[key]:.6g}"

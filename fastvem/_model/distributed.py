@@ -101,6 +101,7 @@ class _Gathered(NamedTuple):
     pieces: list[_Piece]  # on rank 0 alone
     statistics: dict[str, int]
     timings: dict[str, float]
+    is_uncertain: bool
 
 
 def _assembled(share: Share, timings: dict[str, float]) -> ConstrainedSystem:
@@ -135,7 +136,7 @@ def _solve_shares(make: Callable[[int], Share] | None, timings: dict[str, float]
             held = share.numbers[share.constraints.points]
             piece = _Piece(share.numbers, found.displacement, held, found.held_reactions, energies)
             statistics = {"iterations": solver.iterations, "ranks": world().size, "corrections": found.corrections}
-            results.append(_Gathered(world().gather(piece), statistics, timings))
+            results.append(_Gathered(world().gather(piece), statistics, timings, found.is_uncertain))
             timings = {"assembly": 0.0}
     return results
 
@@ -147,7 +148,9 @@ def _outcome(supports: Supports, gathered: _Gathered) -> Outcome:
         displacement[piece.points] = piece.displacement
         reactions[np.searchsorted(held, piece.held_points)] += piece.held_reactions
     energies = np.concatenate([piece.cell_energies for piece in gathered.pieces])
-    return Outcome(displacement, reactions, "petsc", gathered.statistics, gathered.timings, energies)
+    return Outcome(
+        displacement, reactions, "petsc", gathered.statistics, gathered.timings, gathered.is_uncertain, energies
+    )
 
 
 def solve_on_ranks(problem: "Problem", cases: list[LoadCase | None]) -> list[Solution]:

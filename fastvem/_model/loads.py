@@ -5,7 +5,8 @@ import numpy as np
 from fastvem._errors import ModelError, listed
 from fastvem._materials import Anisotropic, checked_array
 from fastvem._model.edges import loaded_spans
-from fastvem._types import Floats, Ints, Value, Where
+from fastvem._runtime.arrays import row_of_entries, take_rows
+from fastvem._types import Field, Floats, Ints, Value, Where
 from fastvem._values import evaluated
 from fastvem.assembly._loads import EdgeForces, add_cell_forces, edge_forces, gauss_points
 from fastvem.element._cell_materials import CellMaterials
@@ -24,6 +25,8 @@ class LoadCase:
         self._temperature: Floats | None = None
         self._edge_loads: list[EdgeForces] = []
         self._body_forces: Floats | None = None
+        self._temperature_spreads: list[Floats] = []
+        self._body_force_spreads: list[Floats] = []
 
     def traction(self, where: Where, value: Value, *, partial: bool | None = None) -> None:
         """Force per area (tx, ty) on edges, or on a named curve inside the body."""
@@ -45,7 +48,7 @@ class LoadCase:
 
     def _load_edges(self, spans: Spans, per_edge: Floats) -> None:
         self._edge_loads.append(edge_forces(spans, per_edge))
-        np.add.at(self._forces, *self._edge_loads[-1])
+        np.add.at(self._forces, spans.edges, self._edge_loads[-1].forces)
 
     def _along(self, spans: Spans, what: str, value: Value, components: int) -> tuple[Floats, Floats]:
         """Values at the Gauss points, and normals as long as each edge's area."""
@@ -70,7 +73,10 @@ class LoadCase:
         cells = self._inner_cells(where)
         volumes = self._materials.thickness * self._layout.areas[cells]
         resultants = np.zeros((self._mesh.n_cells, 2))
-        resultants[cells] = evaluated("the body force", value, self._layout.centroids[cells], 2) * volumes[:, None]
+        values = evaluated("the body force", value, self._layout.centroids[cells], 2)
+        resultants[cells] = values * volumes[:, None]
+        if callable(value):
+            self._body_force_spreads.append(self._spread(value, cells, values))
         add_cell_forces(self._forces, self._layout.cells, resultants)
         self._body_forces = resultants if self._body_forces is None else self._body_forces + resultants
 
@@ -93,6 +99,24 @@ class LoadCase:
                 axes = "" if material.expansion is None else " along all three axes in plane strain"
                 raise ModelError(f"a temperature change needs the material's expansion{axes}")
         self._temperature = changes if self._temperature is None else self._temperature + changes
+        if callable(change):
+            self._temperature_spreads.append(self._spread(change, cells, changes[cells]))
+
+    def _spread(self, function: Field, cells: Ints | slice, at_centroids: Floats) -> Floats:
+        """Sampled where a rectangle has its Gauss points. On the edges a function may rightly jump."""
+        layout, spread = self._layout, np.zeros(self._mesh.n_cells)
+        offsets, corners = take_rows(layout.cells.offsets, np.arange(len(spread))[cells])
+        rows = row_of_entries(offsets)
+        centres = layout.centroids[cells][rows]
+        places = centres + (layout.cells.points[layout.cells.connectivity[corners]] - centres) / np.sqrt(3)
+        try:
+            with np.errstate(all="ignore"):
+                values = evaluated("a load", function, places, 0 if at_centroids.ndim == 1 else 2)
+        except Exception:  # a function need only work on the centroids
+            return spread
+        squares = ((values - at_centroids[rows]) ** 2).reshape(len(rows), -1).sum(axis=1)
+        spread[cells] = np.sqrt(np.bincount(rows, squares) / np.diff(offsets))
+        return spread
 
     def _inner_cells(self, where: Where | None) -> Ints | slice:
         return slice(None) if where is None else self._layout.cell_rank[select_cells(self._mesh, where)]

@@ -192,7 +192,14 @@ class Problem(LoadCase):
             thermal_stress = materials.stress(materials.thermal_strain(temperature))
             add_stress_forces(forces, self._layout.cells, materials.thickness * thermal_stress)
         edge_loads = tuple(load for each in parts for load in each._edge_loads)
-        return Loading(forces, temperature, edge_loads, _total([each._body_forces for each in parts]))
+        return Loading(
+            forces,
+            temperature,
+            edge_loads,
+            _total([each._body_forces for each in parts]),
+            _total([spread for each in parts for spread in each._temperature_spreads]),
+            _total([spread for each in parts for spread in each._body_force_spreads]),
+        )
 
     @cached_property
     def _order(self) -> Ints | None:

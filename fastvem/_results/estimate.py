@@ -9,7 +9,7 @@ from fastvem._results.recovery import Recovered
 from fastvem._runtime.arrays import row_of_entries, take_rows
 from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Constraints
-from fastvem.assembly._loads import EdgeForces
+from fastvem.assembly._loads import EdgeForces, Loading
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._fields import Samples
 from fastvem.element._means import mean_strains
@@ -57,15 +57,22 @@ def recovery_gaps(
     return np.abs(squares)
 
 
-def _applied(edges: Ints, loads: list[EdgeForces]) -> Floats:
-    """(k, 2, 2): the forces of all edge loads on the two ends of these edges."""
+def thermal_gaps(layout: Layout, materials: CellMaterials, spread: Floats) -> Floats:
+    """The thermal stress that one temperature for each cell leaves out."""
+    strain = materials.thermal_strain(spread)
+    return layout.areas * (materials.stress(strain) * strain).sum(axis=1)
+
+
+def _applied(edges: Ints, loads: list[EdgeForces]) -> EdgeForces:
+    """The sum of all edge loads on these edges."""
     keys, slot = np.unique(edge_keys(edges), return_inverse=True)
-    totals = np.zeros((len(keys), 2, 2))
+    totals, unresolved = np.zeros((len(keys), 2, 2)), np.zeros(len(keys))
     for load in loads:
         at = np.minimum(np.searchsorted(keys, edge_keys(load.edges)), len(keys) - 1)
         found = keys[at] == edge_keys(load.edges)
         np.add.at(totals, at[found], _lower_point_first(load.edges, load.forces)[found])
-    return _lower_point_first(edges, totals[slot])
+        np.add.at(unresolved, at[found], load.unresolved[found])
+    return EdgeForces(edges, _lower_point_first(edges, totals[slot]), unresolved[slot])
 
 
 def _lower_point_first(edges: Ints, at_ends: Floats) -> Floats:
@@ -88,8 +95,8 @@ def imbalances(
     chosen: Ints,
     stress: Floats,
     constraints: Constraints,
-    edge_loads: list[EdgeForces],
-    body_forces: Floats | None,
+    loading: Loading,
+    spring_forces: EdgeForces,
 ) -> Floats:
     """For cells that have too few like neighbours to compare with: the loads that their mean stress does not carry."""
     cells = layout.cells
@@ -103,18 +110,22 @@ def imbalances(
 
     jump = stress[own] - has_neighbour[:, None] * stress[across]
     carried = jump[:, [0, 2]] * normals[:, :1] + jump[:, [2, 1]] * normals[:, 1:]
-    left_over = _applied(edges, edge_loads) / materials.thickness - carried[:, None] / 2
+    applied = _applied(edges, [*loading.edge_loads, spring_forces])
+    left_over = applied.forces / materials.thickness - carried[:, None] / 2
     first, second = np.moveaxis(left_over @ _free_directions(edges, constraints, len(cells.points)), 1, 0)
     traction_squares = 4 * (first**2 - first * second + second**2).sum(axis=1) / lengths  # ∫ t·t, for a linear t
+    traction_squares += applied.unresolved / (materials.thickness**2 * lengths)
 
     # The stiffer side takes up a jump, so a void beside a solid adds little.
     stiffness = (3 / np.trace(np.linalg.inv(materials.table[:, 0]), axis1=1, axis2=2))[materials.index]
     stiffness *= materials.factors
     both_sides = stiffness[own] + has_neighbour * stiffness[across]
     squares = _JUMP_SHARE * np.sqrt(layout.areas[chosen]) * np.bincount(rows, traction_squares / both_sides)
-    if body_forces is not None:
+    if loading.body_forces is not None:
         # A bar of length h under its weight f has an error of (f h)² / 12 E in each unit of area.
-        weights = body_forces[chosen] / (materials.thickness * layout.areas[chosen, None])
+        weights = np.hypot(*loading.body_forces[chosen].T) / (materials.thickness * layout.areas[chosen])
+        if loading.body_force_spread is not None:
+            weights = np.hypot(weights, loading.body_force_spread[chosen])
         longest = np.maximum.reduceat(lengths, offsets[:-1])
-        squares += layout.areas[chosen] * (weights**2).sum(axis=1) * longest**2 / (12 * stiffness[chosen])
+        squares += layout.areas[chosen] * weights**2 * longest**2 / (12 * stiffness[chosen])
     return squares

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fastvem._errors import ModelError, unknown
 from fastvem._materials import checked_array
 from fastvem._results.checkerboard import remove_checkerboard
-from fastvem._results.estimate import imbalances, recovery_gaps
+from fastvem._results.estimate import imbalances, recovery_gaps, thermal_gaps
 from fastvem._results.measures import measures, point_measures, point_stresses
 from fastvem._results.norms import Errors, error_norms
 from fastvem._results.recovery import Recovered, recover
@@ -27,7 +27,8 @@ from fastvem.element._slopes import strain_slopes
 from fastvem.io._write import write_mesh
 from fastvem.mesh._locate import Locator
 from fastvem.mesh._mesh import Mesh
-from fastvem.mesh._select import select_cells, select_points
+from fastvem.mesh._select import select_cells, select_points, spans_if_known
+from fastvem.mesh._spans import Spans
 from fastvem.solvers._static import Outcome
 
 POINT_FIELDS = ("displacement", "reactions", "nodal_stress", "nodal_von_mises", "nodal_principal_stress")
@@ -110,13 +111,23 @@ class Solution:
         """The resultant (fx, fy, moment) of a named support, or of `reactions` at any selected points."""
         if isinstance(where, str) and where in self._support_forces:
             points, forces = (np.concatenate(each) for each in zip(*self._support_forces[where], strict=True))
-            positions = self._layout.cells.points[points]
         else:
-            points = select_points(self.mesh, where)
-            positions, forces = self.mesh.points[points], self.reactions[points]
-        arms = positions - checked_array("about", about, (2,))
+            points, forces = self._reactions_within(where)
+        arms = self._layout.cells.points[points] - checked_array("about", about, (2,))
         moment = (arms[:, 0] * forces[:, 1] - arms[:, 1] * forces[:, 0]).sum()
         return Reaction(float(forces[:, 0].sum()), float(forces[:, 1].sum()), float(moment))
+
+    def _reactions_within(self, where: Where) -> tuple[Ints, Floats]:
+        """Springs on a selected part of an edge count whole, though they push on its other end too."""
+        springs, rank = self._supports.springs, self._layout.point_rank
+        edges, at_ends = springs.edges[:0], np.empty((0, 2, 2))
+        if (springs.reach != [0, 1]).any() and (spans := spans_if_known(self.mesh, where)) is not None:
+            chosen = springs.are_parts_within(Spans(rank[spans.edges], spans.reach))
+            edges, at_ends = springs.edges[chosen], springs.forces(self._outcome.displacement)[chosen]
+        points = rank[select_points(self.mesh, where, may_be_empty=len(edges) > 0)]
+        points = points[points >= 0]
+        is_outside = ~np.isin(edges, points)
+        return np.append(points, edges[is_outside]), np.concatenate([self._reactions[points], at_ends[is_outside]])
 
     @cached_property
     def _strain(self) -> Floats:
@@ -130,7 +141,7 @@ class Solution:
     def _stress(self) -> Floats:
         elastic = self._strain if self._thermal_strain is None else self._strain - self._thermal_strain
         stress = self._materials.stress(elastic)
-        remove_checkerboard(self._layout, self._materials, stress)
+        remove_checkerboard(self._layout, self._materials, self._temperature, stress)
         return stress
 
     @cached_property
@@ -311,11 +322,15 @@ class Solution:
             # What the stabilization stores is no stress of the solution's, and it is most where cells lock.
             of_means = layout.areas * (materials.stress(self._stress, inverse=True) * self._stress).sum(axis=1)
             squares = np.maximum(squares, 2 * self._plane_energies / materials.thickness - of_means)
+        if loading.temperature_spread is not None:
+            squares = np.maximum(squares, thermal_gaps(layout, materials, loading.temperature_spread))
         if len(thin):
             springs = self._supports.springs
-            edge_loads = [*loading.edge_loads, EdgeForces(springs.edges, springs.forces(self._outcome.displacement))]
+            bedding = EdgeForces(
+                springs.edges, springs.forces(self._outcome.displacement), np.zeros(len(springs.edges))
+            )
             squares[thin] += imbalances(
-                layout, materials, thin, self._stress, self._supports.constraints, edge_loads, loading.body_forces
+                layout, materials, thin, self._stress, self._supports.constraints, loading, bedding
             )
         return self._on_cells(np.sqrt(squares))
 
@@ -325,7 +340,9 @@ class Solution:
         materials, estimate = self._materials, float(np.linalg.norm(self.error_estimate))
         moduli = materials.factors * materials.table[:, 0].max(axis=(1, 2))[materials.index]
         rounding = np.finfo(float).eps * np.abs(self._outcome.displacement).max() * np.sqrt(moduli.sum())
-        if estimate <= 10 * rounding:
+        if self._outcome.is_uncertain:
+            estimate = max(estimate, rounding)
+        elif estimate <= 10 * rounding:
             return 0.0
         norm = math.sqrt(2 * self.strain_energy / materials.thickness)
         return estimate / norm if norm else math.inf

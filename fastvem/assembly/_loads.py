@@ -16,6 +16,7 @@ _NODES, _WEIGHTS = gauss_rule(4)
 class EdgeForces(NamedTuple):
     edges: Ints
     forces: Floats  # (k, 2, 2): on each end
+    unresolved: Floats  # (k,): the mean square of the load beyond its linear part, as a force on the whole edge
 
 
 class Loading(NamedTuple):
@@ -26,6 +27,9 @@ class Loading(NamedTuple):
     # Parts of the forces, as the error estimate needs them.
     edge_loads: tuple[EdgeForces, ...] = ()
     body_forces: Floats | None = None  # the resultant on each cell
+    # How far functions stray inside each cell from their value at its centroid, as a root mean square.
+    temperature_spread: Floats | None = None
+    body_force_spread: Floats | None = None
 
 
 def gauss_points(points: Floats, spans: Spans) -> Floats:
@@ -35,7 +39,11 @@ def gauss_points(points: Floats, spans: Spans) -> Floats:
 
 def edge_forces(spans: Spans, per_edge: Floats) -> EdgeForces:
     """`per_edge` (k, 4, 2) is the traction at the Gauss points times the whole edge's length."""
-    return EdgeForces(spans.edges, weighted_shapes(spans) @ per_edge)
+    forces = weighted_shapes(spans) @ per_edge
+    first, second = forces[:, 0], forces[:, 1]
+    of_linear_part = 4 * (first**2 - first * second + second**2).sum(axis=1)
+    of_all = spans.shares * ((per_edge**2).sum(axis=2) @ _WEIGHTS)
+    return EdgeForces(spans.edges, forces, np.where(of_all > (1 + 1e-10) * of_linear_part, of_all - of_linear_part, 0))
 
 
 def shapes_at_gauss_points(spans: Spans) -> Floats:

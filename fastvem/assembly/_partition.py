@@ -62,9 +62,7 @@ def share_of(
         replace(materials, index=materials.index[own], factors=materials.factors[own]),
         numbers,
         Constraints(local[held.points[here]].astype(np.int64), held.free[here], held.values[here]),
-        Springs(
-            local[springs.edges[carried]].astype(np.int64), springs.stiffness[carried], springs.directions[carried]
-        ),
+        Springs(local[springs.edges[carried]].astype(np.int64), *(each[carried] for each in springs[1:])),
         points[first:last].copy(),
         [Loading(forces[numbers] * loaded_here, None if heat is None else heat[own]) for forces, heat, *_ in loadings],
     )

@@ -8,8 +8,10 @@ from fastvem._errors import MeshError, warn
 from fastvem._runtime.arrays import offsets_of
 from fastvem._types import Floats, Ints
 from fastvem.mesh._arrays import whole_numbers
+from fastvem.mesh._doubts import are_edges
 from fastvem.mesh._mesh import Mesh, Stored, check_name
 from fastvem.mesh._select import boundary_edges
+from fastvem.mesh._spans import Spans
 
 Named = dict[str, np.ndarray]
 FORMAT_VERSION = 1  # of .npz files, and of the names in VTU files
@@ -28,6 +30,7 @@ class Contents:
     point_data: Named = field(default_factory=dict)
     cell_data: Named = field(default_factory=dict)
     stored: Named = field(default_factory=dict)  # "supports" and "loads", as in Stored
+    parts: Named = field(default_factory=dict)  # rows of an edge's two points, and the shares at which a name ends
     boundary_lists: Named = field(default_factory=dict)  # points that also name the boundary edges between them
 
     def mesh(self) -> Mesh:
@@ -47,7 +50,27 @@ class Contents:
         mesh._stored = Stored(
             *(_checked_rows(mesh, kind, self.stored.get(kind, np.empty((0, 3)))) for kind in Stored._fields)
         )
+        mesh._named_spans = {name: _checked_spans(mesh, name, rows) for name, rows in self.parts.items()}
         return mesh
+
+
+def _checked_spans(mesh: Mesh, name: str, rows: Floats) -> Spans:
+    if rows.ndim == 2 and rows.shape[1] == 4 and rows.dtype.kind == "f":
+        spans = Spans(whole_numbers(rows[:, :2], f"the edges of {name!r}"), rows[:, 2:].astype(np.float64))
+        is_in_range = (spans.edges >= 0) & (spans.edges < mesh.n_points) & (spans.reach >= 0) & (spans.reach <= 1)
+        if is_in_range.all() and (spans.shares > 0).all() and are_edges(mesh, spans.edges):
+            return spans
+    raise MeshError(f"the parts of {name!r} must be rows of an edge's two points and two rising shares of its length")
+
+
+def _parts(mesh: Mesh) -> Named:
+    """Of the names that do not stand for just their whole edges."""
+    parts = {}
+    for name, spans in mesh._named_spans.items():
+        is_whole = (spans.shares == 1).all() and len(spans.edges) == len(mesh.boundaries.get(name, spans.edges))
+        if len(spans.edges) and not is_whole:
+            parts[name] = np.column_stack(spans)
+    return parts
 
 
 def _on_cells(mesh: Mesh, name: str, edges: Ints) -> Ints:
@@ -85,6 +108,7 @@ def named_arrays(mesh: Mesh) -> Named:
     """All that a mesh holds besides its geometry and fields, under keys of the form kind:name."""
     stored = {kind: rows for kind, rows in mesh._stored._asdict().items() if len(rows)}
     groups = {"boundary": mesh.boundaries, "point_set": mesh.point_sets, "region": mesh.regions, "stored": stored}
+    groups["parts"] = _parts(mesh)
     return {f"{kind}:{name}": array for kind, arrays in groups.items() for name, array in arrays.items()}
 
 
@@ -94,6 +118,7 @@ def add_named_arrays(contents: Contents, arrays: Named) -> None:
         "point_set": contents.point_sets,
         "region": contents.regions,
         "stored": contents.stored,
+        "parts": contents.parts,
         "point_data": contents.point_data,
         "cell_data": contents.cell_data,
     }

@@ -6,9 +6,10 @@ import numpy as np
 import shapely
 
 from fastvem._errors import listed
-from fastvem._runtime.arrays import following, offsets_of
+from fastvem._runtime.arrays import following, offsets_of, row_of_entries
 from fastvem._types import Floats, Ints
 from fastvem.mesh._layout import Layout
+from fastvem.mesh._spans import Spans
 
 # Points touch when they are this close, relative to the boundary edges beside them.
 _RELATIVE_GAP = 1e-5
@@ -143,9 +144,19 @@ def closed_cells(points: Floats, offsets: Ints, connectivity: Ints, hanging: Int
     return starts[offsets], chain
 
 
-def closed_edges(points: Floats, edges: Ints, hanging: Ints) -> Ints:
-    edges = edges[edges[:, 0] != edges[:, 1]]
+def closed_spans(points: Floats, spans: Spans, hanging: Ints) -> Spans:
+    """The same stretches, on the edges into which hanging nodes cut theirs."""
+    edges, reach = spans.rows(spans.edges[:, 0] != spans.edges[:, 1])
     starts, chain = with_hanging_nodes(points, edges, hanging)
-    after = np.roll(chain, -1)
+    after, parents = np.roll(chain, -1), row_of_entries(starts)
     after[starts[1:] - 1] = edges[:, 1]
-    return np.column_stack([chain, after])
+    ends = points[edges[parents]]
+    first, last, whole = (_position_on(ends, at)[:, None] for at in (points[chain], points[after], ends[:, 1]))
+    with np.errstate(all="ignore"):
+        own_reach = np.where(last > first, (reach[parents] * whole - first) / (last - first), reach[parents])
+    pieces = Spans(np.column_stack([chain, after]), np.clip(own_reach, 0, 1))
+    return pieces.rows(pieces.shares > 0)
+
+
+def closed_edges(points: Floats, edges: Ints, hanging: Ints) -> Ints:
+    return closed_spans(points, Spans.whole(edges), hanging).edges

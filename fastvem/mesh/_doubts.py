@@ -32,7 +32,7 @@ def doubt_indices(mesh: "Mesh", where: Any, indices: Ints, count: int, noun: str
         )
         return
     is_pair = isinstance(where, tuple) and indices.shape == (2,)
-    is_list_of_pairs = isinstance(where, list | tuple) and indices.shape[1:] == (2,)
+    is_list_of_pairs = indices.shape[1:] == (2,)
     if is_list_of_pairs and noun == "point" and are_edges(mesh, indices):
         return
     if (is_pair or is_list_of_pairs) and lie_within(mesh, indices):

@@ -14,7 +14,7 @@ from fastvem._errors import FastVEMError, MeshError, listed
 from fastvem._runtime.arrays import read_only
 from fastvem._types import FilePath, Floats, Ints, Where
 from fastvem.mesh._arrays import checked_cells, checked_points, flat_cells, flattened, whole_numbers
-from fastvem.mesh._cracks import Cracks, closed_cells, closed_edges, edge_keys, find_cracks, merged_points
+from fastvem.mesh._cracks import Cracks, closed_cells, closed_edges, closed_spans, edge_keys, find_cracks, merged_points
 from fastvem.mesh._layout import lay_out
 from fastvem.mesh._select import select_cells, select_edges, select_inner_edges, select_points, spans_if_known
 from fastvem.mesh._spans import Spans
@@ -179,39 +179,40 @@ class Mesh:
 
     def with_boundaries(self, /, **where: Where) -> "Mesh":
         """A new mesh that also names the boundary edges whose two ends each `where` selects."""
-        edges, spans = {}, {}
+        edges = {}
         for name, each in where.items():
             is_confirmed = isinstance(each, str) and each == name and name in self._stepped_sides
             edges[name] = self._boundaries[name] if is_confirmed else select_edges(self, each, MeshError)
-            if (known := spans_if_known(self, each)) is not None:
-                spans[name] = known
-        mesh = self._with(boundaries=edges)
-        mesh._named_spans |= spans
-        return mesh
+        return self._with(self._spans_behind(where), boundaries=edges)
+
+    def _spans_behind(self, where: Mapping[str, Where], inside_too: bool = False) -> dict[str, Spans]:
+        found = {name: spans_if_known(self, each, inside_too) for name, each in where.items()}
+        return {name: spans for name, spans in found.items() if spans is not None}
 
     def with_edges(self, /, **edges: ArrayLike) -> "Mesh":
         """A new mesh that also names exactly these edges (k, 2), on the boundary or inside the body."""
-        return self._with(boundaries=edges)
+        return self._with({}, boundaries=edges)
 
     def with_curves(self, /, **where: Where) -> "Mesh":
         """As with_boundaries, but edges inside the body are named too."""
         edges = {name: select_inner_edges(self, each, MeshError) for name, each in where.items()}
-        return self._with(boundaries=edges)
+        return self._with(self._spans_behind(where, inside_too=True), boundaries=edges)
 
     def with_point_sets(self, /, **where: Where) -> "Mesh":
-        return self._with(point_sets={name: select_points(self, each, MeshError) for name, each in where.items()})
+        points = {name: select_points(self, each, MeshError) for name, each in where.items()}
+        return self._with(self._spans_behind(where), point_sets=points)
 
     def with_regions(self, /, **where: Where) -> "Mesh":
         """A new mesh that also names cells: by a test of their centroids, or by their indices."""
-        return self._with(regions={name: select_cells(self, each, MeshError) for name, each in where.items()})
+        return self._with({}, regions={name: select_cells(self, each, MeshError) for name, each in where.items()})
 
-    def _with(self, **names: Named) -> "Mesh":
+    def _with(self, spans: dict[str, Spans], **names: Named) -> "Mesh":
         mesh = copy.copy(self)
         # A name that is given again means the new thing, as edges and as points.
         renamed = {*(names.get("boundaries") or ()), *(names.get("point_sets") or ())}
         mesh._boundaries = {name: edges for name, edges in self._boundaries.items() if name not in renamed}
         mesh._point_sets = {name: points for name, points in self._point_sets.items() if name not in renamed}
-        mesh._named_spans = {name: spans for name, spans in self._named_spans.items() if name not in renamed}
+        mesh._named_spans = {name: old for name, old in self._named_spans.items() if name not in renamed} | spans
         mesh._stepped_sides = {name: lines for name, lines in self._stepped_sides.items() if name not in renamed}
         mesh._name(**names)
         return mesh
@@ -241,6 +242,10 @@ class Mesh:
         )
         mesh._point_data, mesh._cell_data = self._point_data, self._cell_data
         mesh._stepped_sides = self._stepped_sides
+        mesh._named_spans = {
+            name: closed_spans(self._points, Spans(kept[spans.edges], spans.reach), hanging)
+            for name, spans in self._named_spans.items()
+        }
         mesh._stored = Stored(*(np.column_stack([kept[rows[:, 0].astype(int)], rows[:, 1:]]) for rows in self._stored))
         return mesh
 

@@ -16,6 +16,17 @@ def edge_normals(points: Floats, edges: Ints) -> Floats:
     return np.column_stack([along[:, 1], -along[:, 0]])
 
 
+def _last_digit(coordinates: Floats) -> float:
+    """The unit to which a text file or single precision may have rounded these."""
+    sizes = np.abs(coordinates[coordinates != 0])
+    powers = 10 ** np.floor(np.log10(sizes))
+    for decimals in range(10):
+        if (np.abs(np.round(sizes / powers, decimals) - sizes / powers) < 1e-14).all():
+            return powers.max() / 10**decimals
+    is_single = sizes.max() < 1e38 and (sizes.astype(np.float32) == sizes).all()
+    return sizes.max() * 2.0**-23 if is_single else 0.0
+
+
 class Chain:
     """Boundary edges, and the joints at which one leads on to the next with a turn of under 40°.
 
@@ -26,7 +37,7 @@ class Chain:
         distinct, first, given = np.unique(edges, axis=0, return_index=True, return_inverse=True)
         normals = edge_normals(points, distinct) @ np.array([1, 1j])
         sound = np.abs(normals) > 1e-7 * np.abs(normals).mean()  # a shorter edge's direction is rounding
-        self._edges, self._first = distinct[sound], first[sound]
+        self._points, self._edges, self._first = points, distinct[sound], first[sound]
         self._place = np.where(sound, np.cumsum(sound) - 1, -1)[given.ravel()]
         self._lengths = np.abs(normals[sound])
         self._normals = normals[sound] / self._lengths
@@ -68,7 +79,12 @@ class Chain:
             doubts[group == each] += 2 * np.nanmedian(misfits[group == each])
         is_lone = np.isnan(fitted[:, 0]) & np.isnan(fitted[:, 1])
         lone_doubts = is_lone[before] * np.abs(tilts[after, 0]) + is_lone[after] * np.abs(tilts[before, 1])
-        return within | (gaps < 1e-6 + 3 * (doubts[before] + doubts[after] + lone_doubts))
+        # Too few edges show no unevenness, and a false corner would pin a straight side.
+        by_rounding = (
+            3 * _last_digit(self._points[self._edges]) * (1 / self._lengths[before] + 1 / self._lengths[after])
+        )
+        unevenness = 3 * (doubts[before] + doubts[after] + lone_doubts)
+        return within | (gaps < 1e-6 + unevenness + np.minimum(by_rounding, _VISIBLE_KINK))
 
     def normals(self, groups: Ints | None = None) -> Floats:
         """(k, 2, 2): the curve's unit normal at each end of each edge; zero for an edge of no length.

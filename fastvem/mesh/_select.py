@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastvem._errors import FastVEMError, ModelError, listed, unknown
-from fastvem._runtime.arrays import take_rows
+from fastvem._runtime.arrays import following, take_rows
 from fastvem._types import Field, Flags, Floats, Ints, Where
 from fastvem.mesh._doubts import are_edges, doubt_edge_array, doubt_indices, doubt_name
-from fastvem.mesh._spans import Spans, selected_spans
+from fastvem.mesh._spans import SLIVER, Spans, Test, selected_spans, spans_from_first_ends
 
 if TYPE_CHECKING:
     from fastvem.mesh._mesh import Mesh
@@ -76,7 +76,7 @@ def boundary_edges(mesh: "Mesh") -> Ints:
     return mesh._layout.point_order[mesh._layout.boundary[0]]
 
 
-def select_points(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints:
+def select_points(mesh: "Mesh", where: Where, fault: Fault = ModelError, may_be_empty: bool = False) -> Ints:
     """Sorted and distinct. A function sees only the points that cells use."""
     if isinstance(where, str):
         points = _named_points(mesh, where, fault)
@@ -84,7 +84,7 @@ def select_points(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints
         points = np.sort(mesh._layout.point_order[_tested(where, mesh._layout.cells.points, fault)])
     else:
         points = _indices(mesh, where, mesh.n_points, "point", fault)
-    return _not_empty(points, where, "point", fault)
+    return points if may_be_empty else _not_empty(points, where, "point", fault)
 
 
 def select_edges(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints:
@@ -100,10 +100,8 @@ def select_edges(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints:
     return edges
 
 
-def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
-    layout = mesh._layout
-    points, edges = layout.cells.points, layout.boundary[0]
-    at_points, on_boundary = _tested(function, points, ModelError), np.unique(edges)
+def _test_between_points(mesh: "Mesh", function: Field, at_points: Flags) -> Test:
+    points, on_boundary = mesh._layout.cells.points, np.unique(mesh._layout.boundary[0])
 
     def test(positions: Floats) -> Flags:
         # With the boundary's own points in the arrays, a test such as x == x.max() keeps its meaning.
@@ -112,17 +110,38 @@ def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
             raise ModelError(f"with partial=True, {described(function)} must judge each point by its own x and y")
         return chosen[len(on_boundary) :].copy()
 
-    spans = selected_spans(points, edges, at_points[edges], test)
+    return test
+
+
+def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
+    layout = mesh._layout
+    points, edges = layout.cells.points, layout.boundary[0]
+    at_points = _tested(function, points, ModelError)
+    spans = selected_spans(points, edges, at_points[edges], _test_between_points(mesh, function, at_points))
     return Spans(layout.point_order[spans.edges], spans.reach)
 
 
-def spans_if_known(mesh: "Mesh", where: Where) -> Spans | None:
+def _inner_spans_of_function(mesh: "Mesh", function: Field) -> Spans:
+    """The edges whose two ends it selects, and the parts of those that lead on from them."""
+    layout = mesh._layout
+    at_points = _tested(function, layout.cells.points, ModelError)
+    edges = _edges_at(mesh, layout.user_points(at_points, False))
+    is_chosen = at_points[layout.point_rank[edges]]
+    whole, is_part = Spans.whole(edges[is_chosen.all(axis=1)]), ~is_chosen.all(axis=1)
+    leaving = Spans.whole(edges).turned(~is_chosen[:, 0]).edges[is_part]
+    parts = spans_from_first_ends(mesh.points, leaving, _test_between_points(mesh, function, at_points))
+    parts = parts.rows(parts.lengths(mesh.points) > SLIVER * whole.lengths(mesh.points).sum())
+    spans = Spans(np.concatenate([whole.edges, parts.edges]), np.concatenate([whole.reach, parts.reach]))
+    return spans.turned(mesh._sides(spans.edges)[:, 0] < 0)
+
+
+def spans_if_known(mesh: "Mesh", where: Where, inside_too: bool = False) -> Spans | None:
     """What a function selects of the boundary, or selected when a name was made from it."""
     if not callable(where):
         return mesh._named_spans.get(where) if isinstance(where, str) else None
     try:
         with np.errstate(all="ignore"):
-            return _spans_of_function(mesh, where)
+            return _inner_spans_of_function(mesh, where) if inside_too else _spans_of_function(mesh, where)
     except Exception:  # a function need only work on the mesh's points
         return None
 
@@ -138,6 +157,12 @@ def select_spans(mesh: "Mesh", where: Where) -> Spans:
         if are_edges(mesh, listed_edges := np.asarray(where)):
             return Spans.whole(mesh._checked_edges("the edges", listed_edges))
     return Spans.whole(select_edges(mesh, where))
+
+
+def _edges_at(mesh: "Mesh", chosen: Flags) -> Ints:
+    """Each edge that has a chosen end, once."""
+    edges = np.column_stack([mesh.connectivity, mesh.connectivity[following(mesh.offsets)]])
+    return np.unique(np.sort(edges[chosen[edges].any(axis=1)], axis=1), axis=0)
 
 
 def select_inner_edges(mesh: "Mesh", where: Where, fault: Fault) -> Ints:

@@ -11,7 +11,7 @@ from fastvem.mesh._normals import Chain, edge_normals
 
 _SAMPLES_IN_ALL, _FEWEST_STEPS, _MOST_STEPS = 1 << 16, 4, 256
 _CUTS, _NARROWINGS = 32, 10  # 2⁻⁵⁰ of a step
-_SLIVER = 1e-4  # of the selected length
+SLIVER = 1e-4  # of the selected length
 
 Test = Callable[[Floats], Flags]
 
@@ -29,6 +29,16 @@ class Spans(NamedTuple):
     @property
     def shares(self) -> Floats:
         return self.reach[:, 1] - self.reach[:, 0]
+
+    def rows(self, chosen: Flags | Ints) -> "Spans":
+        return Spans(self.edges[chosen], self.reach[chosen])
+
+    def turned(self, chosen: Flags) -> "Spans":
+        """The same stretches, with the chosen edges running the other way."""
+        turns = chosen[:, None]
+        return Spans(
+            np.where(turns, self.edges[:, ::-1], self.edges), np.where(turns, 1 - self.reach[:, ::-1], self.reach)
+        )
 
     def lengths(self, points: Floats) -> Floats:
         return np.hypot(*edge_normals(points, self.edges).T) * self.shares
@@ -70,6 +80,13 @@ class _Sampler:
         return low + width * at_low
 
 
+def spans_from_first_ends(points: Floats, edges: Ints, test: Test) -> Spans:
+    """How far a test reaches along edges of which it selects only the first point."""
+    count = len(edges)
+    ends = _Sampler(points, edges, test).changes(np.arange(count), np.zeros(count), 1.0, np.ones(count, bool))
+    return Spans(edges, np.column_stack([np.zeros(count), ends]))
+
+
 def selected_spans(points: Floats, edges: Ints, at_ends: Flags, test: Test) -> Spans:
     """`edges` are the whole boundary, and `at_ends` (k, 2) the verdicts on their points."""
     steps = int(np.clip(_SAMPLES_IN_ALL // len(edges), _FEWEST_STEPS, _MOST_STEPS)) // 2 * 2
@@ -99,6 +116,5 @@ def selected_spans(points: Floats, edges: Ints, at_ends: Flags, test: Test) -> S
 
     # A tolerance in the test reaches a little way round each corner, which nobody means.
     lengths, at_corner = spans.lengths(points), (chain.corners()[rows] & (spans.reach == [0, 1])).any(axis=1)
-    is_sliver = at_corner & (spans.shares < 1) & (lengths < _SLIVER * lengths.sum())
-    kept = ~is_sliver & (spans.shares > 1e-9)
-    return Spans(spans.edges[kept], spans.reach[kept])
+    is_sliver = at_corner & (spans.shares < 1) & (lengths < SLIVER * lengths.sum())
+    return spans.rows(~is_sliver & (spans.shares > 1e-9))

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fastvem._errors import warn
+from fastvem._errors import SolverError, warn
 from fastvem._types import Floats
 from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._loads import Loading
@@ -21,6 +21,7 @@ from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
 
 # Shares of the greatest stress.
 _PROMISED, _BALANCED, _SETTLED = 1e-4, 3e-5, 1e-5
+_HOPELESS = 0.1
 _WORTH_REFINING = 3e-7  # of the bound on what the rounded matrix does; the true error is some ten times below it
 _MOST_CORRECTIONS = 8
 
@@ -40,6 +41,7 @@ class Balance(NamedTuple):
     displacement: Floats
     held_reactions: Floats
     corrections: int
+    is_uncertain: bool
 
 
 def balance(
@@ -75,13 +77,19 @@ def balance(
         # Rigid motion and free expansion rightly have no stress above rounding.
         is_loaded = loading.temperature is None and system.project(loading.forces.copy()).any()
         doubt *= equations.gathered(float(is_loaded)).max()
-    if doubt > _PROMISED * reading.stress:
+    if not stress_holds and stress_change > _HOPELESS * reading.stress > 0:
+        raise SolverError(
+            "the stresses do not settle: a part is so much stiffer than the rest, or moves so far, that rounding "
+            "hides its strain. Make the stiffest part less stiff, or take any rigid motion out of the supports"
+        )
+    is_uncertain = bool(doubt > _PROMISED * reading.stress)
+    if is_uncertain:
         warn(
             f"stresses and reactions are uncertain by about {doubt:.1e}, where the greatest sure stress is "
             f"{reading.stress:.1e}: a part moves so much more than it deforms that rounding hides its strain. "
             "Take any rigid motion out of the supports, or make the stiffest part less stiff"
         )
-    return Balance(displacement, reactions, corrections)
+    return Balance(displacement, reactions, corrections, is_uncertain)
 
 
 def _largest(equations: Equations, vectors: Floats) -> float:

@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     solver: str
     statistics: dict[str, int]
     timings: dict[str, float]
+    is_uncertain: bool  # rounding hides stresses
     cell_energies: Floats | None = None  # where the ranks have computed them, before the stiffness factors
 
 
@@ -63,6 +64,10 @@ def solve_static(
             with timed(timings, "solve"):
                 found = balance(equations, constrained, supports.layout.cells, materials, loading)
             statistics = equations.statistics | {"corrections": found.corrections}
-            outcomes.append(Outcome(found.displacement, found.held_reactions, equations.name, statistics, timings))
+            outcomes.append(
+                Outcome(
+                    found.displacement, found.held_reactions, equations.name, statistics, timings, found.is_uncertain
+                )
+            )
             timings = chosen.timings = {"assembly": 0.0}
     return outcomes
