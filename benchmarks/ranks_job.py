@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.worker import Result, Stopwatch, load_arrays, peak_memory, serve
-from fastvem._cli import main
-from fastvem._runtime.ranks import world
+from fastvem.cli._main import main
+from fastvem.runtime._ranks import world
 
 CASE = """
 mesh = "mesh.npz"

@@ -2,6 +2,6 @@
 
 import sys
 
-from fastvem._cli import main
+from fastvem.cli._main import main
 
 sys.exit(main())

@@ -1,13 +1,13 @@
 """Linear elastic materials, and their laws in plane stress and plane strain."""
 
 import math
-import numbers
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastvem._checks import checked_array, checked_number
 from fastvem._errors import ModelError, unknown
 from fastvem._types import Floats
 
@@ -23,31 +23,6 @@ class Law(NamedTuple):
     zz_by_stress: Floats
     zz_by_heat: float = 0.0
     zz_energy: float = 0.0  # per volume and ΔT², from holding ε_zz at zero
-
-
-def checked_number(name: str, value: Any, *, positive: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ModelError(f"{name} must be a finite number, not {value!r}")
-    if positive and value <= 0:
-        raise ModelError(f"{name} must be positive, not {value}")
-    return float(value)
-
-
-def checked_array(name: str, value: Any, *shapes: tuple[int, ...]) -> Floats:
-    """A finite copy of `value` with one of the given shapes."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
-        raise ModelError(f"{name} must hold real numbers only")
-    if array.shape not in shapes:
-        wanted = " or ".join(f"shape {shape}" if shape else "be one number" for shape in shapes)
-        raise ModelError(f"{name} must {'have ' if shapes[0] else ''}{wanted}, but has shape {array.shape}")
-    if not np.isfinite(array).all():
-        entry = f" in entry {np.argwhere(~np.isfinite(array))[0].tolist()}" if array.ndim else ""
-        raise ModelError(f"{name} is not finite{entry}")
-    return array.astype(np.float64, order="C")
 
 
 def check_plane(plane: str) -> None:
@@ -119,14 +94,17 @@ class Orthotropic:
     expansion: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        for name in ("E1", "E2", "G12", "nu12", "angle"):
-            checked_number(name, getattr(self, name), positive=name[0] in "EG")
+        for name, modulus in ("E1", self.E1), ("E2", self.E2), ("G12", self.G12):
+            checked_number(name, modulus, positive=True)
+        checked_number("nu12", self.nu12)
+        checked_number("angle", self.angle)
         if not _is_positive_definite(self._compliance()):
             limit = math.sqrt(self.E1 / self.E2)
             raise ModelError(f"nu12 = {self.nu12} is impossible: |nu12| must be below sqrt(E1/E2) = {limit:.6g}")
         if (self.E3, self.nu13, self.nu23) != (None, None, None):
-            for name in ("E3", "nu13", "nu23"):
-                checked_number(name, getattr(self, name), positive=name == "E3")
+            checked_number("E3", self.E3, positive=True)
+            checked_number("nu13", self.nu13)
+            checked_number("nu23", self.nu23)
             coupling, zz = self._zz_compliance()
             if not _is_positive_definite(self._compliance() - np.outer(coupling, coupling) / zz):
                 raise ModelError(f"nu13 = {self.nu13} and nu23 = {self.nu23} are impossible with these moduli")
@@ -147,7 +125,8 @@ class Orthotropic:
     def _law(self, plane: str) -> Law:
         c, s = math.cos(math.radians(self.angle)), math.sin(math.radians(self.angle))
         to_axes = np.array([[c * c, s * s, 2 * c * s], [s * s, c * c, -2 * c * s], [-c * s, c * s, c * c - s * s]])
-        alpha = np.append(np.array(() if self.expansion is None else self.expansion), [math.nan] * 3)
+        given = np.array(() if self.expansion is None else self.expansion)
+        alpha = np.append(given, np.full(3 - len(given), math.nan))
         compliance, expansion = self._compliance(), np.array([alpha[0], alpha[1], 0])
         zz_terms: tuple[Any, ...] = (np.zeros(3),)
         if plane == "strain":
@@ -199,3 +178,7 @@ class Anisotropic:
 
 
 Material: TypeAlias = Isotropic | Orthotropic | Anisotropic
+
+
+def law_of(material: Material, plane: str) -> Law:
+    return material._law(plane)

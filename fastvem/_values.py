@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fastvem._checks import checked_array
 from fastvem._errors import FastVEMError, ModelError
-from fastvem._materials import checked_array
 from fastvem._types import Floats, Value
 
 

@@ -11,11 +11,11 @@ from helpers import SQUARE, UNIT, hanging, needs_mkl
 
 import fastvem as fv
 from benchmarks.regression import is_slower
-from fastvem._runtime import pages
-from fastvem._runtime.jit import compile_clock
-from fastvem._runtime.tiles import LANES
 from fastvem.element import _stiffness
 from fastvem.meshing import nonconvex, quads, triangles, voronoi
+from fastvem.runtime import _pages
+from fastvem.runtime._jit import compile_clock
+from fastvem.runtime._tiles import LANES
 from fastvem.solvers import _mkl, _pardiso
 
 
@@ -65,7 +65,7 @@ def test_iterations_stay_level_as_the_mesh_grows_and_are_no_more_than_pyamgs():
 
 
 def test_bytes_for_each_unknown(monkeypatch):
-    monkeypatch.setattr(pages, "_HUGE_FROM_BYTES", 2**60)  # tracemalloc sees only NumPy's own arrays
+    monkeypatch.setattr(_pages, "_HUGE_FROM_BYTES", 2**60)  # tracemalloc sees only NumPy's own arrays
     mesh = voronoi(SQUARE, 40_000, 5)
     hanging(mesh).solve("multigrid")
     tracemalloc.start()

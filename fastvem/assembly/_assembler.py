@@ -1,12 +1,12 @@
 """The stiffness matrix of a set of cells."""
 
-from fastvem._runtime.progress import timed
 from fastvem._types import Floats
 from fastvem.assembly._compress import Pattern, compress, pattern_of
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.element._elements import ElementPlan
 from fastvem.element._stiffness import Triplets
 from fastvem.mesh._topology import Stars
+from fastvem.runtime._progress import timed
 
 # Larger triplets make room for the solver, unless it is known that they will be needed again.
 _KEPT_BYTES = 2**28

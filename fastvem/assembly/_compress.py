@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.arrays import sort_range
-from fastvem._runtime.jit import inlined, kernel
-from fastvem._runtime.pages import paged_zeros
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, transposed, zero_of
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.element._stiffness import Triplets
 from fastvem.mesh._topology import Cells, Stars
+from fastvem.runtime._arrays import sort_range
+from fastvem.runtime._jit import inlined, kernel
+from fastvem.runtime._pages import paged_zeros
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, transposed, zero_of
 
 _SHORT_ROW = 32
 
@@ -110,7 +110,7 @@ def _sum_rows(
             matrix.blocks[first + place] = 0.0  # a fresh page that is read before it is written faults twice
         total = zero_of(triplets)
         for entry in range(stars.offsets[row], stars.offsets[row + 1]):
-            cell, own = stars.cells[entry], stars.places[entry] + 0
+            cell, own = stars.cells[entry], np.int64(stars.places[entry])
             corner, base, factor = cells.offsets[cell], offsets[cell], factors[cell]
             for turn in range(cells.offsets[cell + 1] - corner - 1):
                 other = turn + (turn >= own)

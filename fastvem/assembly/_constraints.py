@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._errors import ModelError, listed
-from fastvem._runtime.arrays import row_of_entries, take_rows
-from fastvem._runtime.tiles import Tiles
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix, positions, times_differences
 from fastvem.assembly._springs import Springs
+from fastvem.runtime._arrays import row_of_entries, take_rows
+from fastvem.runtime._tiles import Tiles
 
 _PARALLEL = 1e-6  # directions within this angle are one direction
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel
 from fastvem._types import Floats, Ints
 from fastvem.element._workspace import gauss_rule
 from fastvem.mesh._spans import Spans, positions_on
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._jit import kernel
 
 _NODES, _WEIGHTS = gauss_rule(4)
 

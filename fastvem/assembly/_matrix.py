@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, zero_of
 from fastvem._types import Floats, Ints
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, zero_of
 
 
 class BlockMatrix(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._loads import shapes_at_gauss_points, weighted_shapes
 from fastvem.assembly._matrix import BlockMatrix, add_blocks
-from fastvem.mesh._cracks import edge_keys
 from fastvem.mesh._spans import Spans
+from fastvem.mesh._topology import edge_keys
 
 
 class Springs(NamedTuple):

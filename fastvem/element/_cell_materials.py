@@ -1,16 +1,17 @@
 """The material of each cell."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from fastvem._errors import ModelError, listed
-from fastvem._materials import Law, Material
+from fastvem._materials import Law, Material, law_of
 from fastvem._types import Flags, Floats, Ints
 from fastvem.element._formulation import term_materials
 from fastvem.element._stiffness import Moduli
-from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.mesh._select import select_cells
 
 _LOCKING_RATIO = 10  # of plane bulk modulus to shear modulus: ν = 0.45 in plane strain
@@ -36,11 +37,11 @@ class CellMaterials:
         given = list(material.values()) if isinstance(material, Mapping) else [material]
         tables = [term_materials(each, plane, formulation) for each in given]
         materials = list(dict.fromkeys(given))
-        index = np.zeros(mesh.n_cells, np.int32)
+        index: Ints = np.zeros(mesh.n_cells, np.int32)
         if isinstance(material, Mapping):
-            index = _by_region(mesh, material, materials)[mesh._layout.cell_order]
+            index = _by_region(mesh, material, materials)[layout_of(mesh).cell_order]
         table = np.array([tables[given.index(each)] for each in materials])
-        laws = [each._law(plane) for each in materials]
+        laws = [law_of(each, plane) for each in materials]
         return cls(materials, laws, table, index, np.ones(mesh.n_cells), thickness, formulation)
 
     @property
@@ -61,11 +62,14 @@ class CellMaterials:
         bulk, shear = C[:, :2, :2].sum(axis=(1, 2)) / 4, np.linalg.eigvalsh(_SHEARS @ C @ _SHEARS.T)[:, -1]
         return bulk > _LOCKING_RATIO * (1 + 1e-9) * shear
 
-    def of(self, field: str, cells: Ints | None = None) -> Floats:
-        """A field of Law for each cell; with one material, a view that takes no memory."""
-        values = np.array([getattr(law, field) for law in self.laws])
+    def per_cell(self, by_material: Sequence[Any], cells: Ints | None = None) -> Floats:
+        """With one material, a view that takes no memory. What a material leaves unknown counts as 0."""
+        values = np.nan_to_num(np.array(by_material, float))
         index = self.index if cells is None else self.index[cells]
         return values[index] if len(values) > 1 else np.broadcast_to(values[0], (len(index), *values.shape[1:]))
+
+    def of_cells(self, cells: slice) -> "CellMaterials":
+        return replace(self, index=self.index[cells], factors=self.factors[cells])
 
     def stress(self, strain: Floats, cells: Ints | None = None, *, inverse: bool = False) -> Floats:
         """C · strain for each of the cells; with `inverse`, the strain of a stress."""
@@ -76,7 +80,7 @@ class CellMaterials:
         return result
 
     def thermal_strain(self, temperature: Floats) -> Floats:
-        return np.nan_to_num(self.of("expansion")) * temperature[:, None]
+        return self.per_cell([law.expansion for law in self.laws]) * temperature[:, None]
 
 
 def _by_region(mesh: Mesh, by_name: Mapping[str, Material], materials: list[Material]) -> Ints:

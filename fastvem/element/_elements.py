@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._errors import MeshError, listed
-from fastvem._runtime.arrays import take_rows
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.pages import paged_zeros
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Flags, Ints
 from fastvem.element._split import halves
 from fastvem.element._stiffness import Moduli, Triplets, stiffness_kernel
 from fastvem.element._workspace import Tables, Workspace, tables, workspace
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._arrays import take_rows
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._pages import paged_zeros
+from fastvem.runtime._threads import in_parallel
 
 
 class _Limits(NamedTuple):
@@ -198,8 +198,8 @@ def _add_pieces(pieces: Pieces, own: Triplets, cell_offsets: Ints, out: Triplets
 def build_elements(cells: Cells, moduli: Moduli, stabilized: bool, names: Ints) -> tuple[Elements, Triplets]:
     """Find accurate elements while computing their stiffness. `names` numbers the cells in errors."""
     if stabilized:
-        degrees = np.zeros(len(cells.offsets) - 1, np.uint8)
-        return Elements(cells, True, degrees, []), _triplets(cells, degrees, moduli, True)
+        constant = np.zeros(len(cells.offsets) - 1, np.uint8)
+        return Elements(cells, True, constant, []), _triplets(cells, constant, moduli, True)
 
     degrees, triplets = _accurate_triplets(cells, moduli, _FOR_CELLS)
     elements = Elements(cells, False, degrees, [])

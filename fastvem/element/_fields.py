@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.arrays import offsets_of
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.tiles import LANES, Tile, Tiles, zero_of
 from fastvem._types import Floats, Ints
 from fastvem.element._elements import SPLIT, Elements, in_batches
 from fastvem.element._means import mean_strains
 from fastvem.element._projection import batch_end, monomials, project
 from fastvem.element._stiffness import Moduli, gather_material, into_frame
-from fastvem.element._workspace import Tables, Workspace, tables
+from fastvem.element._workspace import HEIGHT, MEAN_X, MEAN_Y, SHEAR, WIDTH, Tables, Workspace, tables
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._arrays import offsets_of
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._tiles import LANES, Tile, Tiles, zero_of
 
 _LEAST_RULE = 4  # Gauss points each way, on the triangle between an edge and the vertex mean
 _SAMPLES_AT_ONCE = 1 << 19
@@ -62,8 +62,8 @@ def _strain_terms(n: int, terms: int, work: Workspace) -> None:
     """dofs = Fᵀ dofs, and strain = W dofs."""
     dofs = work.dofs
     for i in range(n):
-        dofs[2 * i] = work.frame[0] * dofs[2 * i] + work.frame[1] * dofs[2 * i + 1]
-        dofs[2 * i + 1] *= work.frame[2]
+        dofs[2 * i] = work.frame[WIDTH] * dofs[2 * i] + work.frame[SHEAR] * dofs[2 * i + 1]
+        dofs[2 * i + 1] *= work.frame[HEIGHT]
     for row in range(3 * terms):
         total = zero_of(dofs)
         for dof in range(2 * n):
@@ -116,7 +116,7 @@ def cell_energies(elements: Elements, moduli: Moduli, displacement: Floats, free
             _energy_kernel(cells, degrees, members, own, elements.stabilized, rules, work, *state, energies)
 
         in_batches(cells, degrees, elements.stabilized, run)
-        return np.bincount(parents, energies, len(elements.degrees))
+        return np.bincount(parents, energies, len(elements.degrees)).astype(np.float64, copy=False)
 
     energies = [of_group(*group) for group in elements.groups(moduli)]
     for whole, excess in elements.mean_terms(moduli):
@@ -130,11 +130,11 @@ def _strain_polynomial(m: int, work: Workspace) -> None:
     strain, T, L = work.strain, work.to_strain, work.L
     for k in range(m - 1, -1, -1):
         for r in range(3):
-            work.block[r] = T[r, 0] * strain[k, 0] + T[r, 1] * strain[k, 1] + T[r, 2] * strain[k, 2]
+            work.voigt[r] = T[r, 0] * strain[k, 0] + T[r, 1] * strain[k, 1] + T[r, 2] * strain[k, 2]
         for r in range(3):
             total = zero_of(strain)
             for s in range(3):
-                total += work.material[min(k, 1), r, s] * work.block[s]
+                total += work.material[min(k, 1), r, s] * work.voigt[s]
             for j in range(k + 1, m):
                 total -= L[j, k] * strain[j, r]
             strain[k, r] = total * L[k, k]
@@ -177,7 +177,7 @@ def _sample_kernel(
             gather_material(moduli, members, first, end, kind, work)
         _strain_polynomial(m, work)
         along_xi, along_eta = _linear_part(n, 0, work), _linear_part(n, 1, work)
-        width, shear, height = work.frame[0], work.frame[1], work.frame[2]
+        width, shear, height = work.frame[WIDTH], work.frame[SHEAR], work.frame[HEIGHT]
         count = max(degree + 1, _LEAST_RULE)
         nodes, weights = cubature.nodes[count - 1], cubature.weights[count - 1]
         for sample in range(n * count * count):
@@ -185,14 +185,14 @@ def _sample_kernel(
             d_xi, d_eta = work.xi[i + 1] - work.xi[i], work.eta[i + 1] - work.eta[i]
             xi, eta = nodes[h] * (work.xi[i] + nodes[g] * d_xi), nodes[h] * (work.eta[i] + nodes[g] * d_eta)
             weight = (weights[g] * weights[h] * nodes[h]) * width * height * (work.xi[i] * d_eta - work.eta[i] * d_xi)
-            x, y = work.frame[3] + width * xi, work.frame[4] + shear * xi + height * eta
+            x, y = work.frame[MEAN_X] + width * xi, work.frame[MEAN_Y] + shear * xi + height * eta
             v = (along_eta[0] + along_eta[1] * xi + along_eta[2] * eta) / height
             u = (along_xi[0] + along_xi[1] * xi + along_xi[2] * eta - shear * v) / width
             monomials(xi, eta, degree, work.monomials, degree)
             for r in range(3):
-                work.block[r] = 0.0
+                work.voigt[r] = 0.0
                 for k in range(m):
-                    work.block[r] += work.strain[k, r] * work.monomials[degree, k]
+                    work.voigt[r] += work.strain[k, r] * work.monomials[degree, k]
             for lane in range(end - first):
                 cell = members[first + lane]
                 origin, at = cells.connectivity[cells.offsets[cell]], starts[cell] + sample
@@ -200,7 +200,7 @@ def _sample_kernel(
                 out[2, at] = weight[lane]
                 out[3, at], out[4, at] = displacement[origin, 0] + u[lane], displacement[origin, 1] + v[lane]
                 for r in range(3):
-                    out[5 + r, at] = work.block[r, lane]
+                    out[5 + r, at] = work.voigt[r, lane]
 
 
 def sample_fields(elements: Elements, moduli: Moduli, displacement: Floats) -> Iterator[Samples]:

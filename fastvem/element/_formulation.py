@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastvem._errors import ModelError, unknown
-from fastvem._materials import Isotropic, Material, check_plane
+from fastvem._materials import Isotropic, Material, check_plane, law_of
 from fastvem._types import Floats
 
 FORMULATIONS = ("stabilization-free", "stabilized", "locking-free")
@@ -16,7 +16,7 @@ def term_materials(material: Material, plane: str, formulation: str) -> Floats:
     check_plane(plane)
     if not isinstance(formulation, str) or formulation not in FORMULATIONS:
         raise ModelError(unknown("formulation", formulation, FORMULATIONS))
-    C = material._law(plane).C
+    C = law_of(material, plane).C
     if formulation == "stabilized":
         return np.array([C, np.trace(C) / 3 * np.eye(3)])
     if formulation == "locking-free":

@@ -2,22 +2,31 @@
 
 import numbers
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastvem._errors import MeshError, ModelError
 from fastvem._materials import Material
-from fastvem._runtime.arrays import unknowns_of
 from fastvem._types import Floats
 from fastvem.element._elements import SPLIT, build_elements
 from fastvem.element._formulation import term_materials
 from fastvem.element._stiffness import Moduli, Triplets, stiffness_kernel
-from fastvem.element._workspace import Workspace, basis_size, exponents, tables, workspace
+from fastvem.element._workspace import (
+    HEIGHT,
+    SHEAR,
+    WIDTH,
+    Workspace,
+    basis_size,
+    exponents,
+    tables,
+    workspace,
+)
 from fastvem.mesh._arrays import checked_points
 from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._arrays import unknowns_of
+from fastvem.runtime._tiles import Tiles
 
 _MAX_GIVEN_DEGREE = 15
 
@@ -89,18 +98,22 @@ def _substitution(linear: Floats, shift: Floats, degree: int) -> Floats:
     return polynomials[:, powers[:, 0], powers[:, 1]]
 
 
+def _first_lane(tiles: Tiles) -> Floats:
+    return tiles.array[..., 0, 0]
+
+
 def _in_paper_basis(work: Workspace, n: int, degree: int) -> tuple[Floats, Floats, Floats]:
     """The kernel's L and W, moved from the cell's frame to monomials about the centroid."""
     m = basis_size(degree)
-    lane = SimpleNamespace(**{name: each.array[..., 0, 0] for name, each in work._asdict().items()})
-    F = np.array([[lane.frame[0], 0], [lane.frame[1], lane.frame[2]]])
-    vertices = np.column_stack([lane.xi, lane.eta])
+    frame, xi, eta, factor = (_first_lane(each) for each in (work.frame, work.xi, work.eta, work.L))
+    F = np.array([[frame[WIDTH], 0], [frame[SHEAR], frame[HEIGHT]]])
+    vertices = np.column_stack([xi, eta])
     cross = vertices[:-1, 0] * vertices[1:, 1] - vertices[1:, 0] * vertices[:-1, 1]
     centroid = cross @ (vertices[:-1] + vertices[1:]) / (3 * cross.sum())
     diameter = np.linalg.norm((vertices[:, None] - vertices) @ F.T, axis=2).max()
 
-    L = np.tril(lane.L, -1) + np.diag(1 / np.diag(lane.L))
-    W = np.einsum("rs,icks,dc->krid", lane.to_strain, lane.W.reshape(n, 2, m, 3), F)
+    L = np.tril(factor, -1) + np.diag(1 / np.diag(factor))  # the kernel keeps the diagonal inverted
+    W = np.einsum("rs,icks,dc->krid", _first_lane(work.to_strain), _first_lane(work.W).reshape(n, 2, m, 3), F)
     W = W.reshape(m, -1)
     paper = _substitution(F / diameter, -F @ centroid / diameter, degree) @ L
     dual = np.linalg.solve(L, _substitution(diameter * np.linalg.inv(F), centroid, degree)).T

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
 
 
 @step

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastvem._runtime.jit import inlined, step
-from fastvem._runtime.tiles import LANES, Tile, Tiles, root, zero_of
 from fastvem._types import Ints
-from fastvem.element._workspace import Tables, Workspace
+from fastvem.element._workspace import HEIGHT, MEAN_X, MEAN_Y, SHEAR, WIDTH, Tables, Workspace
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._jit import inlined, step
+from fastvem.runtime._tiles import LANES, Tile, Tiles, root, zero_of
 
 
 @step
@@ -67,8 +67,8 @@ def frame(n: int, work: Workspace) -> None:
         xi[i] *= per_width
         eta[i] *= per_height
     xi[n], eta[n] = xi[0], eta[0]
-    work.frame[0], work.frame[1], work.frame[2] = width, slope * width, height
-    work.frame[3], work.frame[4] = mean_x, mean_y
+    work.frame[WIDTH], work.frame[SHEAR], work.frame[HEIGHT] = width, slope * width, height
+    work.frame[MEAN_X], work.frame[MEAN_Y] = mean_x, mean_y
 
     a, b, c = per_width, -1.0 * slope * per_height, per_height  # ξ = a x, η = b x + c y
     T = work.to_strain
@@ -133,7 +133,7 @@ def energy_projection(n: int, work: Workspace) -> None:
 
     The spin is the least-squares fit to the vertex values, in the metric of x and y.
     """
-    width, shear, height = work.frame[0], work.frame[1], work.frame[2]
+    width, shear, height = work.frame[WIDTH], work.frame[SHEAR], work.frame[HEIGHT]
     per_area = 1.0 / work.moments[0]
     per_trace = 1.0 / (width * width + shear * shear + height * height)
     along, mixed = height * height * per_trace, shear * height * per_trace
@@ -206,7 +206,7 @@ def strain_moments(n: int, m: int, work: Workspace) -> None:
 @step
 def vertex_misfits(n: int, work: Workspace) -> None:
     """For the stabilized element: term j + 1 of W is (v − Πv) at vertex j, along x and y."""
-    width, shear, height = work.frame[0], work.frame[1], work.frame[2]
+    width, shear, height = work.frame[WIDTH], work.frame[SHEAR], work.frame[HEIGHT]
     for j in range(n):
         for dof in range(2 * n):
             i = dof // 2
@@ -225,7 +225,7 @@ def project(
 ) -> tuple[int, int, int, int]:
     """Fill the workspace up to W for members[first:end]. Returns n, ℓ, m and the terms of W."""
     lead = members[first]
-    n, degree = cells.offsets[lead + 1] - cells.offsets[lead], degrees[lead] + 0
+    n, degree = cells.offsets[lead + 1] - cells.offsets[lead], np.int64(degrees[lead])
     m = (degree + 1) * (degree + 2) // 2
     gather(cells, members, first, end, n, work)
     frame(n, work)
@@ -235,4 +235,4 @@ def project(
     strain_moments(n, m, work)
     if stabilized:
         vertex_misfits(n, work)
-    return n, degree, m, n + 1 if stabilized else m
+    return n, degree, m, n + 1 if stabilized else m  # type: ignore[return-value]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import take_rows
 from fastvem._types import Floats, Ints
 from fastvem.element._elements import ElementPlan, build_elements
 from fastvem.element._fields import sample_fields
 from fastvem.element._stiffness import Moduli
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._arrays import take_rows
 
 
 def strain_slopes(plan: ElementPlan, chosen: Ints, centroids: Floats, displacement: Floats) -> Floats:

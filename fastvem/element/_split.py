@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from fastvem._runtime.arrays import offsets_of, row_of_entries
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats, Ints
 from fastvem.mesh._arrays import MAX_VERTICES
 from fastvem.mesh._polygon import NEGLIGIBLE_EDGE, segment_distance_squared, segments_cross
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._arrays import offsets_of, row_of_entries
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
 
 _CANDIDATE_ENDS = 48  # of a larger cell only so many vertices are tried at first
 

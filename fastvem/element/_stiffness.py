@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.tiles import zero_of
 from fastvem._types import Flags, Floats, Ints
 from fastvem.element._projection import batch_end, cholesky, project
-from fastvem.element._workspace import Tables, Workspace
+from fastvem.element._workspace import HEIGHT, SHEAR, WIDTH, Tables, Workspace
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._tiles import Tile, zero_of
 
 # A pivot of H this far below its diagonal entry has lost too many digits.
 _LEAST_PIVOT = 1e-8
@@ -42,16 +42,17 @@ def gather_material(moduli: Moduli, members: Ints, first: int, end: int, kind: i
             work.material[kind, r, s] = moduli.table[lead, kind, r, s]
     for lane in range(end - first):
         index = moduli.of_cell[members[first + lane]]
-        for r in range(3 if index != lead else 0):
-            for s in range(3):
-                work.material[kind, r, s, lane] = moduli.table[index, kind, r, s]
+        if index != lead:
+            for r in range(3):
+                for s in range(3):
+                    work.material[kind, r, s, lane] = moduli.table[index, kind, r, s]
 
 
 @step
 def into_frame(kind: int, work: Workspace) -> None:
     """material[kind] ← det F · Tᵀ material[kind] T, with T = to_strain."""
     C, T = work.material, work.to_strain
-    determinant = work.frame[0] * work.frame[2]
+    determinant = work.frame[WIDTH] * work.frame[HEIGHT]
     for r in range(3):
         a, b, c = determinant * C[kind, r, 0], determinant * C[kind, r, 1], determinant * C[kind, r, 2]
         for s in range(3):
@@ -75,7 +76,7 @@ def stresses(n: int, terms: int, work: Workspace) -> None:
 
 
 @step
-def block_product(i: int, j: int, terms: int, work: Workspace) -> tuple:
+def block_product(i: int, j: int, terms: int, work: Workspace) -> tuple[Tile, Tile, Tile, Tile]:
     """The 2 × 2 block of vertices i and j in Σ_k W_kᵀ CW_k."""
     W, CW = work.W, work.CW
     uu = uv = vu = vv = zero_of(W)
@@ -90,7 +91,7 @@ def block_product(i: int, j: int, terms: int, work: Workspace) -> tuple:
 @step
 def stiffness(n: int, terms: int, members: Ints, first: int, end: int, work: Workspace, out: Triplets) -> None:
     """K = Σ_k W_kᵀ C W_k, turned back to x and y and written to each cell's own triplets."""
-    width, shear, height = work.frame[0], work.frame[1], work.frame[2]
+    width, shear, height = work.frame[WIDTH], work.frame[SHEAR], work.frame[HEIGHT]
     block = work.block
     for j in range(1, n):
         for i in range(j):
@@ -106,8 +107,8 @@ def stiffness(n: int, terms: int, members: Ints, first: int, end: int, work: Wor
 
 
 @step
-def check_rank(n: int, m: int, least_energy: float, tables: Tables, work: Workspace) -> None:
-    """Leaves a positive block[0] in the lanes whose only zero-energy modes are the rigid ones.
+def soundness(n: int, m: int, least_energy: float, tables: Tables, work: Workspace) -> Tile:
+    """Positive in the lanes whose only modes of under the least energy are the rigid ones.
 
     That holds if ∫ ε:ε + (projector on rigid motions) − least energy has a Cholesky factor. In the
     cell's frame, neither the material nor the cell's size or slenderness enters.
@@ -127,10 +128,11 @@ def check_rank(n: int, m: int, least_energy: float, tables: Tables, work: Worksp
             energy[2 * i + 1, 2 * j] = vu - turn_v * eta[j]
             energy[2 * i + 1, 2 * j + 1] = vv + turn_v * xi[j] + shift
     cholesky(energy, 2 * n)
-    lost = zero_of(xi)
+    last_pivot = energy[2 * n - 1, 2 * n - 1]  # NaN if any pivot failed
+    cancellation = zero_of(xi)  # Σ diagonal entry of H / its pivot
     for k in range(m):
-        lost += work.moments[tables.products[k, k]] * work.L[k, k] * work.L[k, k]
-    work.block[0] = energy[2 * n - 1, 2 * n - 1] * (1.0 - _LEAST_PIVOT * lost)
+        cancellation += work.moments[tables.products[k, k]] * work.L[k, k] * work.L[k, k]
+    return last_pivot * (1.0 - _LEAST_PIVOT * cancellation)
 
 
 @kernel
@@ -159,6 +161,6 @@ def stiffness_kernel(
         stiffness(n, terms, members, first, end, work, out)
 
         if len(unstable) and n > 3:
-            check_rank(n, m, least_energy, tables, work)
+            verdicts = soundness(n, m, least_energy, tables, work)
             for lane in range(end - first):
-                unstable[members[first + lane]] = not work.block[0, lane] > 0
+                unstable[members[first + lane]] = not verdicts[lane] > 0

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.tiles import Tiles, lanes
 from fastvem._types import Floats, Ints
+from fastvem.runtime._tiles import Tiles, lanes
+
+WIDTH, SHEAR, HEIGHT, MEAN_X, MEAN_Y = range(5)  # the entries of Workspace.frame
 
 
 class Workspace(NamedTuple):
@@ -18,7 +20,7 @@ class Workspace(NamedTuple):
 
     xi: Tiles  # (n + 1,), closed: the first vertex again at the end
     eta: Tiles
-    frame: Tiles  # (5,): F₀₀, F₁₀, F₁₁, and the vertex mean relative to the first vertex
+    frame: Tiles  # (5,): F = [[width, 0], [shear, height]], and the vertex mean relative to the first vertex
     monomials: Tiles  # (Gauss points, monomials to degree 2ℓ), on one edge
     moments: Tiles  # (monomials to degree 2ℓ,)
     L: Tiles  # (m, m): the Cholesky factor of H, where G = H ⊗ I₃
@@ -30,7 +32,8 @@ class Workspace(NamedTuple):
     to_strain: Tiles  # (3, 3): Voigt strain from the frame's
     material: Tiles  # (2, 3, 3): for the constant term and for the others
     energy: Tiles  # (2n, 2n): for the stability check
-    block: Tiles  # (4,)
+    block: Tiles  # (4,): a 2 × 2 block of K, on its way from the lanes to the cells
+    voigt: Tiles  # (3,): one strain
     dofs: Tiles  # (2n,)
     strain: Tiles  # (m, 3): the coefficients of the projected strain
 
@@ -86,6 +89,7 @@ def workspace(n: int, degree: int, stabilized: bool) -> Workspace:
         material=lanes(2, 3, 3),
         energy=lanes(2 * checked, 2 * checked + 1),
         block=lanes(4),
+        voigt=lanes(3),
         dofs=lanes(2 * n),
         strain=lanes(rows // 3, 3),
     )

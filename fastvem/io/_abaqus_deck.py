@@ -58,7 +58,8 @@ def _read_into(cards: list[Card], path: Path, including: list[Path], seen: list[
     lines = [(n, line) for n, line in lines if line.strip(", \t") and not line.startswith("**")]
     index = 0
     while index < len(lines):
-        (number, line), index = lines[index], index + 1
+        number, line = lines[index]
+        index += 1
         if not line.startswith("*"):
             if not cards:
                 raise MeshError(f"line {number}: an Abaqus file begins with a *keyword, not {line!r:.40}")
@@ -66,7 +67,8 @@ def _read_into(cards: list[Card], path: Path, including: list[Path], seen: list[
             cards[-1].data_lines.append(number)
             continue
         while line.endswith(",") and index < len(lines) and re.match(r"[a-zA-Z ]+=", lines[index][1]):
-            line, index = line + lines[index][1], index + 1
+            line += lines[index][1]  # options that go on in the next line
+            index += 1
         card = _card(line, number)
         if card.keyword != "include":
             cards.append(card)

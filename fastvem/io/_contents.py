@@ -4,14 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fastvem._checks import check_name
 from fastvem._errors import MeshError, warn
-from fastvem._runtime.arrays import offsets_of
 from fastvem._types import Floats, Ints
 from fastvem.mesh._arrays import whole_numbers
 from fastvem.mesh._doubts import are_edges
-from fastvem.mesh._mesh import Mesh, Stored, check_name
+from fastvem.mesh._extras import Extras, Stored
+from fastvem.mesh._mesh import Mesh, extras_of, layout_of, with_extras, with_names
 from fastvem.mesh._select import boundary_edges
 from fastvem.mesh._spans import Spans
+from fastvem.runtime._arrays import offsets_of
 
 Named = dict[str, np.ndarray]
 FORMAT_VERSION = 1  # of .npz files, and of the names in VTU files
@@ -39,19 +41,25 @@ class Contents:
         except MeshError as error:
             numbered = str(error).startswith(("cell", "point"))
             raise MeshError(f"{error}{' (counting from 0 in the order of the file)' if numbered else ''}") from None
-        mesh._name(point_sets=self.point_sets | self.boundary_lists, regions=self.regions)
-        rim = boundary_edges(mesh) if self.boundary_lists else np.empty((0, 2))
-        listed = {name: rim[np.isin(rim, points).all(axis=1)] for name, points in self.boundary_lists.items()}
-        mesh._name({name: edges for name, edges in listed.items() if len(edges)})
-        for name, edges in self.boundaries.items():
-            mesh._name({name: _on_cells(mesh, name, edges)})
-        mesh._point_data = _checked_fields(self.point_data, mesh.n_points)
-        mesh._cell_data = _checked_fields(self.cell_data, mesh.n_cells)
-        mesh._stored = Stored(
-            *(_checked_rows(mesh, kind, self.stored.get(kind, np.empty((0, 3)))) for kind in Stored._fields)
+        mesh = with_names(mesh, point_sets=self.point_sets | self.boundary_lists, regions=self.regions)
+        boundaries = _edges_between(mesh, self.boundary_lists)
+        boundaries |= {name: _on_cells(mesh, name, edges) for name, edges in self.boundaries.items()}
+        mesh = with_names(mesh, boundaries)
+        extras = Extras(
+            point_data=_checked_fields(self.point_data, mesh.n_points),
+            cell_data=_checked_fields(self.cell_data, mesh.n_cells),
+            stored=Stored(_checked_rows(mesh, "supports", self.stored), _checked_rows(mesh, "loads", self.stored)),
+            spans={name: _checked_spans(mesh, name, rows) for name, rows in self.parts.items()},
         )
-        mesh._named_spans = {name: _checked_spans(mesh, name, rows) for name, rows in self.parts.items()}
-        return mesh
+        return with_extras(mesh, extras)
+
+
+def _edges_between(mesh: Mesh, point_lists: Named) -> Named:
+    if not point_lists:
+        return {}
+    rim = boundary_edges(mesh)
+    found = {name: rim[np.isin(rim, points).all(axis=1)] for name, points in point_lists.items()}
+    return {name: edges for name, edges in found.items() if len(edges)}
 
 
 def _checked_spans(mesh: Mesh, name: str, rows: Floats) -> Spans:
@@ -66,7 +74,7 @@ def _checked_spans(mesh: Mesh, name: str, rows: Floats) -> Spans:
 def _parts(mesh: Mesh) -> Named:
     """Of the names that do not stand for just their whole edges."""
     parts = {}
-    for name, spans in mesh._named_spans.items():
+    for name, spans in extras_of(mesh).spans.items():
         is_whole = (spans.shares == 1).all() and len(spans.edges) == len(mesh.boundaries.get(name, spans.edges))
         if len(spans.edges) and not is_whole:
             parts[name] = np.column_stack(spans)
@@ -77,7 +85,7 @@ def _on_cells(mesh: Mesh, name: str, edges: Ints) -> Ints:
     edges = whole_numbers(edges, f"the edges of {name!r}")
     if edges.ndim != 2 or edges.shape[1] != 2 or not edges.size or edges.min() < 0 or edges.max() >= mesh.n_points:
         return edges  # the mesh says what is wrong with them
-    found = (mesh._sides(edges) >= 0).any(axis=1)
+    found = (layout_of(mesh).sides_of(edges) >= 0).any(axis=1)
     if stray := np.count_nonzero(~found & (edges[:, 0] != edges[:, 1])):
         warn(f"{stray} of the {len(edges)} lines of {name!r} are not edges of any cell, and are left out")
     return edges[found]
@@ -93,7 +101,8 @@ def _checked_fields(fields: Named, count: int) -> Named:
     return {name: np.array(values, values.dtype.newbyteorder("=")) for name, values in fields.items()}
 
 
-def _checked_rows(mesh: Mesh, kind: str, rows: Floats) -> Floats:
+def _checked_rows(mesh: Mesh, kind: str, stored: Named) -> Floats:
+    rows = stored.get(kind, np.empty((0, 3)))
     if rows.ndim != 2 or rows.shape[1] != 3 or rows.dtype.kind not in "biuf" or not np.isfinite(rows).all():
         raise MeshError(f"the {kind} must be rows of a point and two finite numbers")
     points = whole_numbers(rows[:, 0], f"the points of the {kind}")
@@ -106,7 +115,7 @@ def _checked_rows(mesh: Mesh, kind: str, rows: Floats) -> Floats:
 
 def named_arrays(mesh: Mesh) -> Named:
     """All that a mesh holds besides its geometry and fields, under keys of the form kind:name."""
-    stored = {kind: rows for kind, rows in mesh._stored._asdict().items() if len(rows)}
+    stored = {kind: rows for kind, rows in extras_of(mesh).stored._asdict().items() if len(rows)}
     groups = {"boundary": mesh.boundaries, "point_set": mesh.point_sets, "region": mesh.regions, "stored": stored}
     groups["parts"] = _parts(mesh)
     return {f"{kind}:{name}": array for kind, arrays in groups.items() for name, array in arrays.items()}
@@ -137,11 +146,11 @@ def check_version(version: np.ndarray) -> None:
 
 def outline_order(corners: int, between: int) -> list[int]:
     """The way round a cell that lists its corners first, then `between` nodes on each side in turn."""
-    return [
-        node
-        for side in range(corners)
-        for node in (side, *range(corners + side * between, corners + (side + 1) * between))
-    ]
+    order = []
+    for side in range(corners):
+        first_between = corners + side * between
+        order += [side, *range(first_between, first_between + between)]
+    return order
 
 
 def joined_blocks(blocks: list[Ints]) -> tuple[Ints, Ints]:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import offsets_of
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, extend
 from fastvem.io._files import read_bytes
 from fastvem.io._text import Lines, Rows, decoded, number
+from fastvem.runtime._arrays import offsets_of
 
 _LIST_NAME = re.compile(
     r"(?:.*\bnodes\s+(?:located\s+)?(?:on|at|in)\s+(?:the\s+)?)?(.*?)(?:\s+boundary)?", re.IGNORECASE
@@ -19,12 +19,12 @@ _LIST_NAME = re.compile(
 
 def _cells(rows: Rows, may_have_colour: bool = False) -> tuple[Ints, Ints]:
     if may_have_colour:
-        announced = rows.first(np.ones_like(rows.lengths)).values(whole=True)
+        announced = rows.first_integers()
         rows.require(
             (announced >= 0) & (rows.lengths <= announced + 5), "expected a count, its vertices and at most a colour"
         )
         rows = rows.first(announced + 1)
-    values, starts = rows.values(whole=True), offsets_of(rows.lengths)[:-1]
+    values, starts = rows.integers(), offsets_of(rows.lengths)[:-1]
     rows.require(values[starts] == rows.lengths - 1, "expected a count and then that many vertices")
     return offsets_of(rows.lengths - 1), np.delete(values, starts)
 
@@ -105,4 +105,4 @@ def _read_node_lists(lines: Lines, contents: Contents) -> None:
         row = lines.rows(1, "nodes")
         if not re.search(r"bounding\s+box|xmin", comment, re.IGNORECASE):
             match = _LIST_NAME.fullmatch(comment)
-            extend(contents.boundary_lists, match[1] if match and match[1] else comment, row.values(whole=True) - 1)
+            extend(contents.boundary_lists, match[1] if match and match[1] else comment, row.integers() - 1)

@@ -9,7 +9,7 @@ import struct
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,10 +21,16 @@ from fastvem.io._foreign import foreign_errors
 from fastvem.io._meshio import outlines, read_with_meshio
 from fastvem.io._plain import plain_numbers
 from fastvem.io._text import Rows, decoded
+from fastvem.runtime._arrays import offsets_of
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+([48])\b", re.IGNORECASE)
 _NAME = re.compile(r'\s*(\d)\s+(-?\d+)\s+"?(.*?)"?\s*')
 _LARGEST_TAG = 10**8  # beyond the node count; meshio allocates a table as long as the largest tag
+
+
+class _Section(NamedTuple):
+    body: bytes
+    first_line: int
 
 
 class _Sections:
@@ -41,61 +47,85 @@ class _Sections:
         if self.find("PartitionedEntities"):
             raise MeshError("partitioned Gmsh files are not supported: save the mesh without partitions")
 
-    def find(self, name: str, required: bool = False) -> tuple[bytes, int] | None:
-        """A section's body, and the number of its first line."""
+    def find(self, name: str) -> _Section | None:
         start = re.compile(rb"\$%b[ \t\r]*\n" % name.encode(), re.IGNORECASE).search(self._data)
-        end = start and re.compile(rb"\$End%b" % name.encode(), re.IGNORECASE).search(self._data, start.end())
-        if start and end:
-            return self._data[start.end() : end.start()], self._data.count(b"\n", 0, start.end()) + 1
-        if start or required:
-            raise MeshError(f"the file is truncated: ${'End' if start else ''}{name} is missing")
-        return None
+        if not start:
+            return None
+        end = re.compile(rb"\$End%b" % name.encode(), re.IGNORECASE).search(self._data, start.end())
+        if not end:
+            raise MeshError(f"the file is truncated: $End{name} is missing")
+        return _Section(self._data[start.end() : end.start()], self._data.count(b"\n", 0, start.end()) + 1)
+
+    def required(self, name: str) -> _Section:
+        section = self.find(name)
+        if section is None:
+            raise MeshError(f"the file is truncated: ${name} is missing")
+        return section
 
     def rows(self, name: str) -> Rows:
-        body, first = self.find(name, required=True) or (b"", 0)
+        """The lines that are not blank."""
+        body, first_line = self.required(name)
         words = list(map(str.split, body.decode().split("\n")))
-        return Rows(list(filter(None, words)), list(itertools.compress(itertools.count(first), words)))
+        line_numbers = itertools.compress(itertools.count(first_line), words)
+        return Rows(list(filter(None, words)), list(line_numbers))
 
-    def _as_gmsh_writes(self, name: str) -> tuple[bytes, Floats, Ints]:
+    def _as_gmsh_writes(self, name: str) -> tuple[bytes, Floats | Ints, Ints]:
         """A text section in the only form that meshio reads safely, its numbers, and their count on each line."""
-        body, _ = self.find(name, required=True) or (b"", 0)
+        body = self.required(name).body
         if (plain := plain_numbers(body)) and plain.lengths.all():
             has_coordinates = (name == "Nodes") & (plain.lengths == (4 if self.is_old else 3))
             if (plain.is_whole | has_coordinates).all():
                 return body, plain.values, plain.lengths
         rows = self.rows(name)
-        values = rows.values(whole=name == "Elements")
+        values = rows.integers() if name == "Elements" else rows.values()
         words = iter(np.char.mod("%.17g", values).tolist())
         lines = (" ".join(itertools.islice(words, length)) + "\n" for length in rows.lengths.tolist())
         return "".join(lines).encode(), values, rows.lengths
 
-    def checked(self, name: str) -> bytes:
-        """$Nodes or $Elements as meshio wants it, provided that its counts match its size."""
-        if self.is_binary:
-            body, _ = self.find(name, required=True) or (b"", 0)
-            width = struct.calcsize(self.size_t)
-            count = int(body.partition(b"\n")[0]) if self.is_old else struct.unpack_from(f"=2{self.size_t}", body)[1]
-            sound = count * (28 if name == "Nodes" else 8) <= len(body)
-            if name == "Nodes" and not self.is_old:
-                blocks = struct.unpack_from(f"={self.size_t}", body)[0]
-                sound = 0 <= len(body) - (4 * width + blocks * (12 + width) + count * (24 + width)) <= 2
+    def _checked_binary(self, name: str) -> bytes:
+        body, width = self.required(name).body, struct.calcsize(self.size_t)
+        if self.is_old:
+            blocks, count = 0, int(body.partition(b"\n")[0])
         else:
-            body, values, lengths = self._as_gmsh_writes(name)
-            blocks, count = (0, int(values[0])) if self.is_old else map(int, values[:2])
-            sound = len(lengths) == 1 + blocks + count * (2 if name == "Nodes" and not self.is_old else 1)
-            tags = values[np.cumsum(lengths) - lengths][1:][lengths[1:] == (4 if self.is_old else 1)]
-            if name == "Nodes" and not 1 <= tags.min(initial=1) <= tags.max(initial=1) <= count + _LARGEST_TAG:
+            blocks, count = struct.unpack_from(f"=2{self.size_t}", body)
+        if name == "Nodes" and not self.is_old:
+            header, each_block, each_node = 4 * width, 12 + width, 24 + width
+            line_end = len(body) - (header + blocks * each_block + count * each_node)
+            _check_size(name, count, 0 <= line_end <= 2)
+        else:
+            least_bytes = 28 if name == "Nodes" else 8
+            _check_size(name, count, count * least_bytes <= len(body))
+        return body
+
+    def _checked_text(self, name: str) -> bytes:
+        body, values, lengths = self._as_gmsh_writes(name)
+        blocks, count = (0, int(values[0])) if self.is_old else map(int, values[:2])
+        if name == "Nodes":
+            first_words = values[offsets_of(lengths)[:-1]]
+            has_tag = lengths[1:] == (4 if self.is_old else 1)
+            tags = first_words[1:][has_tag]
+            if not 1 <= tags.min(initial=1) <= tags.max(initial=1) <= count + _LARGEST_TAG:
                 raise MeshError(f"node tags run from {tags.min():.0f} to {tags.max():.0f}: renumber the nodes from 1")
-        if not sound:
-            raise MeshError(f"${name} announces {count:,} {name.lower()}, which does not match its size")
-        return b"$%b\n%b$End%b\n" % (name.encode(), body, name.encode())
+        lines_each = 2 if name == "Nodes" and not self.is_old else 1  # 4.1 lists the tags, then the coordinates
+        _check_size(name, count, len(lengths) == 1 + blocks + count * lines_each)
+        return body
 
     def for_meshio(self) -> bytes:
-        size = 8 if self.size_t == "Q" else 4
-        header = b"$MeshFormat\n%b %d %d\n" % (b"2.2" if self.is_old else b"4.1", self.is_binary, size)
+        """The nodes and elements alone, provided that their counts match their sizes."""
+        version = b"2.2" if self.is_old else b"4.1"
+        text = b"$MeshFormat\n%b %d %d\n" % (version, self.is_binary, struct.calcsize(self.size_t))
         if self.is_binary:
-            header += (self.find("MeshFormat", required=True) or (b"", 0))[0].partition(b"\n")[2]
-        return header + b"$EndMeshFormat\n" + self.checked("Nodes") + self.checked("Elements")
+            text += self.required("MeshFormat").body.partition(b"\n")[2]  # the mark of the byte order
+        text += b"$EndMeshFormat\n"
+        for name in ("Nodes", "Elements"):
+            body = self._checked_binary(name) if self.is_binary else self._checked_text(name)
+            text += b"$%b\n%b$End%b\n" % (name.encode(), body, name.encode())
+        return text
+
+
+def _check_size(name: str, count: int, matches: bool) -> None:
+    if not matches:
+        raise MeshError(f"${name} announces {count:,} {name.lower()}, which does not match its size")
 
 
 def _group_names(sections: _Sections) -> dict[tuple[int, int], str]:
@@ -118,20 +148,26 @@ def _entity_groups(sections: _Sections) -> dict[tuple[int, int], list[int]]:
 
     def take(code: str, count: int = 1) -> list[Any]:
         nonlocal position
-        if count > len(found[0]):
+        if count > len(found.body):
             raise MeshError("$Entities announces more than it holds")
         if not sections.is_binary:
             return [next(words) if code == "d" else int(next(words)) for _ in range(count)]
+        values = struct.unpack_from(f"={count}{code}", found.body, position)
         position += count * struct.calcsize(code)
-        return list(struct.unpack_from(f"={count}{code}", found[0], position - count * struct.calcsize(code)))
+        return list(values)
+
+    def take_counted() -> list[int]:
+        (count,) = take(sections.size_t)
+        return take("i", count)
 
     groups = {}
     for dimension, count in enumerate(take(sections.size_t, 4)):
         for _ in range(count):
-            (tag,), _ = take("i"), take("d", 6 if dimension else 3)
-            groups[dimension, tag] = [abs(each) for each in take("i", *take(sections.size_t))]
+            (tag,) = take("i")
+            take("d", 6 if dimension else 3)  # its box, or its place
+            groups[dimension, tag] = [abs(each) for each in take_counted()]
             if dimension:
-                take("i", *take(sections.size_t))
+                take_counted()  # the entities that bound it
     return groups
 
 
@@ -142,8 +178,8 @@ def _first_copies(blocks: list[Ints], tags: list[Ints]) -> Ints:
         [np.pad(block, ((0, 0), (0, width - block.shape[1])), constant_values=-1) for block in blocks]
     )
     _, first, same = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    is_repeat = len(np.unique([same.ravel(), np.concatenate(tags)], axis=1)[0]) < len(cells)
-    return np.arange(len(cells)) if is_repeat else first[same.ravel()]
+    cells_with_groups = np.unique(np.column_stack([same.ravel(), np.concatenate(tags)]), axis=0)
+    return np.arange(len(cells)) if len(cells_with_groups) < len(cells) else first[same.ravel()]
 
 
 def read_msh(path: Path) -> Contents:
@@ -163,7 +199,9 @@ def read_msh(path: Path) -> Contents:
     tags = source.cell_data.get("gmsh:physical" if sections.is_old else "gmsh:geometrical", untagged)
 
     def groups_of(dimension: int, tag: int) -> list[int]:
-        return [tag] * (tag != 0) if sections.is_old else entities.get((dimension, tag), [])
+        if sections.is_old:
+            return [tag] if tag else []
+        return entities.get((dimension, tag), [])
 
     return _grouped(source.points, blocks, tags, groups_of, names, sections.is_old)
 
@@ -200,7 +238,8 @@ def _grouped(
                     extend(contents.boundaries, name, chain_edges(nodes[members]))
                 else:
                     extend(contents.point_sets, name, nodes[members, 0])
-        first += len(nodes) * (dimension == 2)
+        if dimension == 2:
+            first += len(nodes)
     # Gmsh numbers the groups of each dimension apart.
     contents.point_sets = {f"point {n}" if n in contents.boundaries else n: p for n, p in contents.point_sets.items()}
     return contents

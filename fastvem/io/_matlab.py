@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fastvem._errors import MeshError, listed
-from fastvem._runtime.arrays import offsets_of
 from fastvem._types import Ints
 from fastvem.io._contents import Contents
 from fastvem.io._files import read_bytes
 from fastvem.io._foreign import foreign_errors
 from fastvem.mesh._arrays import whole_numbers
+from fastvem.runtime._arrays import offsets_of
 
 _POINTS, _CELLS = ("node", "nodes", "vertices"), ("element", "elem", "elements")
 _WANTED = (*_POINTS, *_CELLS, "supp", "load", "boundary")
@@ -67,7 +67,8 @@ def _cells(array: Any) -> tuple[Ints, Any]:
     if array.ndim != 2 or array.dtype.kind not in "iuf":
         raise MeshError("the cells must be a cell array or a numeric matrix")
     # Short rows are padded at the end with 0 or NaN.
-    is_vertex = np.logical_or.accumulate(((array != 0) & ~np.isnan(array))[:, ::-1], axis=1)[:, ::-1]
+    is_filled = (array != 0) & ~np.isnan(array)
+    is_vertex = np.logical_or.accumulate(is_filled[:, ::-1], axis=1)[:, ::-1]  # up to the last filled entry
     return offsets_of(is_vertex.sum(axis=1)), array[is_vertex]
 
 

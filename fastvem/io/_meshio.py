@@ -2,19 +2,19 @@
 
 import importlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import offsets_of
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, Named, chain_edges, joined_blocks, outline_order, solid_error
 from fastvem.io._foreign import foreign_errors
 from fastvem.mesh._mesh import Mesh
+from fastvem.runtime._arrays import offsets_of
 
 _HOLD_POLYGONS = (".vtk", ".obj", ".ply")
 _ONLY_TRIANGLES = (".off", ".stl", ".wkt", ".xml")
@@ -57,14 +57,26 @@ def read_with_meshio(path: Path) -> Contents:
         contents.point_sets = dict(source.point_sets)
         contents.point_data = {key: np.asarray(values) for key, values in source.point_data.items()}
         contents.cell_data = {key: np.concatenate([each[i] for i in plane]) for key, each in source.cell_data.items()}
-        firsts = dict(zip(plane, offsets_of(np.array([len(blocks[i][1]) for i in plane])), strict=False))
-        for key, members in (source.cell_sets | _tagged_sets(source)).items():
-            present = [(i, np.asarray(own, int)) for i, own in enumerate(members) if own is not None and len(own)]
-            if cells := [firsts[i] + own for i, own in present if i in firsts]:
-                contents.regions[key] = np.concatenate(cells)
-            if edges := [chain_edges(blocks[i][1][own]) for i, own in present if blocks[i][0] == 1]:
-                contents.boundaries[key] = np.concatenate(edges)
+        _add_cell_sets(contents, blocks, source.cell_sets | _tagged_sets(source))
     return contents
+
+
+def _add_cell_sets(contents: Contents, blocks: list[tuple[int, Ints]], sets: dict[str, list[Any]]) -> None:
+    """A set lists its members block by block. Its plane cells make a region, and its lines a boundary."""
+    first_cells = offsets_of(np.array([len(nodes) if dimension == 2 else 0 for dimension, nodes in blocks]))
+    for name, by_block in sets.items():
+        cells, edges = [], []
+        for (dimension, nodes), first_cell, members in zip(blocks, first_cells, by_block, strict=False):
+            if members is None or not len(members):
+                continue
+            if dimension == 2:
+                cells.append(first_cell + np.asarray(members, int))
+            elif dimension == 1:
+                edges.append(chain_edges(nodes[np.asarray(members, int)]))
+        if cells:
+            contents.regions[name] = np.concatenate(cells)
+        if edges:
+            contents.boundaries[name] = np.concatenate(edges)
 
 
 def _tagged_sets(source: Any) -> dict[str, list[Ints]]:
@@ -88,43 +100,64 @@ def check_holds_cells(path: Path, mesh: Mesh) -> None:
         )
 
 
-def _runs(mesh: Mesh) -> list[tuple[str, Any, Ints]]:
-    """Consecutive cells of one vertex count: their type, first cell and vertices."""
+class _Run(NamedTuple):
+    """Consecutive cells of one vertex count."""
+
+    kind: str
+    first: int
+    vertices: Ints
+
+
+class _Tagged(NamedTuple):
+    kind: str
+    vertices: Ints
+    tags: Ints
+
+
+def _runs(mesh: Mesh) -> list[_Run]:
     counts = np.diff(mesh.offsets)
     starts = np.flatnonzero(np.diff(counts, prepend=0))
     pieces = np.split(mesh.connectivity.astype(np.int32), mesh.offsets[starts[1:]])
-    types = {3: "triangle", 4: "quad"}
+    kinds = {3: "triangle", 4: "quad"}
     return [
-        (types.get(counts[s], "polygon"), s, piece.reshape(-1, counts[s]))
-        for s, piece in zip(starts, pieces, strict=True)
+        _Run(kinds.get(counts[start], "polygon"), int(start), piece.reshape(-1, counts[start]))
+        for start, piece in zip(starts, pieces, strict=True)
     ]
+
+
+def _copies(runs: list[_Run], cells: Ints, tag: int) -> Iterator[_Tagged]:
+    for kind, first, vertices in runs:
+        own = cells[(cells >= first) & (cells < first + len(vertices))]
+        if len(own):
+            yield _Tagged(kind, vertices[own - first], np.full(len(own), tag))
 
 
 def _gmsh_groups(mesh: Mesh) -> dict[str, Any]:
     """Version 2.2 repeats a cell for each further group that it is in."""
     names: Named = {}
-    blocks, runs = [], _runs(mesh)
-    first_tags = np.zeros(mesh.n_cells, int)
+    further: list[_Tagged] = []
+    runs, first_tags = _runs(mesh), np.zeros(mesh.n_cells, int)
     for dimension, sets in ((2, mesh.regions), (1, mesh.boundaries), (0, mesh.point_sets)):
         for name, members in sets.items():
             if name in names or '"' in name or not len(members):
                 continue
             tag = len(names) + 1
             names[name] = np.array([tag, dimension])
-            if dimension < 2:
-                blocks.append(
-                    (("vertex", "line")[dimension], members.reshape(len(members), -1), np.full(len(members), tag))
-                )
-                continue
-            again = members[first_tags[members] > 0]
-            first_tags[members[first_tags[members] == 0]] = tag
-            for kind, start, cells in runs:
-                if len(own := again[(again >= start) & (again < start + len(cells))]):
-                    blocks.append((kind, cells[own - start], np.full(len(own), tag)))
-    blocks = [(kind, cells, first_tags[start : start + len(cells)]) for kind, start, cells in runs] + blocks
-    tags = [block[2] for block in blocks]
-    cell_data = {"gmsh:physical": tags, "gmsh:geometrical": [each + 1 for each in tags]}
-    return {"cells": [block[:2] for block in blocks], "cell_data": cell_data, "field_data": names}
+            if dimension == 2:
+                is_tagged = first_tags[members] > 0
+                first_tags[members[~is_tagged]] = tag
+                further += _copies(runs, members[is_tagged], tag)
+            else:
+                kind = "line" if dimension == 1 else "vertex"
+                further.append(_Tagged(kind, members.reshape(len(members), -1), np.full(len(members), tag)))
+    blocks = [_Tagged(kind, vertices, first_tags[first : first + len(vertices)]) for kind, first, vertices in runs]
+    blocks += further
+    tags = [block.tags for block in blocks]
+    return {
+        "cells": [(block.kind, block.vertices) for block in blocks],
+        "cell_data": {"gmsh:physical": tags, "gmsh:geometrical": [each + 1 for each in tags]},
+        "field_data": names,
+    }
 
 
 def write_with_meshio(path: Path, mesh: Mesh, point_data: Mapping[str, Any], cell_data: Mapping[str, Any]) -> None:

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import offsets_of, ranges
 from fastvem._types import Ints
 from fastvem.io._contents import Contents
 from fastvem.io._files import read_bytes
 from fastvem.io._text import Rows, decoded
+from fastvem.runtime._arrays import offsets_of, ranges
 
 _IGNORED = {"vt", "vn", "vp", "s", "p", "mtllib", "usemtl", "mg", "lod"}
 
@@ -31,11 +31,10 @@ class _Statements:
     def indices(self) -> tuple[Ints, Ints]:
         """An index counts from 1, or back from the last vertex so far."""
         rows = Rows(self.words, self.lines)
-        given, offsets = rows.values(whole=True), offsets_of(rows.lengths)
+        given, offsets = rows.integers(), offsets_of(rows.lengths)
         rows.require(rows.lengths > 1, "expected several vertices")
-        return offsets, np.where(
-            given < 0, given + np.repeat(np.array(self.points_before, int), rows.lengths), given - 1
-        )
+        points_before = np.repeat(np.array(self.points_before, int), rows.lengths)
+        return offsets, np.where(given < 0, points_before + given, given - 1)
 
 
 def read_obj(path: Path) -> Contents:

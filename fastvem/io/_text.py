@@ -1,6 +1,7 @@
 """Text as people save it: its encoding, its lines and its numbers."""
 
 import codecs
+import contextlib
 import itertools
 import re
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from typing import NoReturn
 import numpy as np
 
 from fastvem._errors import FastVEMError, MeshError, warn
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -24,7 +25,8 @@ _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dD]([+-]?\d+)|([+-]\d{3}))
 def decoded(data: bytes, fault: type[FastVEMError] = MeshError) -> str:
     """Text with plain line ends, and without marks."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and (data[:2].count(0), data[2:4].count(0)) == (1, 1):
+    looks_like_utf16 = data[:2].count(0) == 1 and data[2:4].count(0) == 1
+    if encoding is None and looks_like_utf16:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
@@ -34,7 +36,10 @@ def decoded(data: bytes, fault: type[FastVEMError] = MeshError) -> str:
             raise fault(f"line {line}: this is not text in {encoding or 'any known encoding'}") from None
         text = data.decode("cp1252", errors="replace")
         warn(f"line {line} is not UTF-8, so the file is read as Windows-1252; check any accented names")
-    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    text = text.replace("\ufeff", "")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
 
 
 def number(word: str) -> float | None:
@@ -58,31 +63,35 @@ class Rows:
     def fail(self, row: int, message: str) -> NoReturn:
         raise MeshError(f"line {self._line_numbers[row]}: {message}")
 
-    def require(self, sound: Ints, message: str) -> None:
+    def require(self, sound: Flags, message: str) -> None:
         if not sound.all():
             row = int(sound.argmin())
             self.fail(row, f"{message}, but found {' '.join(self._words[row]):.60}")
 
-    def values(self, whole: bool = False) -> Floats:
+    def values(self) -> Floats:
         """All words as numbers, in one flat array."""
         words = list(itertools.chain.from_iterable(self._words))
-        try:
-            if "_" in "".join(words):
-                raise ValueError
-            values = np.array(words, dtype=np.float64)
-        except ValueError:
-            parsed = list(map(number, words))
-            if None in parsed:
-                word = words[parsed.index(None)]
-                hint = "; write decimals with a point" if re.fullmatch(r"[+-]?\d+,\d+([eE].*)?", word) else ""
-                self._fail_at(parsed.index(None), f"{word!r:.40} is not a number{hint}")
-            values = np.array(parsed, dtype=np.float64)
-        if not whole:
-            return values
-        sound = (np.abs(values) < 2.0**53) & (values == np.floor(values))
-        if not sound.all():
-            self._fail_at(int(sound.argmin()), f"{words[sound.argmin()]!r:.40} is not a whole number")
+        if "_" not in "".join(words):  # NumPy, like Python, would read 1_0 as 10
+            with contextlib.suppress(ValueError):
+                return np.array(words, dtype=np.float64)
+        parsed = list(map(number, words))
+        if None in parsed:
+            word = words[parsed.index(None)]
+            hint = "; write decimals with a point" if re.fullmatch(r"[+-]?\d+,\d+([eE].*)?", word) else ""
+            self._fail_at(parsed.index(None), f"{word!r:.40} is not a number{hint}")
+        return np.array(parsed, dtype=np.float64)
+
+    def integers(self) -> Ints:
+        values = self.values()
+        is_whole = (np.abs(values) < 2.0**53) & (values == np.floor(values))
+        if not is_whole.all():
+            place, words = int(is_whole.argmin()), list(itertools.chain.from_iterable(self._words))
+            self._fail_at(place, f"{words[place]!r:.40} is not a whole number")
         return values.astype(np.int64)
+
+    def first_integers(self) -> Ints:
+        """The first word of each row."""
+        return self.first(np.ones_like(self.lengths)).integers()
 
     def _fail_at(self, word: int, message: str) -> NoReturn:
         self.fail(int(np.searchsorted(np.cumsum(self.lengths), word, side="right")), message)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import offsets_of, ranges, take_rows
 from fastvem._types import Ints
 from fastvem.io._contents import outline_order, solid_error
 from fastvem.mesh._arrays import whole_numbers
+from fastvem.runtime._arrays import offsets_of, ranges, take_rows
 
 VERTICES, LINES, STRIP, POLYGON = 2, 4, 6, 7
 _POINTS_AND_LINES = (0, 1, VERTICES, 3, LINES, 21, 35, 68, 75)
@@ -50,7 +50,8 @@ def plane_cells(offsets: Ints, connectivity: Ints, types: Ints) -> tuple[Ints, I
     sizes = np.concatenate([np.full(len(corners), corners.shape[1]) for _, corners in blocks])
     order = np.argsort(sources, kind="stable")
     new_offsets, taken = take_rows(offsets_of(sizes), order)
-    return new_offsets, connectivity[np.concatenate([corners.ravel() for _, corners in blocks])[taken]], sources[order]
+    all_corners = np.concatenate([corners.ravel() for _, corners in blocks])
+    return new_offsets, connectivity[all_corners[taken]], sources[order]
 
 
 def _orders(kind: int, count: int) -> list[list[int]]:
@@ -68,11 +69,9 @@ def _orders(kind: int, count: int) -> list[list[int]]:
 def joined_lists(lists: list[tuple[Ints, Ints, int]]) -> tuple[Ints, Ints, Ints]:
     """Polygonal data keeps one list for each type: (offsets, connectivity, type)."""
     counts = [np.diff(whole_numbers(offsets, "offsets")) for offsets, _, _ in lists]
-    if any(
-        (c < 0).any() or c.sum() != len(nodes) or c.max(initial=0) > len(nodes)
-        for c, (_, nodes, _) in zip(counts, lists, strict=True)
-    ):
-        raise MeshError("the cells' offsets and connectivity do not match")
+    for own, (_, nodes, _) in zip(counts, lists, strict=True):
+        if (own < 0).any() or own.max(initial=0) > len(nodes) or own.sum() != len(nodes):
+            raise MeshError("the cells' offsets and connectivity do not match")
     empty = [np.empty(0, int)]
     types = np.repeat(np.array([kind for _, _, kind in lists], int), [len(each) for each in counts])
     return offsets_of(np.concatenate(empty + counts)), np.concatenate(empty + [nodes for _, nodes, _ in lists]), types

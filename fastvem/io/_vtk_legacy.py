@@ -90,7 +90,7 @@ class _Cursor:
             rows.append(words[:count])
             numbers.append(self._line)
             self._spare, count = words[count:], count - len(rows[-1])
-        return Rows(rows, numbers).values(whole=dtype.kind != "f")
+        return Rows(rows, numbers).values() if dtype.kind == "f" else Rows(rows, numbers).integers()
 
 
 def _cell_list(cursor: _Cursor, words: list[str]) -> tuple[Ints, Ints]:
@@ -117,7 +117,8 @@ def _attributes(cursor: _Cursor, words: list[str], count: int) -> Named:
     elif keyword == "SCALARS":
         if cursor.follows(b"LOOKUP_TABLE"):
             cursor.words()
-        read(cursor.word(words, 1), count, cursor.count([*words[:4], "1"], 3), cursor.word(words, 2))
+        components = cursor.count(words, 3) if len(words) > 3 else 1
+        read(cursor.word(words, 1), count, components, cursor.word(words, 2))
     elif keyword in _COMPONENTS:
         read(cursor.word(words, 1), count, _COMPONENTS[keyword], cursor.word(words, 2))
     elif keyword == "TEXTURE_COORDINATES":
@@ -139,7 +140,8 @@ def read_vtk(path: Path) -> Contents:
     dataset = words[1].upper() if words else cursor.fail("the file has no DATASET")
     if dataset in ("STRUCTURED_POINTS", "STRUCTURED_GRID", "RECTILINEAR_GRID"):
         return read_with_meshio(path)
-    points, types, lists = np.empty((0, 3)), np.empty(0, int), {}
+    points, lists = np.empty((0, 3)), {}
+    types: Ints = np.empty(0, int)
     data: dict[str, Named] = {"POINT_DATA": {}, "CELL_DATA": {}}
     current: Named = {}
     count = 0
@@ -156,9 +158,9 @@ def read_vtk(path: Path) -> Contents:
         else:
             current.update(_attributes(cursor, words, count))
     polydata = [(*lists[name], kind) for name, kind in _LISTS.items() if name in lists]
-    cells = (*lists["CELLS"], types) if "CELLS" in lists else joined_lists(polydata)
-    offsets, connectivity, sources = plane_cells(*cells)
+    offsets, connectivity, types = (*lists["CELLS"], types) if "CELLS" in lists else joined_lists(polydata)
+    offsets, connectivity, sources = plane_cells(offsets, connectivity, types)
     # Some codes write fewer or more values than they have points. The mesh is good without them.
     point_data = {name: values for name, values in data["POINT_DATA"].items() if len(values) == len(points)}
-    cell_data = {name: values[sources] for name, values in data["CELL_DATA"].items() if len(values) == len(cells[2])}
+    cell_data = {name: values[sources] for name, values in data["CELL_DATA"].items() if len(values) == len(types)}
     return Contents(points, offsets, connectivity, point_data=point_data, cell_data=cell_data)

@@ -77,9 +77,11 @@ class XmlFile:
             start = count_of(element, "offset")
             if self._raw is not None:
                 return self._raw[start:]
-            text = self._appended[start : next((later for later in self._starts if later > start), None)]
+            end = next((later for later in self._starts if later > start), None)
+            text = self._appended[start:end]
         # The header may be encoded apart from the data, with padding of its own.
-        return b"".join(base64.b64decode(run, validate=True) for run in re.findall("[^=]+=*", "".join(text.split())))
+        runs = re.findall("[^=]+=*", "".join(text.split()))
+        return b"".join(base64.b64decode(run, validate=True) for run in runs)
 
     def _unpacked(self, packed: Any) -> Any:
         width, compressor = self._header.itemsize, self.root.get("compressor")
@@ -104,6 +106,7 @@ class XmlFile:
 def _ascii(text: str, dtype: np.dtype) -> np.ndarray:
     words = text.split()
     try:
-        return Rows([words], [0]).values(whole=dtype.kind != "f")
+        return Rows([words], [0]).values() if dtype.kind == "f" else Rows([words], [0]).integers()
     except MeshError:
-        raise ValueError(f"it holds {next((w for w in words if number(w) is None), 'a fraction')!r:.30}") from None
+        culprit = next((word for word in words if number(word) is None), "a fraction")
+        raise ValueError(f"it holds {culprit!r:.30}") from None

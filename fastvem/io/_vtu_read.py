@@ -6,14 +6,15 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import offsets_of, take_rows
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, Named, add_named_arrays, check_version
 from fastvem.io._vtk_cells import LINES, POLYGON, STRIP, VERTICES, joined_lists, plane_cells
 from fastvem.io._vtk_xml import TYPES, XmlFile, count_of
 from fastvem.io._vtu_write import CELL_NUMBER, COLUMNS, POINT_NUMBER, VERSION, WHOLE
 from fastvem.mesh._arrays import checked_points, whole_numbers
+from fastvem.runtime._arrays import offsets_of, take_rows
 
+_DUPLICATE_CELL = 1  # a bit of vtkGhostType
 _LISTS = {"Verts": VERTICES, "Lines": LINES, "Polys": POLYGON, "Strips": STRIP}
 
 
@@ -28,32 +29,38 @@ def _arrays(file: XmlFile, parent: Element | None, count: int | None = None) -> 
     return found
 
 
-def _cell_arrays(file: XmlFile, parent: Element | None, *more: str) -> list[Ints]:
+def _cell_array(file: XmlFile, parent: Element | None, name: str) -> Ints:
     named = {element.get("Name", "").lower(): element for element in (() if parent is None else parent)}
-    ends, *others = (file.array(named.get(name), f"cell {name}").ravel() for name in ("offsets", "connectivity", *more))
-    return [np.append(0, whole_numbers(ends, "offsets")), *others]
+    return file.array(named.get(name), f"cell {name}").ravel()
+
+
+def _cell_list(file: XmlFile, parent: Element | None) -> tuple[Ints, Ints]:
+    """VTK's offsets are the ends of the cells."""
+    ends, connectivity = _cell_array(file, parent, "offsets"), _cell_array(file, parent, "connectivity")
+    return np.append(0, whole_numbers(ends, "offsets")), connectivity
 
 
 def _piece(file: XmlFile, piece: Element) -> Contents:
     n_points = count_of(piece, "NumberOfPoints")
     points = file.array(piece.find("Points/DataArray"), "points")
     if "NumberOfCells" in piece.attrib:
-        n_cells, cells = count_of(piece, "NumberOfCells"), _cell_arrays(file, piece.find("Cells"), "types")
+        n_cells = count_of(piece, "NumberOfCells")
+        offsets, connectivity = _cell_list(file, piece.find("Cells"))
+        types = _cell_array(file, piece.find("Cells"), "types")
     else:
         counts = {name: count_of(piece, f"NumberOf{name}", "0") for name in _LISTS}
-        lists = [(_cell_arrays(file, piece.find(name)), kind) for name, kind in _LISTS.items() if counts[name]]
-        n_cells, cells = sum(counts.values()), list(joined_lists([(a, b, kind) for (a, b), kind in lists]))
-    if (len(points), len(cells[2])) != (n_points, n_cells):
+        lists = [(*_cell_list(file, piece.find(name)), kind) for name, kind in _LISTS.items() if counts[name]]
+        n_cells = sum(counts.values())
+        offsets, connectivity, types = joined_lists(lists)
+    if (len(points), len(types)) != (n_points, n_cells):
         raise MeshError(
-            f"a piece announces {n_points:,} points and {n_cells:,} cells, "
-            f"but holds {len(points):,} and {len(cells[2]):,}"
+            f"a piece announces {n_points:,} points and {n_cells:,} cells, but holds {len(points):,} and {len(types):,}"
         )
-    offsets, connectivity, sources = plane_cells(*cells)
+    offsets, connectivity, sources = plane_cells(offsets, connectivity, types)
     cell_data = _arrays(file, piece.find("CellData"), n_cells)
     if "vtkGhostType" in cell_data:  # copies of another piece's cells
-        own = np.flatnonzero(
-            whole_numbers(cell_data.pop("vtkGhostType"), "ghost marks").reshape(n_cells, -1)[sources, 0] & 1 == 0
-        )
+        marks = whole_numbers(cell_data.pop("vtkGhostType"), "ghost marks").reshape(n_cells, -1)[sources, 0]
+        own = np.flatnonzero((marks & _DUPLICATE_CELL) == 0)
         offsets, corners = take_rows(offsets, own)
         connectivity, sources = connectivity[corners], sources[own]
     if len(sources) != n_cells or (sources[1:] == sources[:-1]).any():
@@ -73,22 +80,24 @@ def _pieces(file: XmlFile) -> tuple[list[Contents], Named]:
 
 
 def _shared_fields(fields: list[Named]) -> Named:
-    shapes = [{name: values.shape[1:] for name, values in each.items()}.items() for each in fields]
-    return {
-        name: np.concatenate([each[name] for each in fields])
-        for name, shape in shapes[0]
-        if all((name, shape) in s for s in shapes)
-    }
+    """Those that every piece has, with the same components."""
+    shared = {}
+    for name, first in fields[0].items():
+        if all(name in each and each[name].shape[1:] == first.shape[1:] for each in fields):
+            shared[name] = np.concatenate([each[name] for each in fields])
+    return shared
 
 
 def _numbers_by_position(pieces: list[Contents], points: np.ndarray) -> Ints:
     """Points of different pieces at one place are one point. Within a piece they may be the faces of a crack."""
     owner = np.repeat(np.arange(len(pieces)), [len(piece.points) for piece in pieces])
-    _, first, place = np.unique(points + 0.0, axis=0, return_index=True, return_inverse=True)
+    points = np.where(points == 0, 0.0, points)  # -0.0 is the same place
+    _, first, place = np.unique(points, axis=0, return_index=True, return_inverse=True)
     place = place.ravel()
     _, pair, repeats = np.unique(place * len(pieces) + owner, return_inverse=True, return_counts=True)
     on_crack = np.isin(place, place[repeats[pair] > 1])
-    return np.unique(np.where(on_crack, np.arange(len(points)), first[place]), return_inverse=True)[1]
+    standing_for = np.where(on_crack, np.arange(len(points)), first[place])
+    return np.unique(standing_for, return_inverse=True)[1]
 
 
 def _permutation(numbers: np.ndarray) -> Ints:
@@ -123,18 +132,24 @@ def _joined(pieces: list[Contents]) -> Contents:
     return contents
 
 
-def read_vtu(path: Path) -> Contents:
-    file = XmlFile(path)
-    is_index = file.root.get("type") in ("PUnstructuredGrid", "PPolyData")
-    pieces, arrays = ([], {}) if is_index else _pieces(file)
-    for element in file.root.iterfind("*/Piece") if is_index else ():
+def _indexed_pieces(index: XmlFile, folder: Path) -> tuple[list[Contents], Named]:
+    pieces: list[Contents] = []
+    arrays: Named = {}
+    for element in index.root.iterfind("*/Piece"):
         source = element.get("Source", "").replace("\\", "/")
         try:
-            own_pieces, own_arrays = _pieces(XmlFile(path.parent / source))
+            own_pieces, own_arrays = _pieces(XmlFile(folder / source))
         except MeshError as error:
             raise MeshError(f"its piece {source!r}: {error}") from None
         pieces += own_pieces
         arrays |= {name.removeprefix(WHOLE): values for name, values in own_arrays.items() if name.startswith(WHOLE)}
+    return pieces, arrays
+
+
+def read_vtu(path: Path) -> Contents:
+    file = XmlFile(path)
+    is_index = file.root.get("type") in ("PUnstructuredGrid", "PPolyData")
+    pieces, arrays = _indexed_pieces(file, path.parent) if is_index else _pieces(file)
     if not pieces:
         raise MeshError("the file holds no cells")
     contents = _joined(pieces) if is_index or len(pieces) > 1 else pieces[0]

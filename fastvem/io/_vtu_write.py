@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fastvem._runtime.arrays import take_rows
 from fastvem._types import Ints
 from fastvem.io._contents import FORMAT_VERSION, Contents, Named, named_arrays
 from fastvem.io._vtk_cells import POLYGON
 from fastvem.io._vtk_xml import TYPES
-from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._mesh import Mesh, layout_of
+from fastvem.runtime._arrays import take_rows
 
 VERSION, POINT_NUMBER, CELL_NUMBER = "fastvem:version", "fastvem:point", "fastvem:cell"
 WHOLE = "whole:"  # before names whose indices are those of the joined pieces
 COLUMNS = "fastvemColumns"  # marks a plane vector, which is stored with the third component that ParaView needs
 _TYPE_NAMES = {code: name for name, code in TYPES.items()}
+_STORED_AS = {"b1": "u1", "f2": "f4"}  # VTK has no booleans and no half precision
 _TENSORS = ("strain", "stress", "nodal_stress")
 _OPENING = (
     '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -26,7 +27,8 @@ _OPENING = (
 
 def _described(name: str, values: np.ndarray, is_vector: bool) -> tuple[str, np.ndarray]:
     """The attributes of an array, and the array as it is stored."""
-    code = {"b1": "u1", "f2": "f4"}.get(values.dtype.str[1:], values.dtype.str[1:])
+    code = values.dtype.str[1:]
+    code = _STORED_AS.get(code, code)
     values = values.reshape(len(values), int(np.prod(values.shape[1:])))
     extra = ""
     if is_vector and values.shape[1] == 2:
@@ -50,9 +52,8 @@ def write_piece(path: Path, piece: Contents, names: Named) -> None:
         for name, values in arrays.items():
             attributes, stored = _described(name, values, tag.startswith("Point"))
             tuples = f' NumberOfTuples="{len(stored)}"' if tag == "FieldData" else ""
-            lines.append(
-                f'  <DataArray {attributes}{tuples} format="appended" offset="{sum(8 + b.nbytes for b in blocks)}"/>'
-            )
+            offset = sum(8 + block.nbytes for block in blocks)  # each block follows its length
+            lines.append(f'  <DataArray {attributes}{tuples} format="appended" offset="{offset}"/>')
             blocks.append(stored)
         return "\n".join([*lines, f"</{tag}>"])
 
@@ -91,10 +92,11 @@ def cut_piece(
 ) -> tuple[Contents, Named]:
     """Some cells with their fields. The first piece also carries the names and the unused points."""
     offsets, corners = take_rows(mesh.offsets, cells)
-    used = mesh._layout.point_rank < 0 if is_first else np.zeros(mesh.n_points, bool)
+    used = layout_of(mesh).point_rank < 0 if is_first else np.zeros(mesh.n_points, bool)
     used[mesh.connectivity[corners]] = True
     points = np.flatnonzero(used)
-    piece = Contents(mesh.points[points], offsets, (np.cumsum(used) - 1)[mesh.connectivity[corners]])
+    own_numbers = np.cumsum(used, dtype=np.int64) - 1
+    piece = Contents(mesh.points[points], offsets, own_numbers[mesh.connectivity[corners]])
     piece.point_data = {name: values[points] for name, values in point_data.items()} | {POINT_NUMBER: points}
     piece.cell_data = {name: values[cells] for name, values in cell_data.items()} | {CELL_NUMBER: cells}
     return piece, {WHOLE + name: values for name, values in named_arrays(mesh).items() if is_first}

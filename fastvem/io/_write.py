@@ -47,9 +47,8 @@ def _compare(path: Path, mesh: Mesh, fields: list[str]) -> None:
         written = read_contents(path).mesh()
     except MeshError as error:
         raise MeshError(f"{refusal} ({error}); use .vtu or .npz") from None
-    if written.n_cells != mesh.n_cells or not np.allclose(
-        np.sort(written.areas), np.sort(mesh.areas), rtol=1e-3, atol=0
-    ):
+    has_all_cells = written.n_cells == mesh.n_cells
+    if not has_all_cells or not np.allclose(np.sort(written.areas), np.sort(mesh.areas), rtol=1e-3, atol=0):
         raise MeshError(f"{refusal}; use .vtu or .npz")
     kept = {*named_arrays(written), *written.point_data, *written.cell_data}
     if lost := [repr(name) for name in (*named_arrays(mesh), *fields) if name not in kept]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fastvem._errors import MeshError, listed
-from fastvem._runtime.arrays import following, offsets_of
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats, Ints
+from fastvem.runtime._arrays import following, offsets_of
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
 
 MAX_VERTICES = 2_000
 MAX_CORNERS = 2**31 - 1  # of all cells together, since indices are 32-bit inside

@@ -6,8 +6,8 @@ leaves of LEAF consecutive items. A box is (x low, y low, x high, y high).
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
 from fastvem._types import Floats
+from fastvem.runtime._jit import kernel, step
 
 LEAF = 8
 

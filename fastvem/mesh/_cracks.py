@@ -6,10 +6,11 @@ import numpy as np
 import shapely
 
 from fastvem._errors import listed
-from fastvem._runtime.arrays import following, offsets_of, row_of_entries
 from fastvem._types import Floats, Ints
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._spans import Spans
+from fastvem.mesh._topology import edge_keys
+from fastvem.runtime._arrays import following, offsets_of, row_of_entries
 
 # Points touch when they are this close, relative to the boundary edges beside them.
 _RELATIVE_GAP = 1e-5
@@ -26,7 +27,8 @@ class Cracks(NamedTuple):
     def describe(self) -> list[str]:
         found = []
         if len(self.coincident):
-            pairs = [f"{a} and {b}" for a, b in self.coincident[:3]] + [""] * (len(self.coincident) - 3)
+            pairs = [f"{a} and {b}" for a, b in self.coincident[:3]]
+            pairs += [""] * (len(self.coincident) - 3)  # only counted, so not worth formatting
             found.append(f"coincident points act as a crack: {listed('pair', pairs, 3)}")
         if len(self.hanging):
             points = listed("point", np.unique(self.hanging[:, 0]))
@@ -118,18 +120,13 @@ def merged_points(cracks: Cracks, n_points: int) -> Ints:
     return _chains(cracks.coincident, n_points)
 
 
-def edge_keys(edges: Ints) -> Ints:
-    """One number for each edge (k, 2), whichever way it runs."""
-    return edges.min(axis=1).astype(np.int64) << 32 | edges.max(axis=1)
-
-
 def with_hanging_nodes(points: Floats, edges: Ints, hanging: Ints) -> tuple[Ints, Ints]:
     """For each edge its first point, then the nodes that hang on it in order: offsets and points."""
     if not len(hanging):
         return np.arange(len(edges) + 1), edges[:, 0]
     hanging = np.unique(np.column_stack([edge_keys(hanging[:, 1:]), hanging[:, 0]]), axis=0)
     keys = edge_keys(edges)
-    low, high = (np.searchsorted(hanging[:, 0], keys, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    low, high = np.searchsorted(hanging[:, 0], keys), np.searchsorted(hanging[:, 0], keys, side="right")
     offsets = offsets_of(high - low + 1)
     edge = np.repeat(np.arange(len(edges)), high - low + 1)
     place = np.arange(offsets[-1]) - offsets[edge]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastvem._runtime.arrays import stable_order
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats, Ints
+from fastvem.runtime._arrays import stable_order
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
 
 _STRIDE = 4  # levels of the curve in one table look-up
 
@@ -26,10 +26,12 @@ _TABLE = _transition_table()
 
 
 @kernel
-def _curve_keys(start: int, stop: int, points: Floats, frame: Floats, levels: int, table: Ints, keys: Ints) -> None:
+def _curve_keys(
+    start: int, stop: int, points: Floats, low: Floats, scale: float, levels: int, table: Ints, keys: Ints
+) -> None:
     for point in range(start, stop):
-        x = int((points[point, 0] - frame[0]) * frame[2])
-        y = int((points[point, 1] - frame[1]) * frame[2])
+        x = int((points[point, 0] - low[0]) * scale)
+        y = int((points[point, 1] - low[1]) * scale)
         key = state = 0
         for shift in range(levels - _STRIDE, -1, -_STRIDE):
             entry = table[state, (x >> shift) & 15, (y >> shift) & 15]
@@ -46,7 +48,7 @@ def bounds(points: Floats) -> tuple[Floats, Floats]:
 def curve_order(points: Floats) -> Ints:
     levels = (63 - len(points).bit_length()) // (2 * _STRIDE) * _STRIDE
     low, high = bounds(points)
-    frame = np.append(low, (2.0**levels - 1) / max((high - low).max(), 1e-200))
+    scale = (2.0**levels - 1) / max((high - low).max(), 1e-200)
     keys = np.empty(len(points), np.int64)
-    in_parallel(_curve_keys, len(points), points, frame, levels, _TABLE, keys)
+    in_parallel(_curve_keys, len(points), points, low, scale, levels, _TABLE, keys)
     return stable_order(keys)

@@ -5,12 +5,12 @@ Cells are halved again and again by straight cuts. The points that both halves s
 
 import numpy as np
 
-from fastvem._runtime.arrays import stable_order
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, columns
 from fastvem._types import Floats, Ints
 from fastvem.mesh._topology import Cells, Stars
+from fastvem.runtime._arrays import stable_order
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, columns
 
 _DEPTH = 26  # bits of the path to a leaf
 _LEAF = 2

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastvem._errors import warn
-from fastvem._types import Floats, Ints
-from fastvem.mesh._cracks import edge_keys
+from fastvem._types import Ints
 from fastvem.mesh._curve import bounds
+from fastvem.mesh._topology import edge_keys
 
 if TYPE_CHECKING:
     from fastvem.mesh._mesh import Mesh
 
 
-def lie_within(mesh: "Mesh", pairs: Floats) -> bool:
+def lie_within(mesh: "Mesh", pairs: Ints) -> bool:
     """Whether these could be places on the mesh."""
     low, high = bounds(mesh._layout.cells.points)
     margin = 0.05 * (high - low).max()
@@ -21,7 +21,7 @@ def lie_within(mesh: "Mesh", pairs: Floats) -> bool:
 
 
 def are_edges(mesh: "Mesh", indices: Ints) -> bool:
-    return indices.ndim == 2 and indices.shape[1] == 2 and bool((mesh._sides(indices) >= 0).any(axis=1).all())
+    return indices.ndim == 2 and indices.shape[1] == 2 and bool((mesh._layout.sides_of(indices) >= 0).any(axis=1).all())
 
 
 def doubt_indices(mesh: "Mesh", where: Any, indices: Ints, count: int, noun: str) -> None:
@@ -58,9 +58,9 @@ def doubt_edge_array(mesh: "Mesh", where: Any, selected: Ints) -> None:
 
 
 def doubt_name(mesh: "Mesh", name: str) -> None:
-    if name in mesh._stepped_sides:
+    if name in mesh._extras.stepped_sides:
         axis = "x" if name in ("left", "right") else "y"
-        lines = ", ".join(f"{axis} = {value:g}" for value in mesh._stepped_sides[name][:5])
+        lines = ", ".join(f"{axis} = {value:g}" for value in mesh._extras.stepped_sides[name][:5])
         warn(
             f"{name!r} covers that side of several rectangles, at {lines}. Select one line by a function such as "
             f"lambda x, y: np.isclose({axis}, …), or {{ {axis} = … }} in a case file. If all are meant, say so with "

@@ -2,18 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fastvem._errors import MeshError, listed
-from fastvem._runtime.arrays import offsets_of, stable_order
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
-from fastvem._types import Floats, Ints
+from fastvem._types import Array, Floats, Ints
 from fastvem.mesh._arrays import MAX_VERTICES
 from fastvem.mesh._curve import curve_order
 from fastvem.mesh._polygon import area_moments, is_simple
-from fastvem.mesh._topology import Cells, Stars, boundary_corners, neighbours_of, parts_of, stars_of
+from fastvem.mesh._topology import (
+    Cells,
+    Stars,
+    cells_of_corners,
+    edges_from,
+    neighbours_of,
+    parts_of,
+    sides_of,
+    stars_of,
+)
+from fastvem.runtime._arrays import offsets_of, stable_order
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
 
 _SOUND, _CLOCKWISE, _NO_AREA, _CROSSING = range(4)
 
@@ -34,16 +44,25 @@ class Layout:
     @cached_property
     def boundary(self) -> tuple[Ints, Ints]:
         """Boundary edges (k, 2) with the body on their left, and the cell of each."""
-        corners, after, cells = boundary_corners(self.cells, self.neighbours)
-        return self.cells.connectivity[np.column_stack([corners, after])].astype(np.int64), cells
+        _, offsets, connectivity = self.cells
+        corners = np.flatnonzero(self.neighbours < 0)
+        return edges_from(offsets, connectivity, corners).astype(np.int64), cells_of_corners(offsets, corners)
 
     @cached_property
     def parts(self) -> tuple[int, Ints]:
         """The number of parts whose cells are joined by edges, and the part of each cell."""
         return parts_of(self.cells, self.neighbours)
 
-    def user_points(self, values: Floats, fill: float = 0.0) -> Floats:
-        result = np.take(values, self.point_rank, axis=0)
+    def sides_of(self, user_edges: Ints) -> Ints:
+        """(k, 2): the cell to the left and to the right of each edge, or -1."""
+        edges = self.point_rank[user_edges]
+        used = (edges >= 0).all(axis=1)
+        sides = np.full(edges.shape, -1)
+        sides[used] = sides_of(self.cells, self.stars, edges[used])
+        return sides
+
+    def user_points(self, values: Array, fill: float = 0.0) -> Array:
+        result: Any = np.take(values, self.point_rank, axis=0)
         result[self.point_rank < 0] = fill
         return result
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats, Ints
 from fastvem.mesh._boxtree import LEAF, box_tree, next_leaf
 from fastvem.mesh._curve import curve_order
 from fastvem.mesh._polygon import segment_distance_squared
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
 
 
 @step

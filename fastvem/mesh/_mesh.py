@@ -1,36 +1,30 @@
 """The Mesh class."""
 
+from __future__ import annotations
+
 import copy
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastvem._errors import FastVEMError, MeshError, listed
-from fastvem._runtime.arrays import read_only
+from fastvem._checks import check_name
+from fastvem._errors import MeshError, listed
 from fastvem._types import FilePath, Floats, Ints, Where
 from fastvem.mesh._arrays import checked_cells, checked_points, flat_cells, flattened, whole_numbers
-from fastvem.mesh._cracks import Cracks, closed_cells, closed_edges, closed_spans, edge_keys, find_cracks, merged_points
-from fastvem.mesh._layout import lay_out
-from fastvem.mesh._select import select_cells, select_edges, select_inner_edges, select_points, spans_if_known
+from fastvem.mesh._cracks import Cracks, closed_cells, closed_edges, closed_spans, find_cracks, merged_points
+from fastvem.mesh._extras import Extras, Stored
+from fastvem.mesh._layout import Layout, lay_out
+from fastvem.mesh._select import select_all_edges, select_cells, select_edges, select_points, spans_if_known
 from fastvem.mesh._spans import Spans
-from fastvem.mesh._topology import sides_of
+from fastvem.mesh._topology import edge_keys
+from fastvem.runtime._arrays import read_only
 
 Named = Mapping[str, ArrayLike] | None
-
-# XML has no way to write these.
-_UNWRITABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-class Stored(NamedTuple):
-    """Supports and loads that came with a mesh file."""
-
-    supports: Floats  # rows of (point, x is fixed, y is fixed)
-    loads: Floats  # rows of (point, fx, fy)
 
 
 class Mesh:
@@ -62,7 +56,7 @@ class Mesh:
         boundaries: Named = None,
         point_sets: Named = None,
         regions: Named = None,
-    ) -> "Mesh":
+    ) -> Mesh:
         """Cell i has the vertices connectivity[offsets[i]:offsets[i + 1]]."""
         mesh = cls.__new__(cls)
         mesh._build(points, offsets, connectivity)
@@ -77,11 +71,7 @@ class Mesh:
         self._boundaries: dict[str, Ints] = {}
         self._point_sets: dict[str, Ints] = {}
         self._regions: dict[str, Ints] = {}
-        self._named_spans: dict[str, Spans] = {}  # what the function behind a name selected
-        self._stepped_sides: dict[str, list[float]] = {}  # the lines of a default name that lies on several
-        self._point_data: dict[str, np.ndarray] = {}
-        self._cell_data: dict[str, np.ndarray] = {}
-        self._stored = Stored(np.empty((0, 3)), np.empty((0, 3)))
+        self._extras = Extras()
 
     def _name(self, boundaries: Named = None, point_sets: Named = None, regions: Named = None) -> None:
         self._boundaries = self._boundaries | {
@@ -102,18 +92,11 @@ class Mesh:
             raise MeshError(f"boundary {name!r} must be edges of shape (k, 2), not {edges.shape}")
         edges = edges.reshape(-1, 2)
         edges = edges[np.sort(np.unique(edge_keys(edges), return_index=True)[1])]
-        sides = self._sides(edges)
+        sides = self._layout.sides_of(edges)
         if (stray := (sides < 0).all(axis=1)).any():
             a, b = edges[stray][0]
             raise MeshError(f"boundary {name!r}: no cell has an edge between points {a} and {b}")
         return np.where(sides[:, :1] < 0, edges[:, ::-1], edges)
-
-    def _sides(self, edges: Ints) -> Ints:
-        inner = self._layout.point_rank[edges]
-        used = (inner >= 0).all(axis=1)
-        sides = np.full(edges.shape, -1)
-        sides[used] = sides_of(self._layout.cells, self._layout.stars, inner[used])
-        return sides
 
     @property
     def points(self) -> Floats:
@@ -171,17 +154,17 @@ class Mesh:
     @property
     def point_data(self) -> Mapping[str, np.ndarray]:
         """Fields that the mesh's file held, such as the displacement of a result."""
-        return _frozen(self._point_data)
+        return _frozen(self._extras.point_data)
 
     @property
     def cell_data(self) -> Mapping[str, np.ndarray]:
-        return _frozen(self._cell_data)
+        return _frozen(self._extras.cell_data)
 
-    def with_boundaries(self, /, **where: Where) -> "Mesh":
+    def with_boundaries(self, /, **where: Where) -> Mesh:
         """A new mesh that also names the boundary edges whose two ends each `where` selects."""
         edges = {}
         for name, each in where.items():
-            is_confirmed = isinstance(each, str) and each == name and name in self._stepped_sides
+            is_confirmed = isinstance(each, str) and each == name and name in self._extras.stepped_sides
             edges[name] = self._boundaries[name] if is_confirmed else select_edges(self, each, MeshError)
         return self._with(self._spans_behind(where), boundaries=edges)
 
@@ -189,31 +172,34 @@ class Mesh:
         found = {name: spans_if_known(self, each, inside_too) for name, each in where.items()}
         return {name: spans for name, spans in found.items() if spans is not None}
 
-    def with_edges(self, /, **edges: ArrayLike) -> "Mesh":
+    def with_edges(self, /, **edges: ArrayLike) -> Mesh:
         """A new mesh that also names exactly these edges (k, 2), on the boundary or inside the body."""
         return self._with({}, boundaries=edges)
 
-    def with_curves(self, /, **where: Where) -> "Mesh":
+    def with_curves(self, /, **where: Where) -> Mesh:
         """As with_boundaries, but edges inside the body are named too."""
-        edges = {name: select_inner_edges(self, each, MeshError) for name, each in where.items()}
+        edges = {name: select_all_edges(self, each, MeshError) for name, each in where.items()}
         return self._with(self._spans_behind(where, inside_too=True), boundaries=edges)
 
-    def with_point_sets(self, /, **where: Where) -> "Mesh":
+    def with_point_sets(self, /, **where: Where) -> Mesh:
         points = {name: select_points(self, each, MeshError) for name, each in where.items()}
         return self._with(self._spans_behind(where), point_sets=points)
 
-    def with_regions(self, /, **where: Where) -> "Mesh":
+    def with_regions(self, /, **where: Where) -> Mesh:
         """A new mesh that also names cells: by a test of their centroids, or by their indices."""
         return self._with({}, regions={name: select_cells(self, each, MeshError) for name, each in where.items()})
 
-    def _with(self, spans: dict[str, Spans], **names: Named) -> "Mesh":
-        mesh = copy.copy(self)
+    def _with(self, spans: dict[str, Spans], **names: Named) -> Mesh:
         # A name that is given again means the new thing, as edges and as points.
         renamed = {*(names.get("boundaries") or ()), *(names.get("point_sets") or ())}
-        mesh._boundaries = {name: edges for name, edges in self._boundaries.items() if name not in renamed}
-        mesh._point_sets = {name: points for name, points in self._point_sets.items() if name not in renamed}
-        mesh._named_spans = {name: old for name, old in self._named_spans.items() if name not in renamed} | spans
-        mesh._stepped_sides = {name: lines for name, lines in self._stepped_sides.items() if name not in renamed}
+
+        def others(named: dict[str, Any]) -> dict[str, Any]:
+            return {name: members for name, members in named.items() if name not in renamed}
+
+        extras = self._extras
+        extras = replace(extras, spans=others(extras.spans) | spans, stepped_sides=others(extras.stepped_sides))
+        mesh = with_extras(self, extras)
+        mesh._boundaries, mesh._point_sets = others(self._boundaries), others(self._point_sets)
         mesh._name(**names)
         return mesh
 
@@ -222,7 +208,7 @@ class Mesh:
         offset = self._layout.cells.points - checked_points([[x, y]])
         return int(self._layout.point_order[np.argmin(np.einsum("ij,ij->i", offset, offset))])
 
-    def repaired(self, tolerance: float | None = None) -> "Mesh":
+    def repaired(self, tolerance: float | None = None) -> Mesh:
         """A mesh with coincident points merged, and hanging nodes listed by both of their cells.
 
         Points and cells keep their numbers: a merged point stays, unused. `tolerance` is the widest
@@ -240,24 +226,22 @@ class Mesh:
             point_sets={name: kept[points] for name, points in self._point_sets.items()},
             regions=self._regions,
         )
-        mesh._point_data, mesh._cell_data = self._point_data, self._cell_data
-        mesh._stepped_sides = self._stepped_sides
-        mesh._named_spans = {
-            name: closed_spans(self._points, Spans(kept[spans.edges], spans.reach), hanging)
-            for name, spans in self._named_spans.items()
+        spans = {
+            name: closed_spans(self._points, Spans(kept[edges], reach), hanging)
+            for name, (edges, reach) in self._extras.spans.items()
         }
-        mesh._stored = Stored(*(np.column_stack([kept[rows[:, 0].astype(int)], rows[:, 1:]]) for rows in self._stored))
-        return mesh
+        supports, loads = (np.column_stack([kept[rows[:, 0].astype(int)], rows[:, 1:]]) for rows in self._extras.stored)
+        return with_extras(mesh, replace(self._extras, spans=spans, stored=Stored(supports, loads)))
 
     def write(self, path: FilePath) -> None:
         """Write the mesh in the format that the extension names."""
         from fastvem.io._write import write_mesh
 
-        write_mesh(path, self, self._point_data, self._cell_data)
+        write_mesh(path, self, self._extras.point_data, self._extras.cell_data)
 
     def plot(self, *, ax: Any = None, path: FilePath | None = None) -> Any:
         """Draw the cells and the named boundaries, and save them to `path`. Returns the Axes."""
-        from fastvem._plot import plot_mesh
+        from fastvem.results._plot import plot_mesh
 
         return plot_mesh(self, ax, path)
 
@@ -266,9 +250,32 @@ class Mesh:
         return f"<Mesh of {self.n_cells:,} cells and {self.n_points:,} points, names {names}>"
 
 
-def check_name(name: object, fault: type[FastVEMError] = MeshError) -> None:
-    if not isinstance(name, str) or not name or _UNWRITABLE.search(name):
-        raise fault(f"a name must be text without control characters, not {name!r}")
+# What other folders need of a mesh, and users do not.
+
+
+def layout_of(mesh: Mesh) -> Layout:
+    return mesh._layout
+
+
+def cracks_of(mesh: Mesh) -> Cracks:
+    return mesh._cracks
+
+
+def extras_of(mesh: Mesh) -> Extras:
+    return mesh._extras
+
+
+def with_extras(mesh: Mesh, extras: Extras) -> Mesh:
+    new = copy.copy(mesh)
+    new._extras = extras
+    return new
+
+
+def with_names(mesh: Mesh, boundaries: Named = None, point_sets: Named = None, regions: Named = None) -> Mesh:
+    """A new mesh with these names too. As in a file, one name may stand for edges, points and cells at once."""
+    new = copy.copy(mesh)
+    new._name(boundaries, point_sets, regions)
+    return new
 
 
 def _checked_set(name: str, given: Any, noun: str, count: int) -> Ints:

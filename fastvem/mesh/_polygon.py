@@ -1,7 +1,7 @@
 """Compiled geometry of one polygon, held in the first `count` entries of x and y."""
 
-from fastvem._runtime.jit import step
 from fastvem._types import Floats
+from fastvem.runtime._jit import step
 
 # Vertices closer than this, relative to the cell, count as one when its shape is judged.
 NEGLIGIBLE_EDGE = 1e-9

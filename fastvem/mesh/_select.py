@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastvem._errors import FastVEMError, ModelError, listed, unknown
-from fastvem._runtime.arrays import following, take_rows
 from fastvem._types import Field, Flags, Floats, Ints, Where
 from fastvem.mesh._doubts import are_edges, doubt_edge_array, doubt_indices, doubt_name
 from fastvem.mesh._spans import SLIVER, Spans, Test, selected_spans, spans_from_first_ends
+from fastvem.mesh._topology import edges_from
+from fastvem.runtime._arrays import following, take_rows
 
 if TYPE_CHECKING:
     from fastvem.mesh._mesh import Mesh
@@ -121,7 +122,7 @@ def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
     return Spans(layout.point_order[spans.edges], spans.reach)
 
 
-def _inner_spans_of_function(mesh: "Mesh", function: Field) -> Spans:
+def _spans_on_all_edges(mesh: "Mesh", function: Field) -> Spans:
     """The edges whose two ends it selects, and the parts of those that lead on from them."""
     layout = mesh._layout
     at_points = _tested(function, layout.cells.points, ModelError)
@@ -132,16 +133,16 @@ def _inner_spans_of_function(mesh: "Mesh", function: Field) -> Spans:
     parts = spans_from_first_ends(mesh.points, leaving, _test_between_points(mesh, function, at_points))
     parts = parts.rows(parts.lengths(mesh.points) > SLIVER * whole.lengths(mesh.points).sum())
     spans = Spans(np.concatenate([whole.edges, parts.edges]), np.concatenate([whole.reach, parts.reach]))
-    return spans.turned(mesh._sides(spans.edges)[:, 0] < 0)
+    return spans.turned(layout.sides_of(spans.edges)[:, 0] < 0)
 
 
 def spans_if_known(mesh: "Mesh", where: Where, inside_too: bool = False) -> Spans | None:
     """What a function selects of the boundary, or selected when a name was made from it."""
     if not callable(where):
-        return mesh._named_spans.get(where) if isinstance(where, str) else None
+        return mesh._extras.spans.get(where) if isinstance(where, str) else None
     try:
         with np.errstate(all="ignore"):
-            return _inner_spans_of_function(mesh, where) if inside_too else _spans_of_function(mesh, where)
+            return _spans_on_all_edges(mesh, where) if inside_too else _spans_of_function(mesh, where)
     except Exception:  # a function need only work on the mesh's points
         return None
 
@@ -165,14 +166,11 @@ def _edges_at(mesh: "Mesh", chosen: Flags) -> Ints:
     return np.unique(np.sort(edges[chosen[edges].any(axis=1)], axis=1), axis=0)
 
 
-def select_inner_edges(mesh: "Mesh", where: Where, fault: Fault) -> Ints:
+def select_all_edges(mesh: "Mesh", where: Where, fault: Fault) -> Ints:
     """Every edge whose two ends are selected, inside the body or on its boundary, some of them twice."""
     chosen = np.zeros(mesh.n_points, bool)
     chosen[select_points(mesh, where, fault)] = True
-    corners = np.flatnonzero(chosen[mesh.connectivity])
-    cells = np.searchsorted(mesh.offsets, corners, side="right") - 1
-    after = np.where(corners + 1 < mesh.offsets[cells + 1], corners + 1, mesh.offsets[cells])
-    edges = mesh.connectivity[np.column_stack([corners, after])]
+    edges = edges_from(mesh.offsets, mesh.connectivity, np.flatnonzero(chosen[mesh.connectivity]))
     edges = _not_empty(np.sort(edges[chosen[edges[:, 1]]], axis=1), where, "edge", fault)
     doubt_edge_array(mesh, where, edges)
     return edges

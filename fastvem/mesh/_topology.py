@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._errors import MeshError, listed
-from fastvem._runtime.arrays import number_sets, unite
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats, Ints
+from fastvem.runtime._arrays import number_sets, unite
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
 
 _SHARED_TWICE = -2
 
@@ -84,23 +84,29 @@ def neighbours_of(cells: Cells, stars: Stars, point_order: Ints, cell_order: Int
     neighbours = np.empty(len(cells.connectivity), np.int32)
     in_parallel(_find_neighbours, len(cell_order), cells, stars, neighbours)
     if neighbours.min() == _SHARED_TWICE:
-        raise MeshError(_describe_overlap(cells, neighbours == _SHARED_TWICE, point_order, cell_order))
+        raise MeshError(_describe_overlap(cells, np.flatnonzero(neighbours == _SHARED_TWICE), point_order, cell_order))
     return neighbours
 
 
-def _edges_at(cells: Cells, corners: Ints) -> tuple[Ints, Ints, Ints]:
-    owners = np.searchsorted(cells.offsets, corners, side="right") - 1
-    return corners, np.where(corners + 1 < cells.offsets[owners + 1], corners + 1, cells.offsets[owners]), owners
+def cells_of_corners(offsets: Ints, corners: Ints) -> Ints:
+    return np.searchsorted(offsets, corners, side="right") - 1
 
 
-def boundary_corners(cells: Cells, neighbours: Ints) -> tuple[Ints, Ints, Ints]:
-    """The first corner, second corner and cell of each boundary edge."""
-    return _edges_at(cells, np.flatnonzero(neighbours < 0))
+def edges_from(offsets: Ints, connectivity: Ints, corners: Ints) -> Ints:
+    """(k, 2): the edge that starts at each corner."""
+    cells = cells_of_corners(offsets, corners)
+    after = np.where(corners + 1 < offsets[cells + 1], corners + 1, offsets[cells])
+    return connectivity[np.column_stack([corners, after])]
 
 
-def _describe_overlap(cells: Cells, faulty: Ints, point_order: Ints, cell_order: Ints) -> str:
-    corners, after, owners = _edges_at(cells, np.flatnonzero(faulty))
-    ends = np.sort(point_order[cells.connectivity[np.column_stack([corners, after])]], axis=1)
+def edge_keys(edges: Ints) -> Ints:
+    """One number for each edge (k, 2), whichever way it runs."""
+    return edges.min(axis=1).astype(np.int64) << 32 | edges.max(axis=1)
+
+
+def _describe_overlap(cells: Cells, corners: Ints, point_order: Ints, cell_order: Ints) -> str:
+    owners = cells_of_corners(cells.offsets, corners)
+    ends = np.sort(point_order[edges_from(cells.offsets, cells.connectivity, corners)], axis=1)
     sharing = owners[(ends == ends[0]).all(axis=1)]
     alike: dict[frozenset[int], list[int]] = {}
     for cell in sharing:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
 from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._boxtree import LEAF, next_leaf
 from fastvem.mesh._polygon import area_moments, segment_distance_squared
+from fastvem.runtime._jit import kernel, step
 
 HINTS = 8
 ROOM = 4096  # vertices of one cell while it is cut

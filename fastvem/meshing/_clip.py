@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import following, offsets_of, row_of_entries, take_rows
 from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._topology import Cells
-from fastvem.meshing._outline import Outline, as_complex, ring_points
+from fastvem.meshing._outline import Outline, Shapes, as_complex, ring_points
+from fastvem.runtime._arrays import following, offsets_of, row_of_entries, take_rows
 
 INTERIOR, ON_CURVE, CORNER = range(3)
 _ONE_EDGE_TURN, _GREATEST_TURN = np.radians(30), np.radians(179)
@@ -30,7 +30,7 @@ class Clipped(NamedTuple):
     radii: Floats  # of the boundary's curvature at each point
 
 
-def _faces(outline: Outline, points: Floats, offsets: Ints, connectivity: Ints) -> Floats:
+def _faces(outline: Outline, points: Floats, offsets: Ints, connectivity: Ints) -> Shapes:
     """One Shapely polygon for each cell: its part inside the domain.
 
     All edges are cut at once, so that neighbours agree on every crossing to the last bit.
@@ -52,7 +52,7 @@ def _faces(outline: Outline, points: Floats, offsets: Ints, connectivity: Ints) 
     return shapely.orient_polygons(faces)
 
 
-def _with_fragments(outline: Outline, faces: Floats, fragments: Floats) -> Floats:
+def _with_fragments(outline: Outline, faces: Shapes, fragments: Shapes) -> Shapes:
     """A cell that reaches across a slit leaves a fragment, which joins its longest neighbour."""
     while len(fragments):
         fragment, face = shapely.STRtree(faces).query(fragments, "intersects")

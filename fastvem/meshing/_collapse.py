@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
 from fastvem._types import Floats, Ints
 from fastvem.mesh._polygon import area_moments, is_simple
 from fastvem.mesh._topology import Cells, Stars, stars_of
 from fastvem.meshing._clip import CORNER, INTERIOR, Clipped
+from fastvem.runtime._jit import kernel, step
 
 _SHORT = 0.1  # of the square root of the cell's area
 _SHORT_ON_CURVE = 0.25  # of the radius of curvature, so that a small hole keeps its shape
@@ -73,7 +73,7 @@ def _collapse(
     clipped: Clipped, stars: Stars, negligible: float, merged: Ints, areas: Floats, x: Floats, y: Floats
 ) -> None:
     cells, pieces, kinds, radii = clipped
-    points, none = cells.points, merged[0] + 0
+    points, none = cells.points, np.int64(_END)  # a bare constant would compile the steps a second time
     for cell in range(len(areas)):
         origin = cells.connectivity[cells.offsets[cell]]
         count = _polygon(cells, cell, none, none, points[origin, 0], points[origin, 1], x, y)

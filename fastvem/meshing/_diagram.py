@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fastvem._runtime.arrays import number_sets, offsets_of, unite
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Field, Flags, Floats, Ints
 from fastvem.mesh._boxtree import box_tree
 from fastvem.mesh._topology import Cells
 from fastvem.meshing._cells import BOX, HINTS, ROOM, Diagram, Scratch, Seeds, Segments, sweep
 from fastvem.meshing._outline import Outline
 from fastvem.meshing._seeds import density_slopes
+from fastvem.runtime._arrays import number_sets, offsets_of, unite
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
 
 
 class Relaxation:

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from fastvem._checks import check_name
 from fastvem._errors import MeshError
 from fastvem.mesh._arrays import checked_points
-from fastvem.mesh._mesh import check_name
 
 
 class Curve(NamedTuple):
@@ -23,13 +23,6 @@ class Curve(NamedTuple):
     name: str | None = None
     side: str | None = None  # of a polygon
     side_is_default: bool = False  # a rectangle's left, right, bottom or top
-
-
-def checked_count(name: str, value: Any, least: int) -> int:
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer()
-    if not whole or value < least:
-        raise MeshError(f"{name} must be a whole number of {least} or more, not {value!r}")
-    return int(value)
 
 
 def _finite(shape: str, **values: Any) -> list[float]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from fastvem._checks import checked_count
 from fastvem._errors import MeshError
 from fastvem._types import Floats, Ints
 from fastvem.mesh._mesh import Mesh
-from fastvem.meshing._domains import Rectangle, checked_count
+from fastvem.meshing._domains import Rectangle
 
 # The cut from the middle of a cell's bottom to the middle of its top, as fractions of the cell.
 _ZIGZAG = np.array([[0.65, 0.25], [0.35, 0.5], [0.65, 0.75]])

@@ -1,25 +1,28 @@
 """A domain's boundary as short segments, each of which knows the true curve it follows."""
 
 import math
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from fastvem._errors import MeshError
-from fastvem._runtime.arrays import following, offsets_of
 from fastvem._types import Floats, Ints
 from fastvem.meshing._domains import Curve, Domain
+from fastvem.runtime._arrays import following, offsets_of
 
+Shapes: TypeAlias = NDArray[np.object_]  # Shapely's geometries
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 64, 8192  # of one ellipse
 
 
-def ring_points(rings: Floats) -> tuple[Floats, Ints]:
+def ring_points(rings: Shapes) -> tuple[Floats, Ints]:
     """The points of Shapely rings, without the closing ones, and each ring's offset."""
     points, counts = shapely.get_coordinates(rings), shapely.get_num_coordinates(rings)
     return np.delete(points, np.cumsum(counts) - 1, axis=0), offsets_of(counts - 1)
 
 
-def as_complex(points: Floats) -> Floats:
+def as_complex(points: Floats) -> NDArray[np.complexfloating[Any, Any]]:
     """One number a point, for sorting and matching."""
     return points[:, 0] + 1j * points[:, 1]
 
@@ -33,7 +36,9 @@ class Outline:
     def __init__(self, domain: Domain, sagitta: float | None) -> None:
         """`sagitta` is how far a segment may stray from its curve; None makes a rough outline."""
         self._curves, self._sagitta = domain._curves, sagitta
-        self._is_ellipse, self._first, self._second = (np.array([curve[i] for curve in self._curves]) for i in range(3))
+        self._is_ellipse = np.array([curve.is_ellipse for curve in self._curves])
+        self._first = np.array([curve.first for curve in self._curves])
+        self._second = np.array([curve.second for curve in self._curves])
         self.origin = self._first[0]
         reach = np.abs(np.where(self._is_ellipse[:, None], self._second, self._second - self._first)).max()
         # Snapping removes the slivers that rounding leaves where two shapes are meant to coincide.
@@ -94,7 +99,8 @@ class Outline:
         for index in np.unique(self._followed[self._followed >= 0]):
             curve = self._curves[index]
             if curve.side and curve.side_is_default:
-                lines.setdefault(curve.side, []).append(curve.first[curve.side in ("bottom", "top")])
+                x, y = curve.first
+                lines.setdefault(curve.side, []).append(y if curve.side in ("bottom", "top") else x)
         return {side: sorted(set(each)) for side, each in lines.items() if np.ptp(each) > self.tolerance}
 
     def pieces_at(self, points: Floats) -> Ints:

@@ -30,7 +30,8 @@ def _strata(outline: Outline, cells: int, size: Field | None) -> tuple[Floats, F
     while len(triangles):
         sides = np.roll(triangles, -1, axis=1) - triangles
         areas = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
-        lengths, sizes = np.hypot(sides[..., 0], sides[..., 1]), np.ones((1, len(areas)))
+        lengths = np.hypot(sides[..., 0], sides[..., 1])
+        sizes: Floats = np.ones((1, len(areas)))
         if size is not None:
             probes = np.tensordot(_PROBES, triangles, (1, 1)).reshape(-1, 2)
             sizes = sizes_at(size, probes + outline.origin).reshape(len(_PROBES), -1)

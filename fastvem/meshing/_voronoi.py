@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 
+from fastvem._checks import checked_count
 from fastvem._errors import MeshError
-from fastvem._runtime.progress import progress
 from fastvem._types import Field
 from fastvem.mesh._arrays import MAX_CORNERS
-from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._extras import Extras
+from fastvem.mesh._mesh import Mesh, cracks_of, layout_of, with_extras
+from fastvem.mesh._topology import edges_from
 from fastvem.meshing._clip import Clipped, clip
 from fastvem.meshing._collapse import collapse_short_edges
 from fastvem.meshing._diagram import Relaxation
-from fastvem.meshing._domains import Domain, checked_count
+from fastvem.meshing._domains import Domain
 from fastvem.meshing._outline import Outline
 from fastvem.meshing._seeds import random_seeds
+from fastvem.runtime._progress import progress
 
 _ATTEMPTS = 4
 _AREA_TOLERANCE = 0.1
@@ -58,10 +61,9 @@ def _finished(outline: Outline, clipped: Clipped, count: int) -> Mesh:
     connectivity = (np.cumsum(used, dtype=np.int32) - 1)[connectivity]
 
     corners = np.flatnonzero(clipped.pieces >= 0)
-    cells = np.searchsorted(offsets, corners, side="right") - 1
-    after = np.where(corners + 1 < offsets[cells + 1], corners + 1, offsets[cells])
-    edges = connectivity[np.column_stack([corners, after])]
-    edges, pieces = (each[edges[:, 0] != edges[:, 1]] for each in (edges, clipped.pieces[corners]))
+    edges = edges_from(offsets, connectivity, corners)
+    has_length = edges[:, 0] != edges[:, 1]
+    edges, pieces = edges[has_length], clipped.pieces[corners[has_length]]
     named = {name: edges[np.isin(pieces, own)] for name, own in outline.named_pieces().items()}
     try:
         mesh = Mesh.from_offsets(
@@ -69,9 +71,8 @@ def _finished(outline: Outline, clipped: Clipped, count: int) -> Mesh:
         )
     except MeshError as error:
         raise MeshError(f"the domain ({error})") from None
-    area_error = abs(mesh._layout.areas.sum() / outline.geometry.area - 1)
-    conforming = len(mesh._layout.boundary[0]) == len(edges) and not len(mesh._cracks.overlapping)
+    area_error = abs(layout_of(mesh).areas.sum() / outline.geometry.area - 1)
+    conforming = len(layout_of(mesh).boundary[0]) == len(edges) and not len(cracks_of(mesh).overlapping)
     if mesh.n_cells != count or not conforming or area_error > _AREA_TOLERANCE:
         raise MeshError("the domain's outline")
-    mesh._stepped_sides = outline.stepped_sides()
-    return mesh
+    return with_extras(mesh, Extras(stepped_sides=outline.stepped_sides()))

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, columns, shape_of, transposed, zero_of
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, columns, shape_of, transposed, zero_of
 from fastvem.solvers._cg import CHUNK, chunks_of, row_product
 from fastvem.solvers._products import empty_matrix, product
 from fastvem.solvers._smoother import block_norm, invert

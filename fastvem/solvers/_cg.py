@@ -3,17 +3,18 @@
 Sums run over fixed chunks of rows, so the result does not depend on the number of threads.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.progress import progress
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tile, Tiles, columns, transposed, zero_of
 from fastvem._types import Floats
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._progress import progress
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tile, Tiles, columns, transposed, zero_of
 from fastvem.solvers._interface import Stalled
 
 CHUNK = 8192
@@ -128,7 +129,7 @@ def conjugate_gradients(
 
 def _remaining_error(steps: list[float]) -> float:
     """The sum of the steps to come, if they shrink no faster than the slowest of the last three."""
-    rate = max((later / earlier for earlier, later in zip(steps[-4:], steps[-4:][1:], strict=False)), default=1)
+    rate = max((later / earlier for earlier, later in itertools.pairwise(steps[-4:])), default=1)
     return steps[-1] * min(rate / (1 - rate) if rate < 1 else math.inf, 100)
 
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._errors import SolverError
-from fastvem._runtime.progress import timed
 from fastvem._types import Floats
 from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._matrix import positions
 from fastvem.assembly._supports import Supports
+from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import ChosenSolver, negative_eigenvalues
 from fastvem.solvers._interface import System, TooLarge
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies

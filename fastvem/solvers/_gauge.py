@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats, Ints
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._means import mean_gradient
 from fastvem.mesh._topology import Cells
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
 from fastvem.solvers._rounding import ROUNDING
 
 _SIGNIFICANT = 30  # times the stress that rounding the largest displacement would make in a cell

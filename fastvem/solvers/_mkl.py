@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from fastvem._errors import SolverError
-from fastvem._runtime.subnormals import subnormals_as_zero
-from fastvem._runtime.threads import get_threads
 from fastvem._types import Floats, Ints
+from fastvem.runtime._subnormals import subnormals_as_zero
+from fastvem.runtime._threads import get_threads
 from fastvem.solvers._interface import NOT_DEFINITE, TooLarge
 
 _POSITIVE_DEFINITE, _INDEFINITE = 2, -2
@@ -107,9 +107,11 @@ class Factor:
             return np.array([value], self._settings.dtype)
 
         mkl, error, unused = library(), scalar(0), np.zeros(1)
-        arguments = [self._handle, scalar(1), scalar(1), scalar(self._kind), scalar(phase)]
-        arguments += [scalar(len(self._order)), *self._arrays, self._order, scalar(1), self._settings, scalar(0)]
-        arguments += [unused if right_side is None else right_side, unused if solution is None else solution, error]
+        one, size, silent = scalar(1), scalar(len(self._order)), scalar(0)
+        vectors = (unused if right_side is None else right_side), (unused if solution is None else solution)
+        # MKL calls them pt, maxfct, mnum, mtype, phase; n, a, ia, ja; perm, nrhs, iparm, msglvl; b, x, error.
+        arguments: list[np.ndarray] = [self._handle, one, one, scalar(self._kind), scalar(phase)]
+        arguments += [size, *self._arrays, self._order, one, self._settings, silent, *vectors, error]
         pardiso = mkl.pardiso_64 if self._settings.itemsize == 8 else mkl.pardiso
         before = mkl.MKL_Set_Num_Threads_Local(self._threads or get_threads())
         try:

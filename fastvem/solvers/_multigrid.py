@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._errors import SolverError
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.progress import progress, timed
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, columns, zero_of
 from fastvem._types import Floats
 from fastvem.assembly._matrix import BlockMatrix, as_scipy, positions
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._progress import progress, timed
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, columns, zero_of
 from fastvem.solvers._aggregation import Sites, prolongator
 from fastvem.solvers._cg import conjugate_gradients, row_product
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge

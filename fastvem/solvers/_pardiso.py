@@ -5,14 +5,14 @@ import contextlib
 import numpy as np
 
 from fastvem._errors import SolverError
-from fastvem._runtime.arrays import offsets_of, unknowns_of
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.memory import available_memory
-from fastvem._runtime.progress import progress, timed
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, columns
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.runtime._arrays import offsets_of, unknowns_of
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._memory import available_memory
+from fastvem.runtime._progress import progress, timed
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, columns
 from fastvem.solvers._cg import conjugate_gradients
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
 from fastvem.solvers._mkl import Factor, Overflow

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 
 from fastvem._errors import SolverError, warn
-from fastvem._runtime.arrays import unknowns_of
-from fastvem._runtime.progress import progress, timed
-from fastvem._runtime.ranks import petsc, together, world
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.runtime._arrays import unknowns_of
+from fastvem.runtime._progress import progress, timed
+from fastvem.runtime._ranks import petsc, together, world
 
 _TOLERANCE = 1e-11  # on the preconditioned residual, which follows the error
 _MOST_ITERATIONS = 2000

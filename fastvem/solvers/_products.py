@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, transposed
 from fastvem._types import Ints
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, transposed
 
 
 def empty_matrix(counts: Ints, height: int, width: int, real: type) -> BlockMatrix:
@@ -59,7 +59,8 @@ def product(left: BlockMatrix, right: BlockMatrix, n_columns: int) -> BlockMatri
     counts = np.zeros(left.n_rows + 1, np.int64)
 
     def count(start: int, stop: int) -> None:
-        _count_product(start, stop, *left[:2], *right[:2], np.zeros(n_columns, np.int32), counts)
+        seen = np.zeros(n_columns, np.int32)
+        _count_product(start, stop, left.indptr, left.indices, right.indptr, right.indices, seen, counts)
 
     def fill(start: int, stop: int) -> None:
         _fill_product(start, stop, left, right, np.zeros(n_columns, np.int64), out)

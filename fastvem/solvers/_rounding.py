@@ -3,10 +3,10 @@
 import numpy as np
 
 from fastvem._errors import SolverError, warn
-from fastvem._runtime.jit import kernel
-from fastvem._runtime.threads import in_parallel
 from fastvem._types import Floats
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._threads import in_parallel
 
 ROUNDING = np.finfo(float).eps / 2
 _CAUSES = "the model is very slender, barely held, or has sliver cells or stiffnesses that differ greatly"

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from fastvem._errors import SolverError
-from fastvem._runtime.arrays import unknowns_of
-from fastvem._runtime.memory import available_memory
-from fastvem._runtime.progress import progress, timed
 from fastvem._types import Floats
 from fastvem.assembly._matrix import as_scipy
+from fastvem.runtime._arrays import unknowns_of
+from fastvem.runtime._memory import available_memory
+from fastvem.runtime._progress import progress, timed
 from fastvem.solvers._interface import NOT_DEFINITE, Solver, System, TooLarge
 from fastvem.solvers._pardiso import LARGE_ROWS
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fastvem._runtime.jit import kernel, step
-from fastvem._runtime.threads import in_parallel
-from fastvem._runtime.tiles import Tiles, columns, shape_of, zero_of
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
+from fastvem.runtime._tiles import Tiles, columns, shape_of, zero_of
 from fastvem.solvers._cg import CHUNK, chunks_of, row_product
 from fastvem.solvers._products import empty_matrix
 
@@ -102,7 +102,8 @@ def _sweep_back(
         total, end = row_product(earlier, row, both, zero_of(both)), row - row % CHUNK + CHUNK
         for entry in range(rest.indptr[np.uint64(row + 1)] - 1, rest.indptr[np.uint64(row)] - 1, -1):
             column = rest.indices[np.uint64(entry)]
-            total += rest.blocks[entry] @ both[column + n * ((row < column) & (column < end))]
+            is_swept = (row < column) & (column < end)
+            total += rest.blocks[entry] @ both[column + n * is_swept]
         both[n + row] = inverse[row] @ (right_side[row] - total)
 
 

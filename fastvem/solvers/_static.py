@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._runtime.progress import timed
 from fastvem._types import Floats
 from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._loads import Loading
 from fastvem.assembly._supports import Supports
 from fastvem.element._cell_materials import CellMaterials
+from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import ChosenSolver
 from fastvem.solvers._interface import System
 from fastvem.solvers._refinement import balance

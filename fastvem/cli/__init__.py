@@ -1,0 +1,1 @@
+"""The fastvem command, and its case files."""

@@ -1,0 +1,77 @@
+"""fastvem info."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from fastvem._errors import listed
+from fastvem._types import Floats, Ints
+from fastvem.element._elements import SPLIT, build_elements
+from fastvem.element._stiffness import Moduli
+from fastvem.io._read import read_mesh
+from fastvem.mesh._mesh import Mesh, cracks_of, extras_of, layout_of
+from fastvem.runtime._arrays import following
+
+
+def _histogram(values: Ints) -> str:
+    return ", ".join(f"{value}: {count:,}" for value, count in zip(*np.unique(values, return_counts=True), strict=True))
+
+
+def _spread(values: Floats) -> str:
+    return "min {:.4g}, median {:.4g}, max {:.4g}".format(*np.quantile(values, [0, 0.5, 1]))
+
+
+def _names(named: Mapping[str, Ints], unit: str) -> str:
+    return ", ".join(f"{name!r} ({len(members):,} {unit})" for name, members in named.items()) or "none"
+
+
+def _degrees(mesh: Mesh) -> str:
+    unit = Moduli(np.tile(np.eye(3), (1, 2, 1, 1)), np.zeros(mesh.n_cells, np.int32))
+    cells = layout_of(mesh).cells
+    degrees = build_elements(cells, unit, False, layout_of(mesh).cell_order)[0].degrees
+    whole = degrees != SPLIT
+    return f"{_histogram(degrees[whole])} ({np.count_nonzero(~whole):,} cells are split)".lstrip()
+
+
+def _quality(mesh: Mesh) -> Iterator[tuple[str, str]]:
+    starts, after = mesh.offsets[:-1], following(mesh.offsets)
+    sides = mesh.points[mesh.connectivity[after]] - mesh.points[mesh.connectivity]
+    lengths = np.hypot(*sides.T)
+    reflex = sides[:, 0] * sides[after, 1] - sides[:, 1] * sides[after, 0] < -1e-9 * lengths * lengths[after]
+    roundness = 4 * np.pi * mesh.areas / np.add.reduceat(lengths, starts) ** 2
+    yield "edge lengths", _spread(lengths)
+    yield "quality", f"4 pi area / perimeter^2: {_spread(roundness)}; worst is cell {roundness.argmin()}"
+    yield "nonconvex cells", f"{np.count_nonzero(np.add.reduceat(reflex, starts)):,}"
+
+
+def _problems(mesh: Mesh) -> list[str]:
+    problems = cracks_of(mesh).describe()
+    if (parts := layout_of(mesh).parts[0]) > 1:
+        problems.append(f"{parts:,} parts share no edge, so each needs supports of its own")
+    if len(unused := np.flatnonzero(layout_of(mesh).point_rank < 0)):
+        problems.append(f"unused, which is harmless: {listed('point', unused)}")
+    return problems or ["none"]
+
+
+def run(mesh: str) -> None:
+    read = read_mesh(mesh)
+    used_points, stored = layout_of(read).cells.points, extras_of(read).stored
+    (x0, y0), (x1, y1) = used_points.min(axis=0), used_points.max(axis=0)
+    rows = [
+        ("cells", f"{read.n_cells:,}"),
+        ("points", f"{read.n_points:,}"),
+        ("unknowns", f"{used_points.size:,}"),
+        ("extent", f"x from {x0:.10g} to {x1:.10g}, y from {y0:.10g} to {y1:.10g}"),
+        ("area", f"{read.areas.sum():.10g}"),
+        ("boundaries", _names(read.boundaries, "edges")),
+        ("point sets", _names(read.point_sets, "points")),
+        ("regions", _names(read.regions, "cells")),
+        ("fields", ", ".join(map(repr, [*read.point_data, *read.cell_data])) or "none"),
+        ("stored", f"{len(stored.supports):,} supports, {len(stored.loads):,} loads"),
+        ("vertices a cell", _histogram(np.diff(read.offsets))),
+        ("degrees", _degrees(read)),
+        ("cell sizes", f"root of the area: {_spread(np.sqrt(read.areas))}"),
+        *_quality(read),
+        *(("problems", problem) for problem in _problems(read)),
+    ]
+    print("\n".join(f"{label:<17}{text}" for label, text in rows))

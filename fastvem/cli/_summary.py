@@ -1,0 +1,90 @@
+"""What `fastvem solve` prints."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fastvem._types import Floats
+from fastvem.mesh._mesh import layout_of
+from fastvem.results._modes import Modes
+from fastvem.results._solution import Solution
+
+Summary = dict[str, Any]
+
+
+def _numbers(values: Floats) -> list[float] | None:
+    return values.tolist() if np.isfinite(values).all() else None
+
+
+def static_summary(solution: Solution, probes: Floats, estimate: bool) -> Summary:
+    reactions = {label: solution.reaction(label) for label in solution._support_forces}
+    summary = {
+        "dofs": solution._outcome.displacement.size,
+        "solver": solution.solver,
+        "max_displacement": float(np.hypot(*solution.displacement.T).max()),
+        "max_von_mises": float(solution.von_mises.max()) if solution._knows_zz else None,
+        "peak": solution.peak()._asdict() if solution._knows_zz else None,
+        "strain_energy": solution.strain_energy,
+        "reactions": {label: [each.fx, each.fy] for label, each in reactions.items()},
+        "reaction_moments": {label: each.moment for label, each in reactions.items()},
+        "statistics": solution.statistics,
+        "timings": solution.timings,
+    }
+    if estimate:
+        summary["error_estimate"] = float(np.linalg.norm(solution.error_estimate))
+        summary["relative_error"] = solution.relative_error if np.isfinite(solution.relative_error) else None
+    if len(probes):
+        found = zip(probes, solution.displacement_at(probes), solution.stress_at(probes), strict=True)
+        summary["probes"] = [
+            {"at": at.tolist(), "displacement": _numbers(u), "stress": _numbers(s)} for at, u, s in found
+        ]
+    return summary
+
+
+def modal_summary(modes: Modes) -> Summary:
+    return {
+        "dofs": layout_of(modes.mesh).cells.points.size,
+        "frequencies": modes.frequencies.tolist(),
+        "timings": modes.timings,
+    }
+
+
+def _vector(values: list[float] | None) -> str:
+    return "outside the body" if values is None else f"({', '.join(f'{value + 0.0:.6g}' for value in values)})"
+
+
+def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
+    yield "unknowns", f"{summary['dofs']:,}"
+    if "solver" in summary:
+        yield "solver", summary["solver"]
+    if peak := summary.get("peak"):
+        yield "peak von Mises", f"{peak['value']:.6g} at {_vector([peak['x'], peak['y']])}"
+        note = ", above the peak: use smaller cells there" if summary["max_von_mises"] > 1.01 * peak["value"] else ""
+        yield "max von Mises", f"{summary['max_von_mises']:.6g} as a cell's mean{note}"
+    for key in ("max_displacement", "strain_energy", "error_estimate", "relative_error"):
+        if summary.get(key) is not None:
+            yield key.replace("_", " "), f"{summary[key]:.6g}"
+    for label, force in summary.get("reactions", {}).items():
+        yield "reaction", f"{label}: force {_vector(force)}, moment {summary['reaction_moments'][label]:.6g}"
+    for probe in summary.get("probes", []):
+        yield (
+            "probe",
+            f"{_vector(probe['at'])}: displacement {_vector(probe['displacement'])}, stress {_vector(probe['stress'])}",
+        )
+    for index, frequency in enumerate(summary.get("frequencies", [])):
+        yield f"mode {index}", f"frequency {frequency:.6g}"
+    phases = {
+        phase: seconds for phase, seconds in summary["timings"].items() if "." not in phase and phase != "compile"
+    }
+    yield "seconds", ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in phases.items())
+    if compiling := summary["timings"].get("compile"):
+        yield "", f"of which {compiling:.1f} s to compile kernels, which later runs reuse"
+    for path in summary.get("files", []):
+        yield "wrote", path
+
+
+def as_text(summary: Summary) -> str:
+    if "load_cases" in summary:
+        return "\n\n".join(f"load case {name}\n{as_text(each)}" for name, each in summary["load_cases"].items())
+    return "\n".join(f"{label:<18}{text}" for label, text in _rows(summary))

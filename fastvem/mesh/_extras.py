@@ -1,0 +1,34 @@
+"""What a mesh carries besides its cells and its names."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._types import Floats
+from fastvem.mesh._spans import Spans
+
+
+class Stored(NamedTuple):
+    """Supports and loads that came with a mesh file."""
+
+    supports: Floats  # rows of (point, x is fixed, y is fixed)
+    loads: Floats  # rows of (point, fx, fy)
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.supports) and not len(self.loads)
+
+
+_NOTHING_STORED = Stored(np.empty((0, 3)), np.empty((0, 3)))
+
+
+@dataclass(frozen=True)
+class Extras:
+    """In the user's numbering."""
+
+    point_data: dict[str, np.ndarray] = field(default_factory=dict)
+    cell_data: dict[str, np.ndarray] = field(default_factory=dict)
+    stored: Stored = _NOTHING_STORED
+    spans: dict[str, Spans] = field(default_factory=dict)  # what the function behind a name selected
+    stepped_sides: dict[str, list[float]] = field(default_factory=dict)  # the lines of a default name on several

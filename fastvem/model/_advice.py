@@ -1,0 +1,48 @@
+"""Warnings about models that will solve, but perhaps not to what the user means."""
+
+import numpy as np
+
+from fastvem._errors import warn
+from fastvem._materials import Isotropic
+from fastvem._types import Floats, Ints, Where
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._mesh import Mesh, cracks_of, layout_of
+from fastvem.mesh._normals import Chain
+from fastvem.mesh._select import described
+
+
+def warn_of_cracks(mesh: Mesh) -> None:
+    if found := cracks_of(mesh).describe():
+        warn(
+            f"{'; '.join(found)}. To close cracks use mesh.repaired(), or repair = true in a case file; "
+            "if they are meant, set allow_cracks"
+        )
+
+
+def warn_of_kinks(points: Floats, edges: Ints, where: Where) -> None:
+    if len(kinks := Chain(points, edges).kinks()):
+        x, y = points[kinks[0]]
+        warn(
+            f"the roller on {described(where)} has straight sides that meet at under 40° at ({x:.6g}, {y:.6g}), and "
+            "slides round there as on a curve. For a corner give each side its own roller; for a curve give the normal"
+        )
+
+
+def warn_of_locking(mesh: Mesh, materials: CellMaterials) -> None:
+    locking = materials.nearly_incompressible
+    if not locking.any():
+        return
+    material = materials.materials[locking.argmax()]
+    cause = (
+        f"plane strain with nu = {material.nu}"
+        if isinstance(material, Isotropic)
+        else "a nearly incompressible material"
+    )
+    counts = np.diff(layout_of(mesh).cells.offsets)[locking[materials.index]]
+    if (counts == 3).mean() > 0.25:
+        warn(
+            f"{cause} will lock on triangles under every formulation, and the displacements will be too small; "
+            'use quadrilaterals or polygons, with formulation "locking-free"'
+        )
+    elif materials.formulation != "locking-free":
+        warn(f'{cause} will lock, and the displacements will be too small; use formulation "locking-free"')

@@ -1,0 +1,56 @@
+"""The edges, and parts of edges, that a load or a support acts on. They are in the inner numbering."""
+
+import numpy as np
+
+from fastvem._errors import ModelError, warn
+from fastvem._types import Ints, Where
+from fastvem.mesh._mesh import Mesh, layout_of
+from fastvem.mesh._select import described, select_edges, select_spans, spans_if_known
+from fastvem.mesh._spans import Spans
+from fastvem.mesh._topology import edge_keys
+
+_TOLERATED_LOSS = 0.01
+
+
+def _renumbered(mesh: Mesh, edges: Ints, where: Where, one_sided_for: str | None) -> Ints:
+    if one_sided_for and (layout_of(mesh).sides_of(edges) >= 0).all(axis=1).any():
+        raise ModelError(
+            f"{one_sided_for} is not supported on {described(where)}: a curve inside the body has no outside"
+        )
+    return layout_of(mesh).point_rank[edges].astype(np.int64)
+
+
+def whole_edges(mesh: Mesh, where: Where, one_sided_for: str) -> Ints:
+    return _renumbered(mesh, select_edges(mesh, where), where, one_sided_for)
+
+
+def loaded_spans(mesh: Mesh, where: Where, partial: bool | None, one_sided_for: str | None = None) -> Spans:
+    """`one_sided_for` names a load that needs an outward normal, and so refuses curves inside the body."""
+    if not isinstance(partial, bool | np.bool_ | None):
+        raise ModelError(f"partial must be true or false, not {partial!r:.40}")
+    if partial:
+        spans = select_spans(mesh, where)
+    else:
+        meant = spans_if_known(mesh, where) if partial is None else None
+        try:
+            spans = Spans.whole(select_edges(mesh, where))
+        except ModelError as error:
+            if meant is None or not len(meant.edges):
+                raise
+            raise ModelError(f"{error}, only a part of an edge. To act on that part, set partial=True") from None
+        if meant is not None:
+            _warn_of_loss(mesh, where, spans, meant)
+    return Spans(_renumbered(mesh, spans.edges, where, one_sided_for), spans.reach)
+
+
+def _warn_of_loss(mesh: Mesh, where: Where, taken: Spans, meant: Spans) -> None:
+    meant_lengths, taken_length = meant.lengths(mesh.points), taken.lengths(mesh.points).sum()
+    shared = meant_lengths[np.isin(edge_keys(meant.edges), edge_keys(taken.edges))].sum()
+    lost, gained = meant_lengths.sum() - shared, taken_length - shared
+    # A function that picks single points, as np.isin does, says nothing about what lies between them.
+    if shared > _TOLERATED_LOSS * taken_length and max(lost, gained) > _TOLERATED_LOSS * meant_lengths.sum():
+        warn(
+            f"{described(where)} selects a length of {meant_lengths.sum():.4g}, but acts on the edges whose two ends "
+            f"it selects: {lost:.4g} of it is lost, and {gained:.4g} is added. Set partial=True to act on exactly "
+            "what it selects, or partial=False to keep the whole edges; in a case file, partial = true or false"
+        )

@@ -1,0 +1,130 @@
+"""The energy error of each cell, estimated without an exact solution. All values are squares, per unit thickness."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fastvem._types import Floats, Ints
+from fastvem.assembly._constraints import Constraints
+from fastvem.assembly._loads import EdgeForces, Loading
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._fields import Samples
+from fastvem.element._means import mean_strains
+from fastvem.mesh._layout import Layout
+from fastvem.mesh._normals import edge_normals
+from fastvem.mesh._topology import Cells, edge_keys
+from fastvem.results._norms import energy_density
+from fastvem.results._recovery import Recovered
+from fastvem.runtime._arrays import row_of_entries, take_rows
+
+_JUMP_SHARE = 0.15  # brings the estimate to about the true error of linear triangles in bending
+
+
+def _linear_fit(cells: Cells, at_corners: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each cell the mean of its vertices, and the value there with its slopes by x and y."""
+    counts = np.diff(cells.offsets)[:, None]
+    apart = Cells(cells.points[cells.connectivity], cells.offsets, np.arange(len(at_corners), dtype=np.uint32))
+    centres, means = (np.add.reduceat(each, cells.offsets[:-1]) / counts for each in (apart.points, at_corners))
+    # The strain of the displacement (s, 0) is (∂s/∂x, 0, ∂s/∂y).
+    slopes = np.stack([mean_strains(apart, np.column_stack([s, np.zeros(len(s))])) for s in at_corners.T], axis=1)
+    return centres, means, slopes[..., 0], slopes[..., 2]
+
+
+def recovery_gaps(
+    layout: Layout,
+    materials: CellMaterials,
+    recovered: Recovered,
+    thermal_strain: Floats | None,
+    samples: Iterable[Samples],
+) -> Floats:
+    """The recovered stress, projected to linear, less the solution's own.
+
+    A thin cell's own slope is left out of the recovered stress: nothing confirms it, so it counts as error.
+    """
+    at_corners = recovered.at_corners[:, :3].copy()
+    at_corners[take_rows(layout.cells.offsets, recovered.thin_cells)[1]] -= recovered.from_own_slopes[:, :3]
+    centres, *stresses = _linear_fit(layout.cells, at_corners)
+    constant, by_x, by_y = (materials.stress(each, inverse=True) for each in stresses)
+    if thermal_strain is not None:
+        constant += thermal_strain
+    squares = np.zeros(len(centres))
+    for chunk in samples:
+        own = chunk.cells
+        gap = constant[own] - chunk.strain.T
+        gap += by_x[own] * (chunk.x - centres[own, 0])[:, None] + by_y[own] * (chunk.y - centres[own, 1])[:, None]
+        np.add.at(squares, own, chunk.weights * energy_density(materials, gap, chunk))
+    return np.abs(squares)
+
+
+def thermal_gaps(layout: Layout, materials: CellMaterials, spread: Floats) -> Floats:
+    """The thermal stress that one temperature for each cell leaves out."""
+    strain = materials.thermal_strain(spread)
+    return layout.areas * (materials.stress(strain) * strain).sum(axis=1)
+
+
+def _applied(edges: Ints, loads: list[EdgeForces]) -> EdgeForces:
+    """The sum of all edge loads on these edges."""
+    keys, slot = np.unique(edge_keys(edges), return_inverse=True)
+    totals, unresolved = np.zeros((len(keys), 2, 2)), np.zeros(len(keys))
+    for load in loads:
+        at = np.minimum(np.searchsorted(keys, edge_keys(load.edges)), len(keys) - 1)
+        found = keys[at] == edge_keys(load.edges)
+        np.add.at(totals, at[found], _lower_point_first(load.edges, load.forces)[found])
+        np.add.at(unresolved, at[found], load.unresolved[found])
+    return EdgeForces(edges, _lower_point_first(edges, totals[slot]), unresolved[slot])
+
+
+def _lower_point_first(edges: Ints, at_ends: Floats) -> Floats:
+    return np.where((edges[:, 0] < edges[:, 1])[:, None, None], at_ends, at_ends[:, ::-1])
+
+
+def _free_directions(edges: Ints, constraints: Constraints, n_points: int) -> Floats:
+    """(k, 2, 2). An edge is held only if both of its ends are."""
+    slots = np.full(n_points, -1)
+    slots[constraints.points] = np.arange(len(constraints.points))
+    is_held = (slots[edges] >= 0).all(axis=1)
+    free = np.tile(np.eye(2), (len(edges), 1, 1))
+    free[is_held] = constraints.free[slots[edges[is_held]]].mean(axis=1)
+    return free
+
+
+def imbalances(
+    layout: Layout,
+    materials: CellMaterials,
+    chosen: Ints,
+    stress: Floats,
+    constraints: Constraints,
+    loading: Loading,
+    spring_forces: EdgeForces,
+) -> Floats:
+    """For cells that have too few like neighbours to compare with: the loads that their mean stress does not carry."""
+    cells = layout.cells
+    offsets, corners = take_rows(cells.offsets, chosen)
+    rows = row_of_entries(offsets)
+    own, across = chosen[rows], layout.neighbours[corners]
+    following = np.where(corners + 1 < cells.offsets[own + 1], corners + 1, cells.offsets[own])
+    edges = cells.connectivity[np.column_stack([corners, following])].astype(np.int64)
+    normals, has_neighbour = edge_normals(cells.points, edges), across >= 0
+    lengths = np.hypot(*normals.T)
+
+    jump = stress[own] - has_neighbour[:, None] * stress[across]
+    carried = jump[:, [0, 2]] * normals[:, :1] + jump[:, [2, 1]] * normals[:, 1:]
+    applied = _applied(edges, [*loading.edge_loads, spring_forces])
+    left_over = applied.forces / materials.thickness - carried[:, None] / 2
+    first, second = np.moveaxis(left_over @ _free_directions(edges, constraints, len(cells.points)), 1, 0)
+    traction_squares = 4 * (first**2 - first * second + second**2).sum(axis=1) / lengths  # ∫ t·t, for a linear t
+    traction_squares += applied.unresolved / (materials.thickness**2 * lengths)
+
+    # The stiffer side takes up a jump, so a void beside a solid adds little.
+    stiffness = (3 / np.trace(np.linalg.inv(materials.table[:, 0]), axis1=1, axis2=2))[materials.index]
+    stiffness *= materials.factors
+    both_sides = stiffness[own] + has_neighbour * stiffness[across]
+    squares = _JUMP_SHARE * np.sqrt(layout.areas[chosen]) * np.bincount(rows, traction_squares / both_sides)
+    if loading.body_forces is not None:
+        # A bar of length h under its weight f has an error of (f h)² / 12 E in each unit of area.
+        weights = np.hypot(*loading.body_forces[chosen].T) / (materials.thickness * layout.areas[chosen])
+        if loading.body_force_spread is not None:
+            weights = np.hypot(weights, loading.body_force_spread[chosen])
+        longest = np.maximum.reduceat(lengths, offsets[:-1])
+        squares += layout.areas[chosen] * weights**2 * longest**2 / (12 * stiffness[chosen])
+    return squares

@@ -1,0 +1,76 @@
+"""Scalar measures of stress, in cells and at points. A stress is xx, yy, xy, and zz unless that is 0."""
+
+import math
+
+import numpy as np
+
+from fastvem._types import Flags, Floats
+from fastvem.mesh._layout import Layout
+from fastvem.mesh._topology import Cells, Stars
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
+
+
+@step
+def _von_mises(stress: Floats, row: int, zz: float) -> float:
+    xx, yy, xy = stress[row, 0], stress[row, 1], stress[row, 2]
+    return math.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2)
+
+
+@step
+def _measures(stress: Floats, row: int) -> tuple[float, float, float]:
+    xx, yy, xy = stress[row, 0], stress[row, 1], stress[row, 2]
+    centre, radius = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
+    return _von_mises(stress, row, stress[row, 3] if stress.shape[1] > 3 else 0.0), centre + radius, centre - radius
+
+
+@kernel
+def _measure_rows(start: int, stop: int, stress: Floats, out: Floats) -> None:
+    for row in range(start, stop):
+        out[row, 0], out[row, 1], out[row, 2] = _measures(stress, row)
+
+
+def measures(stress: Floats) -> Floats:
+    """(k, 3): the von Mises stress, and the greater and the lesser principal stress in the plane."""
+    out = np.empty((len(stress), 3))
+    in_parallel(_measure_rows, len(out), stress, out)
+    return out
+
+
+@kernel
+def _worst_measures(start: int, stop: int, cells: Cells, stars: Stars, at_corners: Floats, out: Floats) -> None:
+    for point in range(start, stop):
+        worst = 0.0, -math.inf, math.inf
+        for entry in range(stars.offsets[point], stars.offsets[point + 1]):
+            von_mises, greater, lesser = _measures(at_corners, cells.offsets[stars.cells[entry]] + stars.places[entry])
+            worst = max(worst[0], von_mises), max(worst[1], greater), min(worst[2], lesser)
+        out[point, 0], out[point, 1], out[point, 2] = worst
+
+
+def point_measures(layout: Layout, at_corners: Floats) -> Floats:
+    """As `measures`. Where materials meet, each is that of the side on which it is worst."""
+    out = np.empty((len(layout.cells.points), 3))
+    in_parallel(_worst_measures, len(out), layout.cells, layout.stars, at_corners, out)
+    return out
+
+
+@kernel
+def _most_stressed(
+    start: int, stop: int, cells: Cells, stars: Stars, allowed: Flags, at_corners: Floats, out: Floats
+) -> None:
+    for point in range(start, stop):
+        greatest = -1.0
+        for entry in range(stars.offsets[point], stars.offsets[point + 1]):
+            corner = cells.offsets[stars.cells[entry]] + stars.places[entry]
+            size = _von_mises(at_corners, corner, 0.0)
+            if allowed[stars.cells[entry]] and size > greatest:
+                greatest = size
+                for k in range(3):
+                    out[point, k] = at_corners[corner, k]
+
+
+def point_stresses(layout: Layout, at_corners: Floats, allowed: Flags) -> Floats:
+    """At each point the stress in the plane on its most stressed side among the allowed cells, or NaN."""
+    out = np.full((len(layout.cells.points), 3), np.nan)
+    in_parallel(_most_stressed, len(out), layout.cells, layout.stars, allowed, at_corners, out)
+    return out

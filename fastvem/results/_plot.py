@@ -1,0 +1,166 @@
+"""Pictures of meshes and fields, with matplotlib."""
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastvem._checks import checked_array, checked_number
+from fastvem._errors import FastVEMError, ModelError, unknown
+from fastvem._types import FilePath, Floats
+from fastvem.io._files import check_writable, replacing
+from fastvem.mesh._mesh import Mesh, layout_of
+
+_MOST_OUTLINED_CELLS = 6000
+_MOST_PADDED_VERTICES = 16
+_TENSORS = {
+    f"{name}_{part}": (name, column)
+    for name in ("stress", "strain", "nodal_stress")
+    for column, part in enumerate(("xx", "yy", "xy"))
+}
+_COMPONENTS = {
+    "ux": ("displacement", 0),
+    "uy": ("displacement", 1),
+    **_TENSORS,
+    "principal_1": ("principal_stress", 0),
+    "principal_2": ("principal_stress", 1),
+    "nodal_principal_1": ("nodal_principal_stress", 0),
+    "nodal_principal_2": ("nodal_principal_stress", 1),
+}
+_WHOLE = (
+    "displacement",
+    "reactions",
+    "von_mises",
+    "nodal_von_mises",
+    "principal_angle",
+    "cell_energy",
+    "error_estimate",
+)
+
+
+def check_plotting(path: FilePath | None) -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise FastVEMError("plots need matplotlib: install fastvem with its extra 'plot', or pip install matplotlib")
+    if path is not None:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        suffixes = [f".{each}" for each in FigureCanvasBase.get_supported_filetypes()]
+        if Path(path).suffix.lower() not in suffixes:
+            raise ModelError(f"{path}: {unknown('picture format', Path(path).suffix, suffixes)}")
+        check_writable(path)
+
+
+def check_field(name: object) -> None:
+    if name not in (*_WHOLE, *_COMPONENTS):
+        raise ModelError(unknown("field", name, [*_WHOLE, *_COMPONENTS]))
+
+
+def scalar_field(solution: Any, field: Any) -> tuple[Floats, bool, str]:
+    """The values, whether they are on points, and their label. A vector gives its length."""
+    mesh = solution.mesh
+    if not isinstance(field, str):
+        values = checked_array("the field", field, (mesh.n_cells,), (mesh.n_points,))
+        return values, len(values) != mesh.n_cells, ""
+    check_field(field)
+    name, column = _COMPONENTS.get(field, (field, None))
+    values = getattr(solution, name)
+    if values.ndim == 2:
+        values = np.hypot(*values.T) if column is None else values[:, column]
+    return values, name in ("displacement", "reactions") or name.startswith("nodal_"), field
+
+
+def new_figure(points: Floats | None, path: FilePath | None, **size: Any) -> Any:
+    """A figure that is only saved stays out of pyplot, which needs a screen and keeps every figure."""
+    check_plotting(path)
+    if points is not None:
+        width, height = np.ptp(points, axis=0)
+        size = {"figsize": (7, float(np.clip(5.6 * height / width + 0.6, 2, 7)))}
+    if path is None:
+        import matplotlib.pyplot as plt
+
+        return plt.figure(layout="compressed", **size)
+    from matplotlib.figure import Figure
+
+    return Figure(layout="compressed", **size)
+
+
+def save(figure: Any, path: FilePath | None) -> None:
+    if path is not None:
+        check_plotting(path)
+        with replacing(path) as temporary:
+            figure.savefig(temporary, dpi=130, bbox_inches="tight")
+
+
+def _draw_cells(mesh: Mesh, points: Floats, ax: Any, path: FilePath | None, **style: Any) -> tuple[Any, Any]:
+    corners, counts = points[mesh.connectivity], np.diff(mesh.offsets)
+    ax = ax or new_figure(corners, path).add_subplot()
+    from matplotlib.collections import PolyCollection
+
+    if counts.max() <= _MOST_PADDED_VERTICES:  # matplotlib takes one regular array much faster than a list
+        polygons: Any = corners[mesh.offsets[:-1, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)]
+    else:
+        polygons = np.split(corners, mesh.offsets[1:-1])
+    if mesh.n_cells > _MOST_OUTLINED_CELLS and "array" in style:
+        style |= {"edgecolors": "none", "antialiaseds": False, "rasterized": True}
+    else:
+        style |= {"edgecolors": "0.15", "linewidths": min(0.6, 9 / np.sqrt(mesh.n_cells))}
+    cells = ax.add_collection(PolyCollection(polygons, **style), autolim=False)
+    ax.update_datalim([corners.min(axis=0), corners.max(axis=0)])
+    ax.margins(0.02)
+    ax.set_aspect("equal")
+    return ax, cells
+
+
+def plot_mesh(mesh: Mesh, ax: Any, path: FilePath | None) -> Any:
+    ax, _ = _draw_cells(mesh, mesh.points, ax, path, facecolors="0.93")
+    from matplotlib.collections import LineCollection
+
+    lines = [
+        ax.add_collection(LineCollection(mesh.points[edges], colors=f"C{i % 10}", linewidths=2))  # type: ignore[arg-type]
+        for i, edges in enumerate(mesh.boundaries.values())
+    ]
+    if lines:
+        legend = ax.legend(lines, ["name"] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        # Set afterwards, since matplotlib drops a label that begins with _ and reads $…$ as mathematics.
+        for text, name in zip(legend.get_texts(), mesh.boundaries, strict=True):
+            text.set(text=name, parse_math=False, usetex=False)
+    save(ax.figure, path)
+    return ax
+
+
+def plot_field(
+    mesh: Mesh,
+    values: Floats,
+    on_points: bool,
+    label: str,
+    displacement: Floats,
+    deformed: bool | float,
+    ax: Any,
+    path: FilePath | None,
+) -> Any:
+    """Each cell has one colour: for a field on points, the mean over its vertices."""
+    limits, titles = None, []
+    peak_point = np.abs(values).argmax() if label.startswith("nodal_") else None
+    if peak_point is not None:
+        titles.append("peak {:.4g} at ({:.4g}, {:.4g})".format(values[peak_point], *mesh.points[peak_point]))
+    if on_points:
+        at_corners = values[mesh.connectivity]
+        limits = at_corners.min(), at_corners.max()
+        values = np.add.reduceat(at_corners, mesh.offsets[:-1]) / np.diff(mesh.offsets)
+    if isinstance(deformed, bool | np.bool_):
+        largest = np.hypot(*displacement.T).max()
+        factor = 0.08 * np.ptp(layout_of(mesh).cells.points, axis=0).max() / largest if deformed and largest else 0.0
+    else:
+        factor = checked_number("deformed", deformed)
+    points = mesh.points + factor * displacement
+    ax, cells = _draw_cells(mesh, points, ax, path, array=values, clim=limits)
+    ax.figure.colorbar(cells, ax=ax).set_label(label, parse_math=False)
+    if peak_point is not None:
+        ax.plot(*points[peak_point], "o", color="red", fillstyle="none", clip_on=False)
+    if factor:
+        titles.append(f"displacement × {factor:.3g}")
+    if titles:
+        ax.set_title("; ".join(titles), fontsize="medium")
+    save(ax.figure, path)
+    return ax

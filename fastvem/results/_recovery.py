@@ -1,0 +1,205 @@
+"""Patch recovery: a linear least-squares fit to the cell stresses round each point."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._types import Flags, Floats, Ints
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._layout import Layout
+from fastvem.mesh._topology import Cells, Stars
+from fastvem.runtime._arrays import row_of_entries, take_rows
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._threads import in_parallel
+
+SAME_STIFFNESS = 1.25  # a greater ratio of stiffness factors is an interface
+_WIDEST_STAR = 64  # the hub of a fan would put all its cells into every patch
+_FARTHEST = 50  # squared standard deviations of the patch over which a slope is trusted
+
+
+class _Body(NamedTuple):
+    cells: Cells
+    stars: Stars
+    centroids: Floats
+    material: Ints
+    factors: Floats
+
+
+class Recovered(NamedTuple):
+    at_corners: Floats  # (corners, components). Unlike cells that meet at a point each have their own value there
+    thin_cells: Ints  # those with a corner whose patch is too thin for a fit
+    from_own_slopes: Floats  # (corners of the thin cells, components): that part of their values
+
+
+@step
+def _alike(body: _Body, a: int, b: int) -> bool:
+    softer, stiffer = min(body.factors[a], body.factors[b]), max(body.factors[a], body.factors[b])
+    return body.material[a] == body.material[b] and stiffer < SAME_STIFFNESS * softer
+
+
+@kernel
+def _mark_thick_cells(body: _Body, on_boundary: Flags, is_thick: Flags) -> None:
+    """A cell is in a layer more than one cell thick if alike cells surround one of its points."""
+    stars = body.stars
+    for point in range(len(on_boundary)):
+        first, last = stars.offsets[point], stars.offsets[point + 1]
+        is_surrounded = last - first > 2 and not on_boundary[point]
+        for entry in range(first + 1, last):
+            is_surrounded = is_surrounded and _alike(body, stars.cells[first], stars.cells[entry])
+        for entry in range(first, last):
+            is_thick[stars.cells[entry]] |= is_surrounded
+
+
+@step
+def _collect(body: _Body, point: int, lead: int, seen: Ints, patch: Ints) -> int:
+    """Two rings of cells round a point that are like the one at star entry `lead`; returns their count."""
+    cells, stars = body.cells, body.stars
+    model, count = stars.cells[lead], 0
+    for entry in range(lead, stars.offsets[point + 1]):
+        cell = stars.cells[entry]
+        if not _alike(body, model, cell):
+            continue
+        if seen[cell] != lead + 1:
+            seen[cell], patch[count], count = lead + 1, cell, count + 1
+        for corner in range(cells.offsets[cell], cells.offsets[cell + 1]):
+            first, last = stars.offsets[cells.connectivity[corner]], stars.offsets[cells.connectivity[corner] + 1]
+            for other in range(first, last if last - first <= _WIDEST_STAR else first):
+                near = stars.cells[other]
+                if seen[near] != lead + 1 and _alike(body, model, near):
+                    seen[near], patch[count], count = lead + 1, near, count + 1
+    return count
+
+
+@step
+def _weigh(x: float, y: float, patch: Ints, count: int, centroids: Floats, weights: Floats) -> None:
+    """Weights that sum to 1. The outer ring only steadies the fit: with equal weights it would flatten the peaks."""
+    mean_square = total = 0.0
+    for i in range(count):
+        weights[i] = (centroids[patch[i], 0] - x) ** 2 + (centroids[patch[i], 1] - y) ** 2
+        mean_square += weights[i] / count
+    for i in range(count):
+        weights[i] = 1 / (0.1 + weights[i] / mean_square) ** 3
+        total += weights[i]
+    for i in range(count):
+        weights[i] /= total
+
+
+@step
+def _moments(
+    x: float, y: float, patch: Ints, count: int, centroids: Floats, weights: Floats
+) -> tuple[float, float, float, float, float]:
+    """The mean of the centroids as seen from (x, y), and their covariance xx, xy, yy."""
+    mean_x = mean_y = xx = xy = yy = 0.0
+    for i in range(count):
+        mean_x += weights[i] * (centroids[patch[i], 0] - x)
+        mean_y += weights[i] * (centroids[patch[i], 1] - y)
+    for i in range(count):
+        dx, dy = centroids[patch[i], 0] - x - mean_x, centroids[patch[i], 1] - y - mean_y
+        xx, xy, yy = xx + weights[i] * dx * dx, xy + weights[i] * dx * dy, yy + weights[i] * dy * dy
+    return mean_x, mean_y, xx, xy, yy
+
+
+@step
+def _solve_on_sound_axes(
+    xx: float, xy: float, yy: float, to_x: float, to_y: float, is_single_file: bool
+) -> tuple[float, float, float, float]:
+    """The covariance's pseudo-inverse times `to`, on the principal axes along which a slope can be trusted.
+
+    Also returns the part of `to` on the other axes.
+    """
+    angle = math.atan2(2 * xy, xx - yy) / 2
+    c, s = math.cos(angle), math.sin(angle)
+    lever_x = lever_y = rest_x = rest_y = 0.0
+    for is_across in (False, True):
+        variance, distance = c * c * xx + 2 * c * s * xy + s * s * yy, c * to_x + s * to_y
+        is_sound = variance > 1e-14 * (xx + yy) and distance * distance < _FARTHEST * variance
+        if is_sound and not (is_across and is_single_file):
+            lever_x, lever_y = lever_x + c * distance / variance, lever_y + s * distance / variance
+        else:
+            rest_x, rest_y = rest_x + c * distance, rest_y + s * distance
+        c, s = -s, c
+    return lever_x, lever_y, rest_x, rest_y
+
+
+@step
+def _is_single_file(cells: Cells, patch: Ints, count: int, is_thick: Flags) -> bool:
+    """Such centroids may spread across a curved strip, but all lie on its middle. Those of triangles do not."""
+    for i in range(count):
+        if is_thick[patch[i]] or cells.offsets[patch[i] + 1] - cells.offsets[patch[i]] == 3:
+            return False
+    return True
+
+
+@kernel
+def _recover(
+    start: int,
+    stop: int,
+    body: _Body,
+    is_thick: Flags,
+    stress: Floats,
+    seen: Ints,
+    patch: Ints,
+    weights: Floats,
+    at_corners: Floats,
+    unreached: Floats,
+) -> None:
+    """`unreached` gets the part of the way from a patch's mean to its point that the fit does not cover."""
+    cells, stars, centroids = body.cells, body.stars, body.centroids
+    for point in range(start, stop):
+        x, y = cells.points[point, 0], cells.points[point, 1]
+        for lead in range(stars.offsets[point], stars.offsets[point + 1]):
+            fitted = at_corners[cells.offsets[stars.cells[lead]] + stars.places[lead]]
+            if not math.isnan(fitted[0]):
+                continue
+            count = _collect(body, point, lead, seen, patch)
+            _weigh(x, y, patch, count, centroids, weights)
+            mean_x, mean_y, xx, xy, yy = _moments(x, y, patch, count, centroids, weights)
+            is_single_file = _is_single_file(cells, patch, count, is_thick)
+            lever_x, lever_y, rest_x, rest_y = _solve_on_sound_axes(xx, xy, yy, -mean_x, -mean_y, is_single_file)
+            for k in range(len(fitted)):
+                fitted[k] = 0.0
+            for i in range(count):
+                dx, dy = centroids[patch[i], 0] - x - mean_x, centroids[patch[i], 1] - y - mean_y
+                for k in range(len(fitted)):
+                    fitted[k] += (1 + lever_x * dx + lever_y * dy) * weights[i] * stress[patch[i], k]
+            for entry in range(lead, stars.offsets[point + 1]):
+                if _alike(body, stars.cells[lead], stars.cells[entry]):
+                    corner = cells.offsets[stars.cells[entry]] + stars.places[entry]
+                    for k in range(len(fitted)):
+                        at_corners[corner, k] = fitted[k]
+                    if rest_x or rest_y:  # pages that are never written take no memory
+                        unreached[corner, 0], unreached[corner, 1] = rest_x, rest_y
+
+
+def recover(
+    layout: Layout, materials: CellMaterials, stress: Floats, own_slopes: Callable[[Ints], Floats]
+) -> Recovered:
+    """`own_slopes` gives the gradient (k, components, 2) of the stress inside the cells that it is asked for."""
+    cells, n_cells = layout.cells, len(stress)
+    body = _Body(cells, layout.stars, layout.centroids, materials.index, materials.factors)
+    on_boundary, is_thick = np.zeros(len(cells.points), bool), np.zeros(n_cells, bool)
+    on_boundary[layout.boundary[0]] = True
+    _mark_thick_cells(body, on_boundary, is_thick)
+    at_corners = np.full((len(cells.connectivity), stress.shape[1]), np.nan)
+    unreached = np.zeros((len(cells.connectivity), 2))
+
+    def task(start: int, stop: int) -> None:
+        scratch = np.zeros(n_cells, np.int64), np.empty(n_cells, np.uint32), np.empty(n_cells)
+        _recover(start, stop, body, is_thick, stress, *scratch, at_corners, unreached)
+
+    in_parallel(task, len(cells.points))
+    thin_cells = np.unique(np.searchsorted(cells.offsets, np.flatnonzero(unreached) // 2, side="right") - 1)
+    if not len(thin_cells):
+        return Recovered(at_corners, thin_cells, at_corners[:0])
+    offsets, corners = take_rows(cells.offsets, thin_cells)
+    from_own_slopes = np.einsum("kij,kj->ki", own_slopes(thin_cells)[row_of_entries(offsets)], unreached[corners])
+    # Corners that shared a fit have the same way left to go, and share the mean of their slopes.
+    fits = np.column_stack([cells.connectivity[corners], unreached[corners]])
+    _, fit, counts = np.unique(fits, axis=0, return_inverse=True, return_counts=True)
+    sums = np.zeros((len(counts), stress.shape[1]))
+    np.add.at(sums, fit.ravel(), from_own_slopes)
+    from_own_slopes = (sums / counts[:, None])[fit.ravel()]
+    at_corners[corners] += from_own_slopes
+    return Recovered(at_corners, thin_cells, from_own_slopes)

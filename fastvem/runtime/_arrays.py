@@ -1,0 +1,106 @@
+"""Ragged arrays and sorting."""
+
+import numpy as np
+
+from fastvem._types import Array, Flags, Ints
+from fastvem.runtime._jit import step
+
+
+def offsets_of(counts: Ints | Flags) -> Ints:
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The ranges start, …, start + count − 1, joined."""
+    offsets = offsets_of(counts)
+    return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def take_rows(offsets: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """The offsets of some rows of a ragged array, and the positions of their entries."""
+    counts = offsets[rows + 1] - offsets[rows]
+    return offsets_of(counts), ranges(offsets[rows], counts)
+
+
+def row_of_entries(offsets: Ints) -> Ints:
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def following(offsets: Ints) -> Ints:
+    """The position of the next entry round each row. No row may be empty."""
+    after = np.arange(1, offsets[-1] + 1)
+    after[offsets[1:] - 1] = offsets[:-1]
+    return after
+
+
+def unknowns_of(points: Ints) -> Ints:
+    """The indices of each point's u and v, in turn."""
+    return (2 * points[:, None] + np.arange(2)).ravel()
+
+
+def stable_order(keys: Ints) -> Ints:
+    """Stable argsort of non-negative keys that leave room in 63 bits for an index.
+
+    NumPy sorts plain integers several times faster than it argsorts them.
+    """
+    bits = len(keys).bit_length()
+    packed = keys.astype(np.int64)
+    packed <<= bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@step
+def sort_range(values: Ints, start: int, stop: int) -> None:
+    """Shell sort: insertion sort on the usual short rows, and not quadratic on long ones."""
+    gap = 1
+    while gap * 27 < stop - start:
+        gap = 3 * gap + 1
+    while gap > 0:
+        for i in range(start + gap, stop):
+            value = values[i]
+            j = i
+            while j >= start + gap and values[j - gap] > value:
+                values[j] = values[j - gap]
+                j -= gap
+            values[j] = value
+        gap //= 3
+
+
+@step
+def find_root(parent: Ints, item: int) -> int:
+    """The representative of an item's set in a union-find forest."""
+    while parent[item] != item:
+        parent[item] = parent[parent[item]]
+        item = parent[item]
+    return item
+
+
+@step
+def unite(parent: Ints, first: int, second: int) -> None:
+    """Join two sets. The lowest member represents a set."""
+    a, b = find_root(parent, first), find_root(parent, second)
+    parent[max(a, b)] = min(a, b)
+
+
+@step
+def number_sets(parent: Ints) -> int:
+    """Replace a forest made by `unite` with set numbers 0, 1, …; returns their count."""
+    count = 0
+    for item in range(len(parent)):
+        if parent[item] == item:
+            parent[item] = count
+            count += 1
+        else:
+            parent[item] = parent[parent[item]]
+    return count

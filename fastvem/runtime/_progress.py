@@ -1,0 +1,42 @@
+"""Progress on a terminal, and the time of each phase."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from fastvem.runtime._launcher import launched_rank
+
+_QUIET_SECONDS = 0.5
+
+
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty() and launched_rank() == 0
+
+
+def notice(message: str) -> None:
+    if _on_terminal():
+        print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, *, at_once: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the fraction done. The bar is wiped at the end."""
+    if not _on_terminal():
+        yield lambda fraction: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}% |{bar:30}| {elapsed}"
+    delay = 0 if at_once else _QUIET_SECONDS
+    with tqdm(total=1.0, desc=label, bar_format=layout, leave=False, delay=delay, miniters=0) as bar:
+        yield lambda fraction: bar.update(min(max(fraction, 0.0), 1.0) - bar.n)
+
+
+@contextmanager
+def timed(timings: dict[str, float], phase: str) -> Iterator[None]:
+    began = time.perf_counter()
+    try:
+        yield
+    finally:
+        timings[phase] = timings.get(phase, 0.0) + time.perf_counter() - began

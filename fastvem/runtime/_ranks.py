@@ -1,0 +1,90 @@
+"""MPI ranks that fail together, and never wait for one that has failed."""
+
+import functools
+import importlib
+import importlib.util
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fastvem._errors import FastVEMError, SolverError
+from fastvem.runtime._launcher import launched_ranks
+
+_PATIENCE_SECONDS = 5
+
+
+@functools.cache
+def petsc() -> Any:
+    try:
+        # This wheel's petsc4py finds its MPI library only after the wheel's own package is imported.
+        if importlib.util.find_spec("dolfinx_solver"):
+            importlib.import_module("dolfinx_solver")
+        importlib.import_module("mpi4py.MPI")
+        return importlib.import_module("petsc4py.PETSc")
+    except (ImportError, RuntimeError) as error:
+        raise SolverError(
+            f'solver "petsc" needs petsc4py and mpi4py ({" ".join(str(error).split()):.120}): '
+            "install fastvem with its extra 'petsc', or pip install mpi4py petsc4py"
+        ) from None
+
+
+@functools.cache
+def world() -> Any:
+    """Our own copy of the world communicator, which also sends objects of over 2 GB."""
+    petsc()
+    from mpi4py import MPI
+    from mpi4py.util.pkl5 import Intracomm
+
+    if MPI.COMM_WORLD.size == 1 < launched_ranks():
+        raise SolverError(
+            "this mpiexec belongs to another MPI library than mpi4py's, so the ranks cannot reach each other"
+        )
+    if MPI.COMM_WORLD.size > 1:
+        report = sys.excepthook
+
+        def end_all_ranks(*failure: Any) -> None:
+            if getattr(failure[1], "on_all_ranks", False):
+                if MPI.COMM_WORLD.rank == 0:
+                    report(*failure)
+                return
+            report(*failure)
+            sys.stderr.flush()
+            MPI.COMM_WORLD.Abort(1)
+
+        sys.excepthook = end_all_ranks
+    return Intracomm(MPI.COMM_WORLD.Dup())
+
+
+def _explained(error: Exception) -> FastVEMError:
+    if isinstance(error, FastVEMError):
+        return error
+    last_line = str(error).strip().rpartition("\n")[2]
+    return SolverError(f"rank {world().rank} failed with {type(error).__name__}: {' '.join(last_line.split())}")
+
+
+@contextmanager
+def together(*, communicates: bool = False) -> Iterator[None]:
+    """If the block fails on any rank, every rank raises the same error after it.
+
+    In a block that communicates, the others may be waiting for the rank that failed. If they do
+    not arrive, that rank reports and ends them all.
+    """
+    ranks, failure = world(), None
+    try:
+        yield
+    except Exception as error:
+        failure = _explained(error)
+    arrived, deadline = ranks.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
+    while failure and communicates and not arrived.Test():
+        if time.monotonic() > deadline:
+            print(f"fastvem: error: {failure}", file=sys.stderr, flush=True)
+            time.sleep(0.2)  # or the launcher may drop the message
+            ranks.Abort(2)
+        time.sleep(0.01)
+    arrived.Wait()
+    first = next(filter(None, ranks.allgather(failure)), None)
+    if first is not None:
+        first.on_all_ranks = True
+        raise first

@@ -1,0 +1,161 @@
+import importlib.util
+import json
+import os
+import shutil
+import sys
+
+import pytest
+from helpers import ROOT, python, read_with_vtk, relative
+
+import fastvem as fv
+
+REQUIRED = bool(os.environ.get("FASTVEM_REQUIRE_MPI"))
+MPIEXEC = shutil.which("mpiexec", path=os.path.dirname(sys.executable)) or shutil.which("mpiexec")
+if not (MPIEXEC and importlib.util.find_spec("petsc4py")) and not REQUIRED:
+    pytest.skip("needs mpiexec and petsc4py: tox -e mpi", allow_module_level=True)
+
+HAS_MUMPS = "from fastvem.runtime._ranks import petsc; print(petsc().Sys.hasExternalPackage('mumps'))"
+CASE = """
+plane = "strain"
+solver = "petsc"
+thickness = 0.5
+body_force = [0, -1]
+temperature = 20
+domain = { cells = 1500, add = [{ rectangle = [0, 0, 3, 1] }], subtract = [{ circle = [2, 0.5, 0.2], name = "hole" }] }
+regions = { a = { box = [0, 0, 1, 1] }, b = { box = [1, 0, 3, 1] } }
+material.a = { E = 100, nu = 0.3, expansion = 1e-3 }
+material.b = { E1 = 900, E2 = 200, E3 = 200, nu12 = 0.2, nu13 = 0.2, nu23 = 0.3, G12 = 9, angle = 20, expansion = 2e-3 }
+fix = [{ where = "left", ux = 0.01 }]
+roller = [{ where = "hole" }]
+foundation = [{ where = "bottom", normal = 30, tangential = 5 }]
+traction = [{ where = "right", value = [1, 2] }]
+pressure = [{ where = "top", value = 1 }]
+point_load = [{ where = { near = [1.5, 0.5] }, value = [1, 0] }]
+"""
+SCRIPT = """
+from helpers import *
+from fastvem.runtime._ranks import world
+problem = hanging(fv.meshing.nonconvex(SQUARE, 20, 20), formulation="locking-free")
+problem.scale_stiffness(1 + problem.mesh.centroids[:, 0])
+problem.load_case("a")
+problem.load_case("b").pressure("top", 2)
+"""
+
+
+def on_ranks(count, *arguments, **environment):
+    environment = {
+        "UCX_TLS": "self,sm",
+        "HYDRA_IFACE": "lo",
+        "OMP_NUM_THREADS": "1",
+        "MPIEXEC_TIMEOUT": "200",
+        "OMPI_MCA_orte_execute_quiet": "1",  # or Open MPI adds its own lines to an error
+    } | environment
+    return python(*arguments, launcher=[MPIEXEC, "-n", str(count)], cwd=ROOT / "tests", **environment)
+
+
+def solve(folder, count, text=CASE, output="out.pvtu", **environment):
+    (folder / "case.toml").write_text(text)
+    return on_ranks(
+        count, "-m", "fastvem", "solve", folder / "case.toml", "--json", "-o", folder / output, **environment
+    )
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serial")
+    summary = json.loads(solve(folder, 1, CASE.replace("petsc", "scipy"), "out.npz").stdout)
+    return summary, fv.read_mesh(folder / "out.npz")
+
+
+@pytest.mark.parametrize(
+    ("count", "options"),
+    [(1, ""), (2, ""), (3, ""), (2, "-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps")],
+)
+def test_the_command_gives_the_answer_of_one_process(tmp_path, serial, count, options):
+    if options and not REQUIRED and python("-c", HAS_MUMPS).stdout == "False\n":
+        pytest.skip("this PETSc is built without MUMPS")
+    finished = solve(tmp_path, count, PETSC_OPTIONS=options)
+    assert (finished.returncode, finished.stderr) == (0, "")
+    summary, read = json.loads(finished.stdout), fv.read_mesh(tmp_path / "out.pvtu")
+    assert summary["statistics"]["ranks"] == len(list(tmp_path.glob("out_*.vtu"))) == count
+    assert (summary["statistics"]["iterations"] == 1) == bool(options)
+    assert summary["strain_energy"] == pytest.approx(serial[0]["strain_energy"], rel=1e-8)
+    for name in ("displacement", "reactions"):
+        assert relative(read.point_data[name], serial[1].point_data[name]) < 1e-8
+    assert relative(read.cell_data["stress"], serial[1].cell_data["stress"]) < 1e-8
+    assert set(read.boundaries) == set(serial[1].boundaries)
+    assert read_with_vtk(tmp_path / "out.pvtu").GetNumberOfCells() == 1500
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_script_gets_the_whole_solution_on_every_rank(count):
+    script = (
+        SCRIPT
+        + """
+found, expected = problem.solve_cases("petsc"), problem.solve_cases("scipy")
+tiny = hanging(fv.meshing.quads(SQUARE, 2, 1))
+rough = hanging(fv.meshing.voronoi(SQUARE, 2000))
+rough.scale_stiffness(10 ** np.random.default_rng(0).uniform(0, 4, 2000))
+pairs = [(found[name], expected[name]) for name in "ab"] + [(p.solve("petsc"), p.solve("scipy")) for p in (tiny, rough)]
+worst = world().allgather(max(relative(a.displacement, b.displacement) for a, b in pairs))
+if world().rank == 0:
+    print(len(worst), max(worst) < 1e-8)
+"""
+    )
+    finished = on_ranks(count, "-c", script)
+    assert finished.stdout == f"{count} True\n", finished.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (CASE.replace("petsc", "auto"), "", "started on 2 MPI ranks"),
+        (CASE.replace('"left"', '"lfet"'), "", "did you mean 'left'"),
+        (CASE, "-ksp_max_it 2", "did not converge"),
+        (CASE, "-ksp_type preonly -pc_type jacobi", "unsolved"),
+        (CASE, "-pc_type nonsense", "nonsense"),
+    ],
+    ids=["solver", "name", "iterations", "no solve", "option"],
+)
+def test_an_error_ends_all_ranks_with_one_line(tmp_path, text, options, message):
+    finished = solve(tmp_path, 2, text, PETSC_OPTIONS=options)
+    assert (finished.returncode, finished.stdout, finished.stderr.count("\n")) == (2, "", 1)
+    assert message in finished.stderr
+
+
+def test_a_piece_that_cannot_be_written_leaves_none(tmp_path):
+    (tmp_path / "out_1.vtu").mkdir()
+    finished = solve(tmp_path, 2)
+    assert (finished.returncode, finished.stderr.count("cannot write")) == (2, 1)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["case.toml", "out_1.vtu"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("problem.body_force((1, 0))", "rank 1 has another model"),
+        ("import fastvem.assembly._assembler as a; a.compress = None", "rank 1 failed with TypeError"),
+        ("import fastvem.solvers._petsc as p; p._owned_rows = None", "rank 1 failed with TypeError"),
+        ("raise KeyError('only here')", "only here"),
+    ],
+)
+def test_a_failure_on_one_rank_never_hangs(fault, message):
+    finished = on_ranks(2, "-c", f"{SCRIPT}\nif world().rank == 1:\n    {fault}\nproblem.solve_cases('petsc')")
+    assert finished.returncode != 0
+    assert finished.stderr.count(message) == 1
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_stiff_platen_is_solved_accurately_or_warned_of_once(count):
+    script = """
+from solvers.test_rigid_motion import *
+from fastvem.runtime._ranks import world
+found, stress = pressed_pad(1e9).solve("petsc"), -3.7 * 0.013 / 0.75
+errors = relative(found.stress, [0, stress, 0]), relative(found.reaction("top").force, [0, 0.74 * stress])
+pressed_pad(1e12).solve("petsc")
+if world().rank == 0:
+    print(max(errors) < 1e-4)
+"""
+    finished = on_ranks(count, "-c", script)
+    assert finished.stdout == "True\n", finished.stderr
+    assert finished.stderr.count("uncertain by about") == 1
