@@ -36,7 +36,8 @@ def _fastest(action: Callable[[], Any]) -> float:
 
 def run(job: dict[str, Any], path: str) -> Result:
     problem = speed_problem(fv.Mesh.from_offsets(**load_arrays(path)))
-    plan, matrix = problem._plan, problem._system({}).matrix
+    model = problem._discretised([])
+    plan, matrix = model.plan, problem._assembler.matrix(model.materials.factors, model.supports.springs, {})
     whole = plan.elements.degrees != SPLIT
     flops = kernel_flops(np.diff(plan.cells.offsets)[whole], plan.elements.degrees[whole].astype(float)).sum()
     x, y, sums = (

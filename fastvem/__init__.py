@@ -1,4 +1,17 @@
-"""Plane elasticity on polygon meshes by the stabilization-free virtual element method."""
+"""Plane elasticity on polygon meshes by the stabilization-free virtual element method.
+
+Make a mesh with `meshing` or `read_mesh`, state supports and loads on a `Problem`, and solve it:
+
+>>> import fastvem as fv
+>>> from fastvem.meshing import Circle, Rectangle, voronoi
+>>> mesh = voronoi(Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4), 500)
+>>> problem = fv.Problem(mesh, fv.Isotropic(E=200e3, nu=0.3), plane="stress")
+>>> problem.fix("left")
+>>> problem.traction("right", (100, 0))
+>>> solution = problem.solve()
+>>> round(solution.reaction("left").fx)
+-200
+"""
 
 import importlib as _importlib
 import typing as _typing

@@ -38,6 +38,11 @@ def warn(message: str) -> None:
     warnings.warn(message, FastVEMWarning, stacklevel=level)
 
 
+def counted(count: int, noun: str) -> str:
+    """'1 load' or '1,200 loads'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def listed(noun: str, items: Any, most: int = 5) -> str:
     """'cell 3', 'cells 3, 8' or 'cells 3, 8, … (40 in all)'."""
     shown = ", ".join(str(item) for item in items[:most])

@@ -1,5 +1,7 @@
 """Linear elastic materials, and their laws in plane stress and plane strain."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -44,7 +46,14 @@ def _is_positive_definite(matrix: Floats) -> bool:
 
 @dataclass(frozen=True)
 class Isotropic:
-    """Young's modulus and Poisson's ratio, with the coefficient of thermal `expansion` if needed."""
+    """Young's modulus and Poisson's ratio, the same in every direction.
+
+    Modes need the `density`, and a temperature change needs the coefficient of thermal `expansion`.
+
+    >>> import fastvem as fv
+    >>> fv.Isotropic(200e3, 0.3, density=7.85e-9)
+    Isotropic(E=200000.0, nu=0.3, density=7.85e-09, expansion=None)
+    """
 
     E: float
     nu: float

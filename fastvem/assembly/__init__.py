@@ -1,1 +1,1 @@
-"""From element triplets to a constrained sparse system: matrix, loads and supports."""
+"""The numbering of unknowns, and the discrete model on it: matrix, loads and supports."""

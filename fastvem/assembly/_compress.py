@@ -1,7 +1,8 @@
 """Compresses the cells' triplets to sparse rows.
 
-Each row gathers its own triplets, from the cells round its point in rising order. So threads need
-no locks, and the sums are the same to the last bit on any number of them.
+Each row gathers its own triplets, from the cells round its node in rising order. So threads need
+no locks, and the sums are the same to the last bit on any number of them. `cells` lists each
+cell's nodes, in the order of its triplets.
 """
 
 from typing import NamedTuple

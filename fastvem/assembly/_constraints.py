@@ -15,19 +15,24 @@ _PARALLEL = 1e-6  # directions within this angle are one direction
 
 
 class Holds(NamedTuple):
-    """Rows of direction · u(point) = value, with unit directions."""
+    """Rows of direction · u(node) = value, with unit directions."""
 
-    points: Ints
+    nodes: Ints
     directions: Floats
     values: Floats
 
 
 class Constraints(NamedTuple):
-    """u = values + free · (anything), at distinct points in rising order."""
+    """u = values + free · (anything), at distinct nodes in rising order."""
 
-    points: Ints
+    nodes: Ints
     free: Floats  # (k, 2, 2): the projector on the directions that are not held
     values: Floats  # (k, 2)
+
+    @property
+    def held_count(self) -> int:
+        """Of unknowns."""
+        return round(np.trace(np.eye(2) - self.free, axis1=1, axis2=2).sum())
 
 
 def joined(holds: list[Holds]) -> Holds:
@@ -40,13 +45,13 @@ def outer(directions: Floats) -> Floats:
 
 
 def resolve(holds: Holds, names: Ints) -> Constraints:
-    """Combine the holds on each point, and refuse those that contradict each other."""
-    points, first, slot = np.unique(holds.points, return_index=True, return_inverse=True)
+    """Combine the holds on each node, and refuse those that contradict each other."""
+    nodes, first, slot = np.unique(holds.nodes, return_index=True, return_inverse=True)
     leading = holds.directions[first]
     across = np.column_stack([-leading[:, 1], leading[:, 0]])
     sines = (holds.directions * across[slot]).sum(axis=1)
     order = np.lexsort((-np.abs(sines), slot))
-    second = order[np.searchsorted(slot[order], np.arange(len(points)))]
+    second = order[np.searchsorted(slot[order], np.arange(len(nodes)))]
     both = np.abs(sines[second]) > _PARALLEL
 
     values = leading * holds.values[first, None]
@@ -59,30 +64,30 @@ def resolve(holds: Holds, names: Ints) -> Constraints:
         x, y = holds.directions[clashes[0]]
         what = "ux" if x == 1 else "uy" if y == 1 else f"the displacement along ({x:.3g}, {y:.3g})"
         raise ModelError(
-            f"conflicting supports at {listed('point', np.unique(names[holds.points[clashes]]))}: {what} is "
+            f"conflicting supports at {listed('point', np.unique(names[holds.nodes[clashes]]))}: {what} is "
             f"prescribed as both {achieved[clashes[0]]:.10g} and {holds.values[clashes[0]]:.10g}"
         )
-    return Constraints(points, outer(across) * ~both[:, None, None], values)
+    return Constraints(nodes, outer(across) * ~both[:, None, None], values)
 
 
 class ConstrainedSystem:
     """Turns K in place into P K P + d (I − P), where P projects on the free directions.
 
-    d is each point's own stiffness, which keeps the matrix well scaled.
+    d is each node's own stiffness, which keeps the matrix well scaled.
     """
 
     def __init__(self, matrix: BlockMatrix, constraints: Constraints, springs: Springs) -> None:
         self.matrix, self._constraints, self._springs = matrix, constraints, springs
-        points, free, _ = constraints
+        nodes, free, _ = constraints
         blocks = matrix.blocks.array
-        offsets, entries = take_rows(matrix.indptr, points)
+        offsets, entries = take_rows(matrix.indptr, nodes)
         owners, columns = row_of_entries(offsets), matrix.indices[entries]
 
         self._changed = np.unique(columns).astype(np.int64)
         kept_offsets, kept = take_rows(matrix.indptr, self._changed)
         self._rows_before = BlockMatrix(kept_offsets, matrix.indices[kept], Tiles(blocks[kept]))
 
-        diagonal, mirrored = positions(matrix, points, points), positions(matrix, columns, points[owners])
+        diagonal, mirrored = positions(matrix, nodes, nodes), positions(matrix, columns, nodes[owners])
         own_stiffness = (blocks[diagonal, 0, 0] + blocks[diagonal, 1, 1]) / 2
         blocks[entries] = free[owners] @ blocks[entries]
         blocks[mirrored] = blocks[mirrored] @ free[owners]
@@ -90,13 +95,13 @@ class ConstrainedSystem:
 
     def project(self, vectors: Floats) -> Floats:
         """Remove the held components in place."""
-        points, free, _ = self._constraints
-        vectors[points] = (free @ vectors[points, :, None])[..., 0]
+        nodes, free, _ = self._constraints
+        vectors[nodes] = (free @ vectors[nodes, :, None])[..., 0]
         return vectors
 
     def prescribe(self, displacement: Floats) -> Floats:
         """Put the prescribed values in place."""
-        self.project(displacement)[self._constraints.points] += self._constraints.values
+        self.project(displacement)[self._constraints.nodes] += self._constraints.values
         return displacement
 
     def right_side(self, forces: Floats) -> Floats:
@@ -108,12 +113,12 @@ class ConstrainedSystem:
         """f − K u, with K as it was before the constraints."""
         internal = times_differences(self.matrix, displacement)
         internal[self._changed] = times_differences(self._rows_before, displacement, self._changed)
-        np.add.at(internal, self._springs.edges, self._springs.row_sums_times(displacement))
+        np.add.at(internal, self._springs.nodes, self._springs.row_sums_times(displacement))
         return np.subtract(forces, internal, out=internal)
 
     def take_reactions(self, imbalance: Floats) -> Floats:
-        """The forces of the supports at the held points. What they leave of the imbalance is the residual."""
-        points, free, _ = self._constraints
-        reactions = ((free - np.eye(2)) @ imbalance[points, :, None])[..., 0]
+        """The forces of the supports at the held nodes. What they leave of the imbalance is the residual."""
+        nodes, free, _ = self._constraints
+        reactions = ((free - np.eye(2)) @ imbalance[nodes, :, None])[..., 0]
         self.project(imbalance)
         return reactions

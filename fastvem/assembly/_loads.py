@@ -1,22 +1,19 @@
-"""Nodal forces of distributed loads, per unit thickness."""
+"""Sums the loads of one case into nodal forces."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._types import Floats, Ints
-from fastvem.element._workspace import gauss_rule
-from fastvem.mesh._spans import Spans, positions_on
-from fastvem.mesh._topology import Cells
-from fastvem.runtime._jit import kernel
-
-_NODES, _WEIGHTS = gauss_rule(4)
+from fastvem.assembly._unknowns import EdgeSamples, Unknowns
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._loads import add_cell_forces, add_stress_forces
 
 
 class EdgeForces(NamedTuple):
-    edges: Ints
-    forces: Floats  # (k, 2, 2): on each end
-    unresolved: Floats  # (k,): the mean square of the load beyond its linear part, as a force on the whole edge
+    nodes: Ints  # (k, n): along each edge
+    forces: Floats  # (k, n, 2)
+    unresolved: Floats  # (k,): the mean square of the load that the nodes do not feel, as a force on the whole edge
 
 
 class Loading(NamedTuple):
@@ -32,53 +29,60 @@ class Loading(NamedTuple):
     body_force_spread: Floats | None = None
 
 
-def gauss_points(points: Floats, spans: Spans) -> Floats:
-    """(k, 4, 2)."""
-    return positions_on(points, spans.edges, spans.places(_NODES))
+class LoadSum:
+    """Takes loads one by one. Cells are in the inner numbering, and none is listed twice in a call."""
 
+    def __init__(self, unknowns: Unknowns, materials: CellMaterials) -> None:
+        self.unknowns, self._materials = unknowns, materials
+        self._forces = np.zeros(unknowns.positions.shape)
+        self._edge_loads: list[EdgeForces] = []
+        self._body_forces: Floats | None = None
+        self._body_force_spread: Floats | None = None
+        self._temperature: Floats | None = None
+        self._temperature_spread: Floats | None = None
 
-def edge_forces(spans: Spans, per_edge: Floats) -> EdgeForces:
-    """`per_edge` (k, 4, 2) is the traction at the Gauss points times the whole edge's length."""
-    forces = weighted_shapes(spans) @ per_edge
-    first, second = forces[:, 0], forces[:, 1]
-    of_linear_part = 4 * (first**2 - first * second + second**2).sum(axis=1)
-    of_all = spans.shares * ((per_edge**2).sum(axis=2) @ _WEIGHTS)
-    return EdgeForces(spans.edges, forces, np.where(of_all > (1 + 1e-10) * of_linear_part, of_all - of_linear_part, 0))
+    def add_forces(self, nodes: Ints, forces: Floats) -> None:
+        np.add.at(self._forces, nodes, forces)
 
+    def add_traction(self, samples: EdgeSamples, traction_times_length: Floats) -> None:
+        """(k, g, 2): the traction at the samples, times the length of the whole edge."""
+        load = self._materials.thickness * traction_times_length
+        forces = (samples.shapes * samples.weights[:, None]) @ load
+        of_all = (samples.weights * (load**2).sum(axis=2)).sum(axis=1)
+        felt = self.unknowns.edge_rule.mean_squares(forces)
+        unresolved = np.where(of_all > (1 + 1e-10) * felt, of_all - felt, 0)
+        self._edge_loads.append(EdgeForces(samples.nodes, forces, unresolved))
+        self.add_forces(samples.nodes, forces)
 
-def shapes_at_gauss_points(spans: Spans) -> Floats:
-    """(k, 2, 4): the shape function of each end of the edge."""
-    places = spans.places(_NODES)
-    return np.stack([1 - places, places], axis=1)
+    def add_body_force(self, cells: Ints | slice, per_volume: Floats, spread: Floats | None) -> None:
+        volumes = self._materials.thickness * self.unknowns.layout.areas[cells]
+        self._body_forces = self._added(self._body_forces, cells, per_volume * volumes[:, None])
+        if spread is not None:
+            self._body_force_spread = self._added(self._body_force_spread, cells, spread)
 
+    def add_temperature(self, cells: Ints | slice, change: Floats, spread: Floats | None) -> None:
+        self._temperature = self._added(self._temperature, cells, change)
+        if spread is not None:
+            self._temperature_spread = self._added(self._temperature_spread, cells, spread)
 
-def weighted_shapes(spans: Spans) -> Floats:
-    return shapes_at_gauss_points(spans) * _WEIGHTS * spans.shares[:, None, None]
+    def _added(self, total: Floats | None, cells: Ints | slice, values: Floats) -> Floats:
+        if total is None:
+            total = np.zeros((len(self._materials.index), *values.shape[1:]))
+        total[cells] += values
+        return total
 
-
-@kernel
-def add_cell_forces(forces: Floats, cells: Cells, resultants: Floats) -> None:
-    """The paper's rule: each cell's resultant is shared equally among its vertices."""
-    for cell in range(len(resultants)):
-        share = 1.0 / (cells.offsets[cell + 1] - cells.offsets[cell])
-        for corner in range(cells.offsets[cell], cells.offsets[cell + 1]):
-            forces[cells.connectivity[corner], 0] += share * resultants[cell, 0]
-            forces[cells.connectivity[corner], 1] += share * resultants[cell, 1]
-
-
-@kernel
-def add_stress_forces(forces: Floats, cells: Cells, stress: Floats) -> None:
-    """∫ σ : ε(φ_i) for a stress that is constant in each cell."""
-    points, offsets, connectivity = cells
-    for cell in range(len(stress)):
-        a = connectivity[offsets[cell + 1] - 1]
-        for corner in range(offsets[cell], offsets[cell + 1]):
-            b = connectivity[corner]
-            normal_x, normal_y = (points[b, 1] - points[a, 1]) / 2, (points[a, 0] - points[b, 0]) / 2
-            along_x = stress[cell, 0] * normal_x + stress[cell, 2] * normal_y
-            along_y = stress[cell, 2] * normal_x + stress[cell, 1] * normal_y
-            forces[a, 0] += along_x
-            forces[a, 1] += along_y
-            forces[b, 0] += along_x
-            forces[b, 1] += along_y
-            a = b
+    def total(self) -> Loading:
+        forces, materials, cells = self._forces.copy(), self._materials, self.unknowns.of_cells
+        if self._body_forces is not None:
+            add_cell_forces(forces, cells, self._body_forces)
+        if self._temperature is not None:
+            thermal_stress = materials.stress(materials.thermal_strain(self._temperature))
+            add_stress_forces(forces, cells, materials.thickness * thermal_stress)
+        return Loading(
+            forces,
+            self._temperature,
+            tuple(self._edge_loads),
+            self._body_forces,
+            self._temperature_spread,
+            self._body_force_spread,
+        )

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from fastvem._types import Floats, Ints
+from fastvem.runtime._arrays import unknowns_of
 from fastvem.runtime._jit import kernel
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import Tiles, zero_of
@@ -31,6 +32,19 @@ def as_scipy(matrix: BlockMatrix, n_columns: int | None = None) -> Any:
     return scipy.sparse.bsr_array((matrix.blocks.array, matrix.indices.view(np.int32), indptr), shape=shape)
 
 
+def renumbered(matrix: BlockMatrix, numbers: Ints, n_nodes: int) -> Any:
+    """A scalar CSR array in which node i has the number numbers[i]. The rows of other numbers are empty."""
+    own, size = as_scipy(matrix).tocsr(), 2 * n_nodes
+    dofs = unknowns_of(numbers).astype(own.indices.dtype if size < 2**31 else np.int64)
+    indptr = np.append(own.indptr, own.indptr[-1:])
+    with_empty_row = scipy.sparse.csr_array((own.data, dofs[own.indices], indptr), (len(dofs) + 1, size))
+    sources = np.full(size, len(dofs))
+    sources[dofs] = np.arange(len(dofs))
+    result = with_empty_row[sources]
+    result.sort_indices()
+    return result
+
+
 @kernel
 def _search_rows(start: int, stop: int, indptr: Ints, indices: Ints, rows: Ints, wanted: Ints, found: Ints) -> None:
     for item in range(start, stop):
@@ -38,14 +52,17 @@ def _search_rows(start: int, stop: int, indptr: Ints, indices: Ints, rows: Ints,
         while low < high:
             middle = (low + high) >> 1
             low, high = (middle + 1, high) if indices[middle] < wanted[item] else (low, middle)
-        found[item] = low
+        found[item] = low if low == high and indices[low] == wanted[item] else -1
 
 
 def positions(matrix: BlockMatrix, rows: Ints, columns: Ints) -> Ints:
-    """Where blocks that the pattern holds are stored. Rows must be sorted."""
+    """Where blocks that the pattern holds are stored. The columns of each row must be sorted."""
     found = np.empty(len(rows), np.int64)
     rows, columns = np.array(rows, np.int64), np.array(columns, np.int64)
     in_parallel(_search_rows, len(rows), matrix.indptr, matrix.indices, rows, columns, found)
+    if (found < 0).any():
+        absent = found.argmin()
+        raise LookupError(f"the matrix has no block in row {rows[absent]} and column {columns[absent]}")
     return found
 
 
@@ -54,20 +71,20 @@ def add_blocks(matrix: BlockMatrix, rows: Ints, columns: Ints, blocks: Floats) -
 
 
 @kernel
-def _multiply_differences(start: int, stop: int, matrix: BlockMatrix, points: Ints, x: Tiles, product: Tiles) -> None:
+def _multiply_differences(start: int, stop: int, matrix: BlockMatrix, nodes: Ints, x: Tiles, product: Tiles) -> None:
     for row in range(start, stop):
-        total, own = zero_of(x), x[points[row] if len(points) else row]
+        total, own = zero_of(x), x[nodes[row] if len(nodes) else row]
         for entry in range(matrix.indptr[np.uint64(row)], matrix.indptr[np.uint64(row + 1)]):
             total += matrix.blocks[entry] @ (x[matrix.indices[np.uint64(entry)]] - own)
         product[row] = total
 
 
-def times_differences(matrix: BlockMatrix, x: Floats, points: Ints | None = None) -> Floats:
+def times_differences(matrix: BlockMatrix, x: Floats, nodes: Ints | None = None) -> Floats:
     """Σ_j A_ij (x_j − x_i). It is A x if the rows sum to zero, and loses no digits to a translation.
 
-    `points` says which rows the matrix holds, if not all.
+    `nodes` says which rows the matrix holds, if not all.
     """
     product = np.empty((matrix.n_rows, 2))
-    points = np.empty(0, np.int64) if points is None else points
-    in_parallel(_multiply_differences, matrix.n_rows, matrix, points, Tiles(x[..., None]), Tiles(product[..., None]))
+    nodes = np.empty(0, np.int64) if nodes is None else nodes
+    in_parallel(_multiply_differences, matrix.n_rows, matrix, nodes, Tiles(x[..., None]), Tiles(product[..., None]))
     return product

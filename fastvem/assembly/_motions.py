@@ -10,7 +10,7 @@ import scipy.sparse
 
 from fastvem._errors import ModelError, listed
 from fastvem._types import Floats, Ints
-from fastvem.mesh._layout import Layout
+from fastvem.assembly._unknowns import Unknowns
 
 _FREE = 1e-13  # the square of the least lever arm that holds a part, relative to its size
 _MOST_DENSE_PARTS = 300
@@ -19,42 +19,43 @@ _MOST_DENSE_PARTS = 300
 class FreeMotions:
     """Cells joined by edges form a rigid part with three motions. Supports and shared points restrain them."""
 
-    def __init__(self, layout: Layout, held_points: Ints, held_directions: Floats) -> None:
-        """`held_directions` (k, 2, 2) projects on what is held at each of the points."""
-        self._layout = layout
+    def __init__(self, unknowns: Unknowns, held_nodes: Ints, held_directions: Floats) -> None:
+        """`held_directions` (k, 2, 2) projects on what is held at each of the nodes."""
+        self._unknowns, layout = unknowns, unknowns.layout
         self._count, self._labels = layout.parts
         edges, owners = layout.boundary
-        rim, parts = np.divmod(np.unique(edges[:, 0] * self._count + self._labels[owners]), self._count)
+        starts = unknowns.at_points(layout.point_order[edges[:, 0]])
+        rim, parts = np.divmod(np.unique(starts * self._count + self._labels[owners]), self._count)
         members = np.bincount(parts)
-        positions = layout.cells.points[rim]
+        positions = unknowns.positions[rim]
         self._centres = np.column_stack([np.bincount(parts, column) / members for column in positions.T])
         self._sizes = np.sqrt(np.bincount(parts, ((positions - self._centres[parts]) ** 2).sum(axis=1)) / members)
 
         shared = np.flatnonzero(rim[1:] == rim[:-1])
         self._hinges = rim[shared], parts[shared], parts[shared + 1]
-        restraints = [self._moves(held_points, self._part_of(held_points), held_directions)]
-        restraints.append(self._moves(rim[shared], parts[shared]) - self._moves(rim[shared], parts[shared + 1]))
-        self._basis = _null_space(restraints[0].T @ restraints[0] + restraints[1].T @ restraints[1])
+        at_supports = self._moves(held_nodes, self._part_of(held_nodes), held_directions)
+        hinge_gaps = self._moves(rim[shared], parts[shared]) - self._moves(rim[shared], parts[shared + 1])
+        self._basis = _null_space(at_supports.T @ at_supports + hinge_gaps.T @ hinge_gaps)
 
-    def _part_of(self, points: Ints) -> Ints:
-        stars = self._layout.stars
-        return self._labels[stars.cells[stars.offsets[points]]]
+    def _part_of(self, nodes: Ints) -> Ints:
+        stars = self._unknowns.stars
+        return self._labels[stars.cells[stars.offsets[nodes]]]
 
-    def _moves(self, points: Ints, parts: Ints, directions: Floats | None = None) -> Any:
-        """The sparse map from the parts' motions to the displacements of points."""
-        arms = (self._layout.cells.points[points] - self._centres[parts]) / self._sizes[parts, None]
-        blocks = np.zeros((len(points), 2, 3))
+    def _moves(self, nodes: Ints, parts: Ints, directions: Floats | None = None) -> Any:
+        """The sparse map from the parts' motions to the displacements of nodes."""
+        arms = (self._unknowns.positions[nodes] - self._centres[parts]) / self._sizes[parts, None]
+        blocks = np.zeros((len(nodes), 2, 3))
         blocks[:, 0, 0] = blocks[:, 1, 1] = 1
         blocks[:, 0, 2], blocks[:, 1, 2] = -arms[:, 1], arms[:, 0]
-        arrays = (blocks if directions is None else directions @ blocks, parts, np.arange(len(points) + 1))
-        return scipy.sparse.bsr_array(arrays, shape=(2 * len(points), 3 * self._count)).tocsr()
+        arrays = (blocks if directions is None else directions @ blocks, parts, np.arange(len(nodes) + 1))
+        return scipy.sparse.bsr_array(arrays, shape=(2 * len(nodes), 3 * self._count)).tocsr()
 
     def displacements(self) -> Floats:
         """(unknowns, motions): a basis of the free motions."""
         if self._basis.size and self._count > _MOST_DENSE_PARTS:
             raise ModelError(f"modes of a free body of more than {_MOST_DENSE_PARTS} separate parts are not supported")
-        points = np.arange(len(self._layout.cells.points))
-        return self._moves(points, self._part_of(points)) @ self._basis
+        nodes = np.arange(len(self._unknowns.positions))
+        return self._moves(nodes, self._part_of(nodes)) @ self._basis
 
     def refuse(self) -> None:
         if not self._basis.size:
@@ -64,9 +65,9 @@ class FreeMotions:
         motion = self._named_motions(part, by_part[part])
         if self._count == 1:
             raise ModelError(f"the body is not held: it is free to {motion}; add supports")
-        cells = listed("cell", np.sort(self._layout.cell_order[self._labels == part]))
-        points, first, second = self._hinges
-        joints = np.unique(self._layout.point_order[points[(first == part) | (second == part)]])
+        cells = listed("cell", np.sort(self._unknowns.layout.cell_order[self._labels == part]))
+        nodes, first, second = self._hinges
+        joints = np.unique(self._unknowns.user_numbers[nodes[(first == part) | (second == part)]])
         link = f"is joined to the rest only at {listed('point', joints)}" if len(joints) else "is loose"
         raise ModelError(f"the part with {cells} {link}, and is free to {motion}; add supports or join it")
 

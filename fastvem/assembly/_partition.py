@@ -1,68 +1,89 @@
-"""Divides a model among ranks, along the space-filling curve."""
+"""Divides a discrete model among ranks, along the space-filling curve. One process has a single share."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._loads import Loading
+from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._springs import Springs
-from fastvem.assembly._supports import Supports
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._elements import ElementPlan
-from fastvem.element._stiffness import Moduli
-from fastvem.mesh._topology import Cells, sides_of
+from fastvem.mesh._topology import Cells
+from fastvem.runtime._ranks import share_of_range
 
 
 class Share(NamedTuple):
-    """One rank's cells, with its own numbering of their points, and the rows that it owns."""
+    """Some cells, with all that acts on them, in their own numbering of nodes."""
 
+    nodes_of_cells: Cells
     plan: ElementPlan
     materials: CellMaterials
-    numbers: Ints  # of its points in the whole mesh
     constraints: Constraints
     springs: Springs
-    owned_points: Floats
-    loadings: list[Loading]  # the force on a point is on one rank only
+    loadings: tuple[Loading, ...]  # the force on a node is in one share only
 
 
-def cell_range(n_cells: int, rank: int, ranks: int) -> slice:
-    return slice(n_cells * rank // ranks, n_cells * (rank + 1) // ranks)
+class PlacedShare(NamedTuple):
+    """A share, and where it lies in the whole."""
+
+    share: Share
+    numbers: Ints  # of its nodes
+    owned_positions: Floats  # of the nodes whose rows this rank stores
 
 
-def share_of(
-    supports: Supports, plan: ElementPlan, materials: CellMaterials, loadings: list[Loading], rank: int, ranks: int
-) -> Share:
-    layout, held, springs = supports.layout, supports.constraints, supports.springs
-    points, offsets, connectivity = layout.cells
-    own = cell_range(len(offsets) - 1, rank, ranks)
-    corners = connectivity[offsets[own.start] : offsets[own.stop]]
-    used = np.zeros(len(points), bool)
-    used[corners] = True
-    numbers, local = np.flatnonzero(used), np.cumsum(used, dtype=np.int32) - 1
-    cells = Cells(
-        points[numbers], offsets[own.start : own.stop + 1] - offsets[own.start], local[corners].view(np.uint32)
-    )
-
-    # Cells are sorted by their lowest point, so those points also divide the rows.
-    first, last = (
-        int(connectivity[offsets[cell] : offsets[cell + 1]].min()) if cell < len(offsets) - 1 else len(points)
-        for cell in (own.start, own.stop)
-    )
-    first_cells = layout.stars.cells[layout.stars.offsets[numbers]]
-    loaded_here = ((own.start <= first_cells) & (first_cells < own.stop))[:, None]
-
-    here = used[held.points]
-    carrier = sides_of(layout.cells, layout.stars, springs.edges).max(axis=1)
-    carried = (own.start <= carrier) & (carrier < own.stop)
+def undivided(model: DiscreteModel) -> Share:
+    supports = model.supports
     return Share(
-        ElementPlan(cells, Moduli(plan.moduli.table, plan.moduli.of_cell[own]), plan.stabilized, plan.names[own]),
-        replace(materials, index=materials.index[own], factors=materials.factors[own]),
-        numbers,
-        Constraints(local[held.points[here]].astype(np.int64), held.free[here], held.values[here]),
-        Springs(local[springs.edges[carried]].astype(np.int64), *(each[carried] for each in springs[1:])),
-        points[first:last].copy(),
-        [Loading(forces[numbers] * loaded_here, None if heat is None else heat[own]) for forces, heat, *_ in loadings],
+        model.unknowns.of_cells, model.plan, model.materials, supports.constraints, supports.springs, model.loadings
     )
+
+
+def _restricted(cells: Cells, own: slice) -> tuple[Cells, Ints]:
+    """Those cells on just the points that they use, and the former number of each such point."""
+    corners = cells.connectivity[cells.offsets[own.start] : cells.offsets[own.stop]]
+    is_used = np.zeros(len(cells.points), bool)
+    is_used[corners] = True
+    new_numbers = np.cumsum(is_used, dtype=np.int32) - 1
+    offsets = cells.offsets[own.start : own.stop + 1] - cells.offsets[own.start]
+    return Cells(cells.points[is_used], offsets, new_numbers[corners].view(np.uint32)), np.flatnonzero(is_used)
+
+
+def _first_row(cells: Cells, cell: int) -> int:
+    """Cells are sorted by their lowest node, so those nodes also divide the rows."""
+    if cell == len(cells.offsets) - 1:
+        return len(cells.points)
+    return int(cells.connectivity[cells.offsets[cell] : cells.offsets[cell + 1]].min())
+
+
+def share_of(model: DiscreteModel, rank: int, ranks: int) -> PlacedShare:
+    unknowns, held, springs = model.unknowns, model.supports.constraints, model.supports.springs
+    own = share_of_range(model.mesh.n_cells, rank, ranks)
+    nodes_of_cells, numbers = _restricted(unknowns.of_cells, own)
+    polygons = nodes_of_cells if unknowns.order == 1 else _restricted(model.plan.cells, own)[0]
+
+    def are_own(cells: Ints) -> Flags:
+        return (own.start <= cells) & (cells < own.stop)
+
+    is_held_here = np.isin(held.nodes, numbers, kind="table")
+    constraints = Constraints(
+        np.searchsorted(numbers, held.nodes[is_held_here]), held.free[is_held_here], held.values[is_held_here]
+    )
+    is_carried = are_own(unknowns.layout.sides_of(unknowns.user_numbers[springs.ends]).max(axis=1))
+    own_nodes = np.searchsorted(numbers, springs.nodes[is_carried])
+    carried = Springs(
+        own_nodes, springs.stiffness[is_carried], springs.directions[is_carried], springs.reach[is_carried]
+    )
+    is_loaded_here = are_own(unknowns.stars.cells[unknowns.stars.offsets[numbers]])[:, None]
+    loadings = tuple(
+        Loading(each.forces[numbers] * is_loaded_here, None if each.temperature is None else each.temperature[own])
+        for each in model.loadings
+    )
+
+    materials = model.materials.of_cells(own)
+    plan = ElementPlan(polygons, materials.moduli, model.plan.stabilized, model.plan.names[own])
+    rows = slice(_first_row(unknowns.of_cells, own.start), _first_row(unknowns.of_cells, own.stop))
+    share = Share(nodes_of_cells, plan, materials, constraints, carried, loadings)
+    return PlacedShare(share, numbers, unknowns.positions[rows].copy())

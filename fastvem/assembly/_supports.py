@@ -9,59 +9,64 @@ from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Constraints, Holds, joined, outer, resolve
 from fastvem.assembly._motions import FreeMotions
 from fastvem.assembly._springs import Springs, joined_springs
-from fastvem.mesh._layout import Layout
+from fastvem.assembly._unknowns import Unknowns
 from fastvem.mesh._normals import Chain
 
 
 @dataclass(frozen=True)
 class Supports:
-    """In the inner numbering. A label may stand several times."""
+    """Each with its label, which may stand several times."""
 
-    layout: Layout
-    fixes: tuple[tuple[str, Holds], ...] = ()
-    rollers: tuple[tuple[str, Ints], ...] = ()
-    foundations: tuple[tuple[str, Springs], ...] = ()
-
-    @cached_property
-    def _holds(self) -> list[tuple[str, Holds]]:
-        holds = list(self.fixes)
-        if self.rollers:
-            # Together, so that two rollers that meet smoothly do not make a corner.
-            counts = [len(edges) for _, edges in self.rollers]
-            chain = Chain(self.layout.cells.points, np.concatenate([edges for _, edges in self.rollers]))
-            directions, cuts = chain.normals(np.repeat(np.arange(len(counts)), counts)), np.cumsum(counts)
-            for (label, edges), own in zip(self.rollers, np.split(directions, cuts), strict=False):
-                known = own.any(axis=2)
-                holds.append((label, Holds(edges[known], own[known], np.zeros(known.sum()))))
-        return holds
+    unknowns: Unknowns
+    holds: tuple[tuple[str, Holds], ...]
+    foundations: tuple[tuple[str, Springs], ...]
 
     @cached_property
     def constraints(self) -> Constraints:
-        return resolve(joined([holds for _, holds in self._holds]), self.layout.point_order)
+        return resolve(joined([holds for _, holds in self.holds]), self.unknowns.user_numbers)
 
     @cached_property
     def springs(self) -> Springs:
-        return joined_springs([springs for _, springs in self.foundations])
+        return joined_springs(self.unknowns, [springs for _, springs in self.foundations])
 
     @cached_property
     def free_motions(self) -> FreeMotions:
-        points = np.concatenate([self.constraints.points, self.springs.edges.ravel()])
-        directions = np.concatenate([np.eye(2) - self.constraints.free, np.repeat(self.springs.directions, 2, axis=0)])
-        return FreeMotions(self.layout, points, directions)
+        held, springs = self.constraints, self.springs
+        nodes = np.concatenate([held.nodes, springs.ends.ravel()])
+        directions = np.concatenate([np.eye(2) - held.free, np.repeat(springs.directions, 2, axis=0)])
+        return FreeMotions(self.unknowns, nodes, directions)
 
     def forces_by_label(self, held_reactions: Floats, displacement: Floats) -> dict[str, list[tuple[Ints, Floats]]]:
-        """The points of each support and its forces on them.
+        """The nodes of each support and its forces on them.
 
         A support takes only the directions that it holds, and shares those that another holds too.
         """
         found: dict[str, list[tuple[Ints, Floats]]] = {}
-        slots = [np.searchsorted(self.constraints.points, holds.points) for _, holds in self._holds]
+        slots = [np.searchsorted(self.constraints.nodes, holds.nodes) for _, holds in self.holds]
         gram = np.zeros((len(held_reactions), 2, 2))
-        for (_, holds), slot in zip(self._holds, slots, strict=True):
+        for (_, holds), slot in zip(self.holds, slots, strict=True):
             np.add.at(gram, slot, outer(holds.directions))
         shares = np.linalg.pinv(gram, 1e-13, hermitian=True) @ held_reactions[..., None]
-        for (label, holds), slot in zip(self._holds, slots, strict=True):
-            found.setdefault(label, []).append((holds.points, (outer(holds.directions) @ shares[slot])[..., 0]))
+        for (label, holds), slot in zip(self.holds, slots, strict=True):
+            found.setdefault(label, []).append((holds.nodes, (outer(holds.directions) @ shares[slot])[..., 0]))
         for label, springs in self.foundations:
-            found.setdefault(label, []).append((springs.edges.ravel(), springs.forces(displacement).reshape(-1, 2)))
+            found.setdefault(label, []).append((springs.nodes.ravel(), springs.forces(displacement).reshape(-1, 2)))
         return found
+
+
+def roller_holds(unknowns: Unknowns, rollers: list[Ints]) -> list[Holds]:
+    """For the edges of each roller. They are taken together, so that two that meet smoothly make no corner."""
+    if not rollers:
+        return []
+    nodes = unknowns.on_edges(np.concatenate(rollers))
+    owners = np.repeat(np.arange(len(rollers)), [len(edges) for edges in rollers])
+    at_ends = Chain(unknowns.positions, nodes[:, [0, -1]]).normals(owners)
+    places = unknowns.edge_rule.node_places[:, None]
+    normals = (1 - places) * at_ends[:, :1] + places * at_ends[:, 1:]
+    has_length = at_ends.any(axis=(1, 2))
+    normals[has_length, 1:-1] /= np.linalg.norm(normals[has_length, 1:-1], axis=2, keepdims=True)
+    holds = []
+    for roller in range(len(rollers)):
+        own = (owners == roller) & has_length
+        holds.append(Holds(nodes[own].ravel(), normals[own].reshape(-1, 2), np.zeros(nodes[own].size)))
+    return holds

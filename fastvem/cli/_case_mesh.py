@@ -16,7 +16,13 @@ from fastvem.mesh._doubts import lie_within
 from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.meshing import Circle, Domain, Ellipse, Polygon, Rectangle, voronoi
 
-MESH_KEYS = ("mesh", "domain", "repair", "edges", "boundaries", "curves", "point_sets", "regions")
+_NAMERS = {
+    "boundaries": Mesh.with_boundaries,
+    "curves": Mesh.with_curves,
+    "point_sets": Mesh.with_point_sets,
+    "regions": Mesh.with_regions,
+}
+MESH_KEYS = ("mesh", "domain", "repair", "edges", *_NAMERS)
 _SHAPES = {"rectangle": (Rectangle, 4), "circle": (Circle, 3), "ellipse": (Ellipse, 4)}
 
 
@@ -117,8 +123,8 @@ def case_mesh(case: Table, folder: Path) -> Mesh:
         mesh = mesh.repaired()
     with at("[edges]"):
         mesh = mesh.with_edges(**case.get("edges", dict, {}))
-    for key in ("boundaries", "curves", "point_sets", "regions"):
+    for key, with_name in _NAMERS.items():
         for name, where in case.get(key, dict, {}).items():
             with at(f"[{key}] {name}"):
-                mesh = getattr(mesh, f"with_{key}")(**{name: selection(where, mesh, key == "regions")})
+                mesh = with_name(mesh, **{name: selection(where, mesh, key == "regions")})
     return mesh

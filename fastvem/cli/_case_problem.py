@@ -1,23 +1,36 @@
 """The Problem of a case file."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from fastvem._errors import ModelError, unknown
 from fastvem._materials import Anisotropic, Isotropic, Material, Orthotropic
 from fastvem.cli._case_mesh import selection
 from fastvem.cli._table import Table, at
 from fastvem.mesh._mesh import Mesh
-from fastvem.model._loads import LoadCase
+from fastvem.model._load_case import LoadCase
 from fastvem.model._problem import Problem
 
-# Key → what it needs besides `where`, and what else it takes.
+
+class _Call(NamedTuple):
+    """A method, with the keys that its table needs besides `where`, and the others that it takes."""
+
+    method: Callable[..., None]
+    needed: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
 _SUPPORTS = {
-    "fix": ((), ("ux", "uy")),
-    "roller": ((), ("normal",)),
-    "foundation": (("normal",), ("tangential", "partial")),
+    "fix": _Call(Problem.fix, optional=("ux", "uy")),
+    "roller": _Call(Problem.roller, optional=("normal",)),
+    "foundation": _Call(Problem.foundation, ("normal",), ("tangential", "partial")),
 }
-_EDGE_AND_POINT_LOADS = {"traction": ("partial",), "pressure": ("partial",), "point_load": ()}
-_CELL_LOADS = ("body_force", "temperature")
+_EDGE_AND_POINT_LOADS = {
+    "traction": _Call(LoadCase.traction, ("value",), ("partial",)),
+    "pressure": _Call(LoadCase.pressure, ("value",), ("partial",)),
+    "point_load": _Call(LoadCase.point_load, ("value",)),
+}
+_CELL_LOADS = {"body_force": LoadCase.body_force, "temperature": LoadCase.temperature}
 _LOAD_KEYS = (*_EDGE_AND_POINT_LOADS, *_CELL_LOADS)
 _MATERIALS = {
     Isotropic: (("E", "nu"), ()),
@@ -58,13 +71,18 @@ def _cell_values(value: Any, mesh: Mesh) -> Any:
     return mesh.cell_data[value] if isinstance(value, str) else value
 
 
-def _add_loads(loads: LoadCase, table: Table, mesh: Mesh) -> None:
-    for key, optional in _EDGE_AND_POINT_LOADS.items():
+def _make_calls(target: LoadCase, calls: dict[str, _Call], table: Table, mesh: Mesh) -> None:
+    for key, call in calls.items():
         for place, entry in table.each(key):
             with at(place):
-                load = Table(entry, "where", "value", *optional)
-                getattr(loads, key)(selection(load["where"], mesh), load["value"], **load.given(*optional))
-    for key in _CELL_LOADS:
+                own = Table(entry, "where", *call.needed, *call.optional)
+                where, arguments = selection(own["where"], mesh), [own[name] for name in call.needed]
+                call.method(target, where, *arguments, **own.given(*call.optional))
+
+
+def _add_loads(loads: LoadCase, table: Table, mesh: Mesh) -> None:
+    _make_calls(loads, _EDGE_AND_POINT_LOADS, table, mesh)
+    for key, add in _CELL_LOADS.items():
         entries = table.each(key)
         if key in table and not any(isinstance(entry, dict) for _, entry in entries):
             entries = [(key, {"value": table[key]})]
@@ -72,7 +90,8 @@ def _add_loads(loads: LoadCase, table: Table, mesh: Mesh) -> None:
             with at(place):
                 load = Table(entry, "where", "value")
                 where = selection(load["where"], mesh, of_cells=True) if "where" in load else None
-                getattr(loads, key)(_cell_values(load["value"], mesh) if key == "temperature" else load["value"], where)
+                value = _cell_values(load["value"], mesh) if key == "temperature" else load["value"]
+                add(loads, value, where)
 
 
 def case_problem(case: Table, mesh: Mesh) -> Problem:
@@ -88,20 +107,24 @@ def case_problem(case: Table, mesh: Mesh) -> Problem:
         problem.scale_stiffness(_cell_values(case["scale_stiffness"], mesh))
     if case.get("apply_stored", bool):
         problem.apply_stored()
-    for key, (needed, optional) in _SUPPORTS.items():
-        for place, entry in case.each(key):
-            with at(place):
-                support = Table(entry, "where", *needed, *optional)
-                arguments = {name: support[name] for name in needed} | support.given(*optional)
-                getattr(problem, key)(selection(support["where"], mesh), **arguments)
+    _make_calls(problem, _SUPPORTS, case, mesh)
     _add_loads(problem, case, mesh)
+    for name, (place, entry) in zip(load_case_names(case), case.each("load_case"), strict=True):
+        with at(place):
+            _add_loads(problem.load_case(name), Table(entry, "name", *_LOAD_KEYS), mesh)
+    return problem
+
+
+def load_case_names(case: Table) -> list[str]:
+    names: list[str] = []
     for place, entry in case.each("load_case"):
         with at(place):
             table = Table(entry, "name", *_LOAD_KEYS)
-            if table.get("name", str, table["name"]) in problem._cases:
-                raise ModelError(f"two load cases are named {table['name']!r}")
-            _add_loads(problem.load_case(table["name"]), table, mesh)
-    return problem
+            name = table.get("name", str, table["name"])
+            if name in names:
+                raise ModelError(f"two load cases are named {name!r}")
+            names.append(name)
+    return names
 
 
 def has_loads(case: Table) -> bool:

@@ -11,15 +11,16 @@ import numpy as np
 from fastvem._checks import checked_array, checked_number
 from fastvem._errors import ModelError, SolverError
 from fastvem.cli._case_mesh import MESH_KEYS, case_mesh, relative_path
-from fastvem.cli._case_problem import PROBLEM_KEYS, case_problem, has_loads
-from fastvem.cli._summary import Summary, as_text, modal_summary, static_summary
+from fastvem.cli._case_problem import PROBLEM_KEYS, case_problem, has_loads, load_case_names
+from fastvem.cli._summary import as_text
 from fastvem.cli._table import Table, at, read_toml
 from fastvem.io._write import check_output
-from fastvem.model._distributed import follow, leading
-from fastvem.results._plot import check_field, check_plotting
-from fastvem.results._solution import check_fields
+from fastvem.results._named_fields import check_plotted, check_written
+from fastvem.results._plot import check_plotting
+from fastvem.results._summary import Summary, modal_summary, static_summary
 from fastvem.runtime._jit import compile_clock
 from fastvem.runtime._launcher import launched_rank, launched_ranks
+from fastvem.runtime._orders import follow, leading
 from fastvem.runtime._progress import timed
 from fastvem.runtime._ranks import petsc
 from fastvem.runtime._threads import set_threads
@@ -43,13 +44,13 @@ class _Job:
         self._output = Path(output) if output else relative_path(case, "output", path.parent)
         self._picture = Path(picture) if picture else None
         self._fields = case.get("fields", list)
-        check_fields(self._fields or [])
+        check_written(self._fields or [])
         self._probes = np.reshape(
             [checked_array("a probe", each, (2,)) for each in case.get("probes", list, [])], (-1, 2)
         )
         with at("[plot]"):
             self._style = Table(case.get("plot", dict, {}), "mode" if "modes" in case else "field", "deformed").entries
-            check_field(self._style.get("field", "von_mises"))
+            check_plotted(self._style.get("field", "von_mises"))
             if not isinstance(self._style.get("deformed", True), bool):
                 checked_number("deformed", self._style["deformed"])
         if "modes" in case and (has_loads(case) or "probes" in case or "fields" in case):
@@ -74,12 +75,13 @@ class _Job:
             mesh = case_mesh(self._case, self._folder)
         with timed(timings, "model"):
             problem = case_problem(self._case, mesh)
-        self._check_paths(list(problem._cases) or [None], mesh)
+        names = load_case_names(self._case)
+        self._check_paths(names or [None], mesh)
         results: dict[Any, Any]
         if "modes" in self._case:
             results = {None: problem.modes(self._case["modes"], solver)}
         else:
-            results = problem.solve_cases(solver) if problem._cases else {None: problem.solve(solver)}
+            results = problem.solve_cases(solver) if names else {None: problem.solve(solver)}
         summaries = {name: self._report(name, result) for name, result in results.items()}
         first = next(iter(summaries.values()))
         first["timings"] = (

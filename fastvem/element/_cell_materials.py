@@ -82,6 +82,10 @@ class CellMaterials:
     def thermal_strain(self, temperature: Floats) -> Floats:
         return self.per_cell([law.expansion for law in self.laws]) * temperature[:, None]
 
+    def free_strain(self, temperature: Floats | None) -> Floats | None:
+        """The strain that makes no stress, if there is any."""
+        return None if temperature is None else self.thermal_strain(temperature)
+
 
 def _by_region(mesh: Mesh, by_name: Mapping[str, Material], materials: list[Material]) -> Ints:
     index = np.full(mesh.n_cells, -1, np.int32)

@@ -1,5 +1,7 @@
 """The matrices of one cell, from the assembly's kernel, in the paper's basis."""
 
+from __future__ import annotations
+
 import numbers
 from dataclasses import dataclass
 
@@ -33,7 +35,7 @@ _MAX_GIVEN_DEGREE = 15
 
 @dataclass(frozen=True)
 class ElementMatrices:
-    """G, B and Πᵐ = G⁻¹B in the paper's basis, and K. A cell that is split has only K."""
+    """The `degree` ℓ; `G`, `B` and `Pi` = G⁻¹B in the paper's basis; and `K`. A cell that is split has only K."""
 
     degree: int | None
     G: Floats | None
@@ -47,8 +49,17 @@ def element_matrices(
 ) -> ElementMatrices:
     """The matrices of one polygon of unit thickness, with unknowns u₀, v₀, u₁, v₁, …
 
-    Without `degree` the cell is treated as assembly treats it. A given degree is used as it is,
-    even where it leaves spurious modes.
+    Args:
+        vertices: (n, 2), in either direction.
+        material: an Isotropic, Orthotropic or Anisotropic.
+        plane: "stress" or "strain".
+        degree: ℓ of the strain projection, which is used as it is, even where it leaves spurious modes.
+            Without it, the cell is treated as assembly treats it.
+
+    >>> import fastvem as fv
+    >>> cell = fv.element_matrices([(0, 0), (2, 0), (2, 1), (0, 1)], fv.Isotropic(1, 0.3), plane="stress")
+    >>> cell.degree, cell.K.shape
+    (1, (8, 8))
     """
     table = term_materials(material, plane, "stabilization-free")
     moduli = Moduli(table[None], np.zeros(1, np.int32))

@@ -1,5 +1,7 @@
 """Chooses a reader by a file's extension."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from pathlib import Path
 
@@ -44,7 +46,16 @@ def read_contents(path: Path) -> Contents:
 
 
 def read_mesh(path: FilePath) -> Mesh:
-    """Read a mesh with its names, in the format that the extension names."""
+    """Read a mesh with its names, in the format that the extension names.
+
+    Args:
+        path: a file of Gmsh (.msh), Abaqus (.inp), VTK (.vtu, .vtk), MATLAB (.mat), fastvem (.npz) and others.
+
+    >>> import fastvem as fv
+    >>> mesh.write("beam.vtu")
+    >>> fv.read_mesh("beam.vtu").n_cells
+    16
+    """
     path = as_path(path)
     try:
         return read_contents(path).mesh()

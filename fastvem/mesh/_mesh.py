@@ -30,8 +30,17 @@ Named = Mapping[str, ArrayLike] | None
 class Mesh:
     """Polygons in the plane, with named boundaries, point sets and regions. It never changes.
 
-    `cells` is a ragged list or a 2-D array of point indices, counted from 0. Clockwise cells are
-    reversed, and a vertex repeated in a row is listed once.
+    Args:
+        points: (n, 2) coordinates. Points that no cell uses are kept.
+        cells: a ragged list or a 2-D array of point indices, counted from 0. Clockwise cells are
+            reversed, and a vertex repeated in a row is listed once.
+        boundaries: name → edges (k, 2), as pairs of point indices.
+        point_sets: name → point indices.
+        regions: name → cell indices.
+
+    >>> import fastvem as fv
+    >>> fv.Mesh([(0, 0), (2, 0), (2, 1), (0, 1), (3, 0)], [[0, 1, 2, 3], [1, 4, 2]], boundaries={"wall": [(3, 0)]})
+    <Mesh of 2 cells and 5 points, names ['wall']>
     """
 
     def __init__(
@@ -57,7 +66,7 @@ class Mesh:
         point_sets: Named = None,
         regions: Named = None,
     ) -> Mesh:
-        """Cell i has the vertices connectivity[offsets[i]:offsets[i + 1]]."""
+        """As `Mesh`, in the flat form: cell i has the vertices connectivity[offsets[i]:offsets[i + 1]]."""
         mesh = cls.__new__(cls)
         mesh._build(points, offsets, connectivity)
         mesh._name(boundaries, point_sets, regions)
@@ -100,30 +109,37 @@ class Mesh:
 
     @property
     def points(self) -> Floats:
+        """(n_points, 2) coordinates."""
         return read_only(self._points)
 
     @property
     def offsets(self) -> Ints:
+        """(n_cells + 1,): cell i has the vertices connectivity[offsets[i]:offsets[i + 1]]."""
         return read_only(self._offsets)
 
     @property
     def connectivity(self) -> Ints:
+        """The point indices of all cells, each anticlockwise, one cell after another."""
         return read_only(self._connectivity)
 
     @property
     def n_points(self) -> int:
+        """The number of points, those that no cell uses included."""
         return len(self._points)
 
     @property
     def n_cells(self) -> int:
+        """The number of cells."""
         return len(self._offsets) - 1
 
     @property
     def areas(self) -> Floats:
+        """(n_cells,): the area of each cell."""
         return read_only(self._areas)
 
     @property
     def centroids(self) -> Floats:
+        """(n_cells, 2): the centre of area of each cell."""
         return read_only(self._centroids)
 
     @cached_property
@@ -145,10 +161,12 @@ class Mesh:
 
     @property
     def point_sets(self) -> Mapping[str, Ints]:
+        """Name → point indices."""
         return _frozen(self._point_sets)
 
     @property
     def regions(self) -> Mapping[str, Ints]:
+        """Name → cell indices."""
         return _frozen(self._regions)
 
     @property
@@ -158,10 +176,18 @@ class Mesh:
 
     @property
     def cell_data(self) -> Mapping[str, np.ndarray]:
+        """Fields over the cells that the mesh's file held, such as the stress of a result."""
         return _frozen(self._extras.cell_data)
 
     def with_boundaries(self, /, **where: Where) -> Mesh:
-        """A new mesh that also names the boundary edges whose two ends each `where` selects."""
+        """A new mesh that also names the boundary edges whose two ends each `where` selects.
+
+        Args:
+            where: for each new name, an existing name, a function (x, y) -> bool array, a mask or point indices.
+
+        >>> len(mesh.with_boundaries(seat=lambda x, y: (y == 0) & (x <= 1)).boundaries["seat"])
+        2
+        """
         edges = {}
         for name, each in where.items():
             is_confirmed = isinstance(each, str) and each == name and name in self._extras.stepped_sides
@@ -182,11 +208,16 @@ class Mesh:
         return self._with(self._spans_behind(where, inside_too=True), boundaries=edges)
 
     def with_point_sets(self, /, **where: Where) -> Mesh:
+        """A new mesh that also names the points that each `where` selects, as in `with_boundaries`."""
         points = {name: select_points(self, each, MeshError) for name, each in where.items()}
         return self._with(self._spans_behind(where), point_sets=points)
 
     def with_regions(self, /, **where: Where) -> Mesh:
-        """A new mesh that also names cells: by a test of their centroids, or by their indices."""
+        """A new mesh that also names cells: by a test of their centroids, or by their indices.
+
+        >>> len(mesh.with_regions(core=lambda x, y: x < 1).regions["core"])
+        4
+        """
         return self._with({}, regions={name: select_cells(self, each, MeshError) for name, each in where.items()})
 
     def _with(self, spans: dict[str, Spans], **names: Named) -> Mesh:

@@ -104,6 +104,11 @@ def edge_keys(edges: Ints) -> Ints:
     return edges.min(axis=1).astype(np.int64) << 32 | edges.max(axis=1)
 
 
+def edges_of_keys(keys: Ints) -> Ints:
+    """(k, 2), with the lower point first."""
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
 def _describe_overlap(cells: Cells, corners: Ints, point_order: Ints, cell_order: Ints) -> str:
     owners = cells_of_corners(cells.offsets, corners)
     ends = np.sort(point_order[edges_from(cells.offsets, cells.connectivity, corners)], axis=1)

@@ -1,5 +1,7 @@
 """Shapes, and their unions, differences and intersections."""
 
+from __future__ import annotations
+
 import itertools
 import numbers
 from collections.abc import Callable, Sequence
@@ -12,6 +14,9 @@ from numpy.typing import ArrayLike
 from fastvem._checks import check_name
 from fastvem._errors import MeshError
 from fastvem.mesh._arrays import checked_points
+
+_OPERATIONS = {"-": shapely.difference, "&": shapely.intersection, "|": shapely.union}
+_MOST_SHOWN = 6
 
 
 class Curve(NamedTuple):
@@ -32,19 +37,28 @@ def _finite(shape: str, **values: Any) -> list[float]:
     return [float(value) for value in values.values()]
 
 
+def _as_call(shape: str, numbers: Sequence[float], name: str | None) -> str:
+    return f"{shape}({', '.join(f'{number:.12g}' for number in numbers)}{'' if name is None else f', name={name!r}'})"
+
+
 class Domain:
-    """A region of the plane. Combine domains with `-`, `&` and `|`."""
+    """A region of the plane. Combine domains with `-`, `&` and `|`.
+
+    >>> from fastvem.meshing import Circle, Rectangle
+    >>> Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name="hole")
+    Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name='hole')
+    """
 
     _curves: list[Curve]
 
-    def __sub__(self, other: "Domain") -> "Domain":
-        return _Combination(self, "difference", other) if isinstance(other, Domain) else NotImplemented
+    def __sub__(self, other: Domain) -> Domain:
+        return _Combination(self, "-", other) if isinstance(other, Domain) else NotImplemented
 
-    def __and__(self, other: "Domain") -> "Domain":
-        return _Combination(self, "intersection", other) if isinstance(other, Domain) else NotImplemented
+    def __and__(self, other: Domain) -> Domain:
+        return _Combination(self, "&", other) if isinstance(other, Domain) else NotImplemented
 
-    def __or__(self, other: "Domain") -> "Domain":
-        return _Combination(self, "union", other) if isinstance(other, Domain) else NotImplemented
+    def __or__(self, other: Domain) -> Domain:
+        return _Combination(self, "|", other) if isinstance(other, Domain) else NotImplemented
 
     def _geometry(self, sampled: Callable[[Curve], Any], grid: float) -> Any:
         """A Shapely geometry, from a function that gives the points of a curve."""
@@ -60,7 +74,7 @@ class _Combination(Domain):
             (operation, right),
         ]
         added = right._curves
-        if operation == "difference":
+        if operation == "-":
             # Otherwise a support on "left" would also hold the left side of a rectangular hole.
             taken = {curve.side for curve in left._curves}
             added = [
@@ -75,10 +89,18 @@ class _Combination(Domain):
         geometry = self._start._geometry(sampled, grid)
         for operation, steps in itertools.groupby(self._steps, key=lambda step: step[0]):
             operands = [domain._geometry(sampled, grid) for _, domain in steps]
-            for operand in operands if operation == "intersection" else [shapely.union_all(operands, grid_size=grid)]:
-                parts = shapely.get_parts(getattr(shapely, operation)(geometry, operand, grid_size=grid))
+            for operand in operands if operation == "&" else [shapely.union_all(operands, grid_size=grid)]:
+                parts = shapely.get_parts(_OPERATIONS[operation](geometry, operand, grid_size=grid))
                 geometry = shapely.MultiPolygon([part for part in parts if part.area > 0])
         return geometry
+
+    def __repr__(self) -> str:
+        text, before = repr(self._start), None
+        for operation, operand in self._steps[:_MOST_SHOWN]:
+            text = text if before in (None, operation) else f"({text})"
+            text += f" {operation} ({operand!r})" if isinstance(operand, _Combination) else f" {operation} {operand!r}"
+            before = operation
+        return text if len(self._steps) <= _MOST_SHOWN else f"<{text} ... and {len(self._steps) - _MOST_SHOWN:,} more>"
 
 
 class Polygon(Domain):
@@ -108,6 +130,10 @@ class Polygon(Domain):
         if not (outline := shapely.Polygon(points)).is_valid:
             raise MeshError(f"the polygon is self-crossing or touches itself: {shapely.is_valid_reason(outline)}")
 
+    def __repr__(self) -> str:
+        names = dict.fromkeys(each for curve in self._curves for each in (curve.name, curve.side) if each)
+        return f"<Polygon of {len(self._curves):,} sides, names {list(names)}>"
+
 
 class Rectangle(Polygon):
     """From the corner (x0, y0) to (x1, y1), with sides named left, right, bottom and top."""
@@ -121,6 +147,10 @@ class Rectangle(Polygon):
         super().__init__([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], name=name, sides=["bottom", "right", "top", "left"])
         self._curves = [curve._replace(side_is_default=True) for curve in self._curves]
 
+    def __repr__(self) -> str:
+        bottom, _, top, _ = self._curves
+        return _as_call("Rectangle", [*bottom.first, *top.first], bottom.name)
+
 
 class Ellipse(Domain):
     """Centred at (x, y), with the semi-axis a along x and b along y."""
@@ -133,9 +163,17 @@ class Ellipse(Domain):
             check_name(name)
         self._curves = [Curve(True, (x, y), (a, b), name)]
 
+    def __repr__(self) -> str:
+        (curve,) = self._curves
+        return _as_call("Ellipse", [*curve.first, *curve.second], curve.name)
+
 
 class Circle(Ellipse):
     """Centred at (x, y), of radius r."""
 
     def __init__(self, x: float, y: float, r: float, *, name: str | None = None) -> None:
         super().__init__(x, y, r, r, name=name)
+
+    def __repr__(self) -> str:
+        (curve,) = self._curves
+        return _as_call("Circle", [*curve.first, curve.second[0]], curve.name)

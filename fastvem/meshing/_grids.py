@@ -1,5 +1,7 @@
 """Structured meshes of a rectangle."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from fastvem._checks import checked_count

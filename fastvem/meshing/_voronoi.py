@@ -1,5 +1,7 @@
 """The Voronoi mesher."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -24,9 +26,18 @@ _AREA_TOLERANCE = 0.1
 
 
 def voronoi(domain: Domain, cells: int, lloyd: int = 20, seed: int = 0, size: Field | None = None) -> Mesh:
-    """A mesh of exactly `cells` Voronoi cells, evened out by `lloyd` steps. The same seed gives the same mesh.
+    """A mesh of exactly `cells` Voronoi cells, with the domain's names as its boundaries.
 
-    `size(x, y)` gives the relative width of the cells. Only its ratios matter.
+    Args:
+        domain: a shape such as Rectangle or Circle, or a combination of shapes.
+        cells: how many.
+        lloyd: the number of steps that even the cells out.
+        seed: the same seed gives the same mesh.
+        size: a function of the arrays (x, y) that gives the relative width of the cells. Only its ratios matter.
+
+    >>> from fastvem.meshing import Circle, Rectangle, voronoi
+    >>> sorted(voronoi(Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name="hole"), 300).boundaries)
+    ['bottom', 'hole', 'left', 'right', 'top']
     """
     if not isinstance(domain, Domain):
         raise MeshError(f"voronoi needs a domain such as Rectangle or Circle, not {domain!r:.60}")

@@ -1,4 +1,4 @@
-"""The edges, and parts of edges, that a load or a support acts on. They are in the inner numbering."""
+"""The edges, and parts of edges, that a load or a support acts on."""
 
 import numpy as np
 
@@ -12,16 +12,15 @@ from fastvem.mesh._topology import edge_keys
 _TOLERATED_LOSS = 0.01
 
 
-def _renumbered(mesh: Mesh, edges: Ints, where: Where, one_sided_for: str | None) -> Ints:
-    if one_sided_for and (layout_of(mesh).sides_of(edges) >= 0).all(axis=1).any():
-        raise ModelError(
-            f"{one_sided_for} is not supported on {described(where)}: a curve inside the body has no outside"
-        )
-    return layout_of(mesh).point_rank[edges].astype(np.int64)
+def _refuse_inside(mesh: Mesh, edges: Ints, where: Where, what: str) -> None:
+    if (layout_of(mesh).sides_of(edges) >= 0).all(axis=1).any():
+        raise ModelError(f"{what} is not supported on {described(where)}: a curve inside the body has no outside")
 
 
 def whole_edges(mesh: Mesh, where: Where, one_sided_for: str) -> Ints:
-    return _renumbered(mesh, select_edges(mesh, where), where, one_sided_for)
+    edges = select_edges(mesh, where)
+    _refuse_inside(mesh, edges, where, one_sided_for)
+    return edges
 
 
 def loaded_spans(mesh: Mesh, where: Where, partial: bool | None, one_sided_for: str | None = None) -> Spans:
@@ -40,7 +39,9 @@ def loaded_spans(mesh: Mesh, where: Where, partial: bool | None, one_sided_for: 
             raise ModelError(f"{error}, only a part of an edge. To act on that part, set partial=True") from None
         if meant is not None:
             _warn_of_loss(mesh, where, spans, meant)
-    return Spans(_renumbered(mesh, spans.edges, where, one_sided_for), spans.reach)
+    if one_sided_for:
+        _refuse_inside(mesh, spans.edges, where, one_sided_for)
+    return spans
 
 
 def _warn_of_loss(mesh: Mesh, where: Where, taken: Spans, meant: Spans) -> None:

@@ -1,57 +1,80 @@
 """The Problem class."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from fastvem._checks import check_name, checked_array, checked_number
-from fastvem._errors import ModelError, listed, warn
+from fastvem._errors import ModelError, counted, listed, warn
 from fastvem._materials import Material
 from fastvem._types import Floats, Ints, Value, Where
-from fastvem._values import evaluated
 from fastvem.assembly._assembler import Assembler
-from fastvem.assembly._constraints import Holds
-from fastvem.assembly._loads import Loading, add_cell_forces, add_stress_forces
-from fastvem.assembly._matrix import as_scipy
-from fastvem.assembly._springs import edge_springs
+from fastvem.assembly._masses import lumped_masses
+from fastvem.assembly._matrix import renumbered
+from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._supports import Supports
+from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._elements import ElementPlan
-from fastvem.mesh._dissection import dissection_order
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of
-from fastvem.mesh._normals import edge_normals
 from fastvem.mesh._select import described, select_points
-from fastvem.mesh._spans import positions_on
 from fastvem.model._advice import warn_of_cracks, warn_of_kinks, warn_of_locking
 from fastvem.model._edges import loaded_spans, whole_edges
-from fastvem.model._loads import LoadCase
+from fastvem.model._given import given
+from fastvem.model._load_case import LoadCase
+from fastvem.model._loads import Load, loading_of
+from fastvem.model._supports import Fix, Foundation, Roller, Support, middles_of, supports_of
 from fastvem.results._modes import Modes
 from fastvem.results._solution import Solution
-from fastvem.runtime._arrays import unknowns_of
+from fastvem.runtime._orders import in_step
 from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import check_solver
 from fastvem.solvers._eigen import lowest_modes
-from fastvem.solvers._interface import System
-from fastvem.solvers._static import Outcome, solve_static
+from fastvem.solvers._on_ranks import solve_on_ranks
+from fastvem.solvers._static import solve_here
+
+_ALONG_X, _ALONG_Y = (1.0, 0.0), (0.0, 1.0)
 
 
-def _total(arrays: list[Floats | None]) -> Floats | None:
-    given = [each for each in arrays if each is not None]
-    return reduce(np.add, given) if given else None
+def _label(where: Where) -> str:
+    return where if isinstance(where, str) else described(where)
 
 
 class Problem(LoadCase):
-    """Plane elasticity on a mesh: add supports and loads, then solve.
+    """Plane elasticity on a mesh: add supports and loads, then solve. Units are yours, and must be consistent.
 
-    `material` is one material, or a dict of them by region. `plane` is "stress" or "strain".
-    `formulation` is "stabilization-free", "locking-free" or "stabilized". `allow_cracks` says
-    that coincident points and unlisted hanging nodes are meant.
+    A `where` is a name of the mesh, a function (x, y) -> bool array, a boolean mask, or indices.
+    A value is a number or a tuple of them, or a function of the arrays (x, y) that returns one.
+    A function counts as it was at the call.
+
+    Args:
+        mesh: from `read_mesh`, `fastvem.meshing` or `Mesh`.
+        material: one material, or a dict of them by the names of regions.
+        plane: "stress" for a thin plate, or "strain" for a long body.
+        thickness: multiplies the stiffness, and all loads but point loads.
+        formulation: "stabilization-free"; "locking-free" for nearly incompressible materials; or
+            "stabilized", the standard virtual element.
+        allow_cracks: says that coincident points and unlisted hanging nodes are meant.
+
+    >>> import fastvem as fv
+    >>> mesh = fv.meshing.quads(fv.meshing.Rectangle(0, 0, 4, 1), 8, 2)
+    >>> steel = fv.Isotropic(200e3, 0.3, density=7.85e-9, expansion=12e-6)
+    >>> problem = fv.Problem(mesh, steel, plane="stress", thickness=0.5)
+    >>> problem.fix("left", ux=0)
+    >>> problem.fix("bottom", uy=0)
+    >>> problem.traction("right", (100, 0))
+    >>> problem
+    <Problem in plane stress on 16 cells, with 2 supports and 1 load>
+    >>> solution = problem.solve()
+    >>> round(solution.peak("ux").value, 9)
+    0.002
     """
 
     def __init__(
@@ -67,207 +90,236 @@ class Problem(LoadCase):
         if not isinstance(mesh, Mesh):
             raise ModelError(f"a Problem needs a Mesh, such as read_mesh returns, not {mesh!r:.60}")
         thickness = checked_number("thickness", thickness, positive=True)
-        super().__init__(mesh, CellMaterials.assign(mesh, material, plane, formulation, thickness))
-        layout = layout_of(mesh)
-        self._plan = ElementPlan(layout.cells, self._materials.moduli, formulation == "stabilized", layout.cell_order)
-        self._assembler = Assembler(self._plan, layout.stars)
-        self._supports = Supports(layout)
+        layout, materials = layout_of(mesh), CellMaterials.assign(mesh, material, plane, formulation, thickness)
+        super().__init__(mesh, Unknowns(layout), materials)
+        plan = ElementPlan(layout.cells, materials.moduli, formulation == "stabilized", layout.cell_order)
+        self._assembler = Assembler(plan, self._unknowns.of_cells, self._unknowns.stars)
+        self._plane = plane
+        self._supports: tuple[tuple[Support, ...], ...] = ()  # the records of each call
+        self._discrete_supports: Supports | None = None  # kept from one solve to the next
         self._cases: dict[str, LoadCase] = {}
         self._stored_unused = not extras_of(mesh).stored.is_empty
         if not allow_cracks:
             warn_of_cracks(mesh)
-        warn_of_locking(mesh, self._materials)
+        warn_of_locking(mesh, materials)
 
     @property
     def mesh(self) -> Mesh:
+        """The mesh that the problem was made on."""
         return self._mesh
 
     def fix(self, where: Where, ux: Value | None = None, uy: Value | None = None) -> None:
-        """Prescribe components of the displacement. With neither given, both are 0."""
-        points = self._used(select_points(self._mesh, where), where)
-        positions = self._layout.cells.points[points]
-        given = (0.0, 0.0) if ux is None and uy is None else (ux, uy)
-        holds = [
-            Holds(points, np.tile(direction, (len(points), 1)), np.array(evaluated(name, value, positions)))
-            for name, direction, value in zip(("ux", "uy"), np.eye(2), given, strict=True)
+        """Prescribe the displacement at points. With neither component given, both are 0.
+
+        Args:
+            where: a name, a function (x, y) -> bool array, a mask or point indices.
+            ux, uy: a number, or a function of the arrays (x, y). One that is left out stays free.
+
+        >>> problem.fix("left")
+        >>> problem.fix(lambda x, y: x == 4, ux=lambda x, y: 0.01 * y)
+        """
+        if ux is None and uy is None:
+            ux = uy = 0.0
+        points, edges, positions = self._held(where)
+        fixes = [
+            Fix(_label(where), points, edges, given("the axis", axis, positions, 2), given(name, value, positions))
+            for name, axis, value in (("ux", _ALONG_X, ux), ("uy", _ALONG_Y, uy))
             if value is not None
         ]
-        self._add_support("fixes", where, *holds)
+        self._add_supports(*fixes)
 
     def roller(self, where: Where, normal: Value | None = None) -> None:
-        """Let edges slide along themselves. With `normal`, hold that direction at the selected points."""
+        """Let boundary edges slide along themselves. A corner holds the normals of both its sides.
+
+        Args:
+            where: a boundary's name. A function (x, y) -> bool array, a mask or point indices
+                select the boundary edges whose two ends they select.
+            normal: (nx, ny), or a function of the arrays (x, y): the direction to hold at each
+                selected point, in place of the edges' own normal.
+
+        >>> problem.roller("bottom")
+        >>> problem.roller([mesh.nearest_point(4, 1)], normal=(1, 2))
+        """
         if normal is None:
-            edges = whole_edges(self._mesh, where, "a roller without a given normal")
-            warn_of_kinks(self._layout.cells.points, edges, where)
-            self._add_support("rollers", where, edges)
+            on_rollers = whole_edges(self._mesh, where, "a roller without a given normal")
+            warn_of_kinks(self._mesh.points, on_rollers, where)
+            self._add_supports(Roller(_label(where), on_rollers))
             return
-        points = self._used(select_points(self._mesh, where), where)
-        directions = evaluated("the roller's normal", normal, self._layout.cells.points[points], 2)
-        lengths = np.hypot(*directions.T)
-        if not lengths.all():
-            raise ModelError(
-                f"the roller's normal is zero at {listed('point', self._layout.point_order[points[lengths == 0]])}"
-            )
-        self._add_support("fixes", where, Holds(points, directions / lengths[:, None], np.zeros(len(points))))
+        points, edges, positions = self._held(where)
+        direction = given("the roller's normal", normal, positions, 2)
+        fix = Fix(_label(where), points, edges, direction, given("the displacement", 0.0, positions))
+        fix.holds(self._unknowns)  # refuses a normal of zero now, and not at the solve
+        self._add_supports(fix)
 
     def foundation(self, where: Where, normal: Value, tangential: Value = 0, *, partial: bool | None = None) -> None:
-        """Rest edges on springs. The moduli are traction per displacement, taken at each edge's middle."""
-        spans, points = loaded_spans(self._mesh, where, partial), self._layout.cells.points
-        middles = positions_on(points, spans.edges, spans.places(np.array([0.5])))[:, 0]
-        moduli = [evaluated("a foundation's modulus", each, middles) for each in (normal, tangential)]
-        if np.min(moduli) < 0:
-            raise ModelError(f"a foundation's modulus must not be negative, but is {np.min(moduli):g}")
-        normals = self._materials.thickness * edge_normals(points, spans.edges)
-        self._add_support("foundations", where, edge_springs(spans, normals, *moduli))
+        """Rest edges on springs.
+
+        Args:
+            where: a boundary's name, or a selection of points, as in `traction`.
+            normal, tangential: traction per displacement, across and along the edge. Each is a
+                number, or a function of the arrays (x, y), which is taken at each edge's middle.
+            partial: whether to act on parts of edges, as in `traction`.
+
+        >>> problem.foundation("bottom", normal=50, tangential=5)
+        """
+        spans = loaded_spans(self._mesh, where, partial)
+        middles = middles_of(self._unknowns, spans)
+        moduli = [given("a foundation's modulus", each, middles) for each in (normal, tangential)]
+        foundation = Foundation(_label(where), spans, *moduli)
+        foundation.springs(self._unknowns, self._materials.thickness)  # refuses a negative modulus now
+        self._add_supports(foundation)
 
     def apply_stored(self) -> None:
         """Apply the supports and point loads that a Veamy or PolyMesher file holds."""
-        supports, loads = extras_of(self._mesh).stored
-        if not len(supports) + len(loads):
+        stored = extras_of(self._mesh).stored
+        if stored.is_empty:
             raise ModelError("the mesh holds no supports or loads")
         if not self._stored_unused:
             raise ModelError("the mesh's supports and loads are applied already")
-        self._load_points(loads[:, 0].astype(int), loads[:, 1:])
-        rows, axes = np.nonzero(supports[:, 1:])
-        points = self._layout.point_rank[supports[rows, 0].astype(int)].astype(np.int64)
-        used = points >= 0
-        self._add_support("fixes", "stored", Holds(points[used], np.eye(2)[axes[used]], np.zeros(used.sum())))
+        self._load_points(stored.loads[:, 0].astype(int), stored.loads[:, 1:])
+        listed_points, x_is_fixed, y_is_fixed = stored.supports.T
+        fixes = []
+        for axis, is_fixed in ((_ALONG_X, x_is_fixed), (_ALONG_Y, y_is_fixed)):
+            points = self._used(listed_points[is_fixed != 0].astype(int))
+            positions = self._mesh.points[points]
+            direction, value = given("the axis", axis, positions, 2), given("the displacement", 0.0, positions)
+            fixes.append(Fix("stored", points, None, direction, value))
+        self._add_supports(*fixes)
         self._stored_unused = False
 
-    def _used(self, points: Ints, where: Where) -> Ints:
-        inner = self._layout.point_rank[points].astype(np.int64)
-        if (inner < 0).all():
-            raise ModelError(f"{described(where)} selects only {listed('point', points)}, which no cell uses")
-        return inner[inner >= 0]
+    def _used(self, points: Ints) -> Ints:
+        return points[self._unknowns.layout.point_rank[points] >= 0]
 
-    def _add_support(self, kind: str, where: Where, *items: Any) -> None:
-        label = where if isinstance(where, str) else described(where)
-        extended: dict[str, Any] = {kind: (*getattr(self._supports, kind), *((label, item) for item in items))}
-        self._supports = replace(self._supports, **extended)
+    def _held(self, where: Where) -> tuple[Ints, Ints | None, Floats]:
+        """The selected points that cells use, the edges of a named curve, and the positions of all their nodes."""
+        selected = select_points(self._mesh, where)
+        points = self._used(selected)
+        if not len(points):
+            raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
+        edges = self._mesh.boundaries.get(where) if isinstance(where, str) else None
+        return points, edges, self._unknowns.positions[self._unknowns.spanned_by(points, edges)]
+
+    def _add_supports(self, *supports: Support) -> None:
+        self._supports += (supports,)
+        self._discrete_supports = None
 
     def scale_stiffness(self, factors: ArrayLike) -> None:
-        """Multiply each cell's stiffness by a positive factor, in place of any earlier factors.
+        """Multiply each cell's stiffness by a factor, in place of any earlier factors.
 
         Later solves reuse the element matrices, the sparsity pattern and the ordering.
+
+        Args:
+            factors: a positive number for each cell, or one for all.
+
+        >>> problem.scale_stiffness(1 + mesh.centroids[:, 0])
         """
         values = np.broadcast_to(
             checked_array("the stiffness factors", factors, (self._mesh.n_cells,), ()), self._mesh.n_cells
         )
         if values.min() <= 0:
             raise ModelError(f"{listed('cell', np.flatnonzero(values <= 0))}: a stiffness factor must be positive")
-        self._materials = replace(self._materials, factors=values[self._layout.cell_order])
+        self._materials = replace(self._materials, factors=values[self._unknowns.layout.cell_order])
         self._assembler.expects_reuse = True
 
     def load_case(self, name: str) -> LoadCase:
         """The load case of that name, made on first use. The problem's own loads act in every case."""
         check_name(name, ModelError)
         if name not in self._cases:
-            self._cases[name] = LoadCase(self._mesh, self._materials)
+            self._cases[name] = LoadCase(self._mesh, self._unknowns, self._materials)
         return self._cases[name]
+
+    def _discretised(self, loads_by_case: list[list[Load]]) -> DiscreteModel:
+        unknowns, materials = self._unknowns, self._materials
+        if self._discrete_supports is None:
+            records = [record for call in self._supports for record in call]
+            self._discrete_supports = supports_of(records, unknowns, materials.thickness)
+        loadings = tuple(loading_of(loads, unknowns, materials) for loads in loads_by_case)
+        return DiscreteModel(self._mesh, unknowns, self._assembler.plan, materials, self._discrete_supports, loadings)
 
     def stiffness(self) -> scipy.sparse.csr_array:
         """The full symmetric matrix with any foundation, before constraints. Unknowns are u₀, v₀, u₁, v₁, …"""
-        matrix, order, size = self._system({}).matrix, self._layout.point_order, 2 * self._mesh.n_points
-        inner = as_scipy(matrix).tocsr()
-        dofs = unknowns_of(order).astype(inner.indices.dtype if size < 2**31 else np.int64)
-        # An empty last row stands for the unknowns of unused points.
-        padded = scipy.sparse.csr_array(
-            (inner.data, dofs[inner.indices], np.append(inner.indptr, inner.indptr[-1:])), (len(dofs) + 1, size)
-        )
-        rows = np.full(size, len(dofs))
-        rows[dofs] = np.arange(len(dofs))
-        stiffness = padded[rows]
-        stiffness.sort_indices()
-        return stiffness
+        model = self._discretised([])
+        matrix = self._assembler.matrix(model.materials.factors, model.supports.springs, {})
+        return renumbered(matrix, model.unknowns.user_numbers, model.unknowns.user_count)
 
     def load_vector(self) -> Floats:
-        """The problem's own loads, thermal ones included, before constraints."""
-        return self._layout.user_points(self._combined(None).forces).ravel()
-
-    def _combined(self, case: LoadCase | None) -> Loading:
-        """The problem's own loads with those of a case."""
-        parts, materials = [self] if case is None else [self, case], self._materials
-        forces = self._forces.copy() if case is None else self._forces + case._forces
-        temperature = _total([each._temperature for each in parts])
-        if temperature is not None:
-            thermal_stress = materials.stress(materials.thermal_strain(temperature))
-            add_stress_forces(forces, self._layout.cells, materials.thickness * thermal_stress)
-        edge_loads = tuple(load for each in parts for load in each._edge_loads)
-        return Loading(
-            forces,
-            temperature,
-            edge_loads,
-            _total([each._body_forces for each in parts]),
-            _total([spread for each in parts for spread in each._temperature_spreads]),
-            _total([spread for each in parts for spread in each._body_force_spreads]),
-        )
-
-    @cached_property
-    def _order(self) -> Ints | None:
-        return dissection_order(self._layout.cells, self._layout.stars)
-
-    def _system(self, timings: dict[str, float]) -> System:
-        matrix = self._assembler.matrix(self._materials.factors, timings)
-        self._supports.springs.add_to(matrix)
-        return System(matrix, self._layout.cells.points, lambda: self._order)
+        """The problem's own loads, thermal ones included, before constraints, in the order of `stiffness()`."""
+        forces = loading_of(self._loads, self._unknowns, self._materials).forces
+        return self._unknowns.in_user_order(forces).ravel()
 
     def solve(self, solver: str = "auto") -> Solution:
-        """`solver` is "auto", "pardiso", "multigrid", "scipy" or "petsc"."""
+        """Solve for the displacement. A body that is not held gets a ModelError that names its free motion.
+
+        Args:
+            solver: "auto" chooses by size and material. The others are "pardiso", "multigrid",
+                "scipy", and "petsc", which also runs under mpiexec.
+
+        >>> problem.solve("scipy")
+        <Solution of 54 unknowns by scipy>
+        """
         if self._cases:
             raise ModelError(f"the problem has {listed('load case', list(self._cases))}: call solve_cases()")
-        return self._solve([None], solver)[0]
+        return self._solve([self._loads], solver)[0]
 
     def solve_cases(self, solver: str = "auto") -> dict[str, Solution]:
-        """Solve every load case on one factorisation or set-up."""
+        """Solve every load case on one factorisation or set-up. Returns the solutions by name.
+
+        Args:
+            solver: as in `solve`.
+
+        >>> problem.load_case("snow").pressure("top", 2)
+        >>> problem.load_case("sun").temperature(30)
+        >>> list(problem.solve_cases())
+        ['snow', 'sun']
+        """
         if not self._cases:
             raise ModelError("the problem has no load cases: make them with load_case(name), or call solve()")
-        return dict(zip(self._cases, self._solve(list(self._cases.values()), solver), strict=True))
+        solutions = self._solve([self._loads + case._loads for case in self._cases.values()], solver)
+        return dict(zip(self._cases, solutions, strict=True))
 
-    def _solve(self, cases: list[LoadCase | None], solver: str) -> list[Solution]:
+    def _solve(self, loads_by_case: list[list[Load]], solver: str) -> list[Solution]:
         check_solver(solver)
-        if solver == "petsc":
-            from fastvem.model._distributed import solve_on_ranks
-
-            return solve_on_ranks(self, cases)
         timings: dict[str, float] = {}
-        loadings = self._prepare(cases, timings)
-        outcomes = solve_static(solver, self._system(timings), self._supports, self._materials, loadings, timings)
-        return self._solutions(outcomes, loadings)
-
-    def _prepare(self, cases: list[LoadCase | None], timings: dict[str, float]) -> list[Loading]:
-        with timed(timings, "checks"):
+        with in_step() if solver == "petsc" else nullcontext(), timed(timings, "checks"):
             self._warn_of_stored()
-            self._supports.free_motions.refuse()
-        return [self._combined(case) for case in cases]
-
-    def _solutions(self, outcomes: list[Outcome], loadings: list[Loading]) -> list[Solution]:
-        shared = self._mesh, self._materials, self._supports, self._plan
-        return [Solution(*shared, outcome, each) for outcome, each in zip(outcomes, loadings, strict=True)]
+            model = self._discretised(loads_by_case)
+            model.supports.free_motions.refuse()
+        if solver == "petsc":
+            outcomes = solve_on_ranks(model, timings)
+        else:
+            outcomes = solve_here(model, self._assembler, solver, timings)
+        return [Solution(model.of_case(case), outcome) for case, outcome in enumerate(outcomes)]
 
     def _warn_of_stored(self) -> None:
         if self._stored_unused:
             warn("the mesh file holds supports or loads that are not used; apply_stored applies them")
 
     def modes(self, count: int, solver: str = "auto") -> Modes:
-        """The lowest natural modes, with lumped mass. A free body's rigid motions come first, at frequency 0."""
+        """The lowest natural modes, with lumped mass. A free body's rigid motions come first, at frequency 0.
+
+        Args:
+            count: how many. Every material needs a `density`.
+            solver: "auto", "pardiso" or "scipy".
+
+        >>> problem.modes(3).shapes.shape
+        (3, 27, 2)
+        """
         check_solver(solver)
         if solver in ("petsc", "multigrid"):
             raise ModelError(f'modes need a factorisation, so solver "{solver}" is not supported')
-        densities = [material.density for material in self._materials.materials]
-        if None in densities:
-            raise ModelError("modes need the density of every material")
-        layout, constraints = self._layout, self._supports.constraints
-        masses = np.zeros(layout.cells.points.shape)
-        cell_masses = self._materials.thickness * layout.areas * np.array(densities)[self._materials.index]
-        add_cell_forces(masses, layout.cells, np.column_stack([cell_masses, cell_masses]))
-        available = masses.size - round(np.trace(np.eye(2) - constraints.free, axis1=1, axis2=2).sum())
+        model = self._discretised([])
+        masses, available = lumped_masses(model.unknowns, model.materials), model.free_count
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= available:
             raise ModelError(f"the count of modes must be a whole number from 1 to {available}, not {count!r}")
         self._warn_of_stored()
         timings: dict[str, float] = {}
-        squares, shapes = lowest_modes(
-            solver, self._system(timings), self._supports, masses[:, 0], int(count), available, timings
-        )
-        return Modes(
-            self._mesh, np.sqrt(squares) / (2 * np.pi), np.array([layout.user_points(each) for each in shapes]), timings
-        )
+        squares, shapes = lowest_modes(model, self._assembler, masses, int(count), solver, timings)
+        at_points = np.array([model.unknowns.at_user_points(shape) for shape in shapes])
+        return Modes(self._mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
+
+    def __repr__(self) -> str:
+        supports = counted(len(self._supports), "support")
+        cases = f", in {counted(len(self._cases), 'load case')}" if self._cases else ""
+        loads = counted(len(self._loads) + sum(len(case._loads) for case in self._cases.values()), "load")
+        cells = counted(self._mesh.n_cells, "cell")
+        return f"<Problem in plane {self._plane} on {cells}, with {supports} and {loads}{cases}>"

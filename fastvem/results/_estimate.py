@@ -1,5 +1,6 @@
 """The energy error of each cell, estimated without an exact solution. All values are squares, per unit thickness."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,9 +13,10 @@ from fastvem.element._fields import Samples
 from fastvem.element._means import mean_strains
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._normals import edge_normals
-from fastvem.mesh._topology import Cells, edge_keys
+from fastvem.mesh._topology import Cells, edge_keys, edges_from
 from fastvem.results._norms import energy_density
 from fastvem.results._recovery import Recovered
+from fastvem.results._state import State
 from fastvem.runtime._arrays import row_of_entries, take_rows
 
 _JUMP_SHARE = 0.15  # brings the estimate to about the true error of linear triangles in bending
@@ -30,7 +32,7 @@ def _linear_fit(cells: Cells, at_corners: Floats) -> tuple[Floats, Floats, Float
     return centres, means, slopes[..., 0], slopes[..., 2]
 
 
-def recovery_gaps(
+def _recovery_gaps(
     layout: Layout,
     materials: CellMaterials,
     recovered: Recovered,
@@ -56,7 +58,7 @@ def recovery_gaps(
     return np.abs(squares)
 
 
-def thermal_gaps(layout: Layout, materials: CellMaterials, spread: Floats) -> Floats:
+def _thermal_gaps(layout: Layout, materials: CellMaterials, spread: Floats) -> Floats:
     """The thermal stress that one temperature for each cell leaves out."""
     strain = materials.thermal_strain(spread)
     return layout.areas * (materials.stress(strain) * strain).sum(axis=1)
@@ -67,9 +69,9 @@ def _applied(edges: Ints, loads: list[EdgeForces]) -> EdgeForces:
     keys, slot = np.unique(edge_keys(edges), return_inverse=True)
     totals, unresolved = np.zeros((len(keys), 2, 2)), np.zeros(len(keys))
     for load in loads:
-        at = np.minimum(np.searchsorted(keys, edge_keys(load.edges)), len(keys) - 1)
-        found = keys[at] == edge_keys(load.edges)
-        np.add.at(totals, at[found], _lower_point_first(load.edges, load.forces)[found])
+        at = np.minimum(np.searchsorted(keys, edge_keys(load.nodes)), len(keys) - 1)
+        found = keys[at] == edge_keys(load.nodes)
+        np.add.at(totals, at[found], _lower_point_first(load.nodes, load.forces)[found])
         np.add.at(unresolved, at[found], load.unresolved[found])
     return EdgeForces(edges, _lower_point_first(edges, totals[slot]), unresolved[slot])
 
@@ -81,14 +83,14 @@ def _lower_point_first(edges: Ints, at_ends: Floats) -> Floats:
 def _free_directions(edges: Ints, constraints: Constraints, n_points: int) -> Floats:
     """(k, 2, 2). An edge is held only if both of its ends are."""
     slots = np.full(n_points, -1)
-    slots[constraints.points] = np.arange(len(constraints.points))
+    slots[constraints.nodes] = np.arange(len(constraints.nodes))
     is_held = (slots[edges] >= 0).all(axis=1)
     free = np.tile(np.eye(2), (len(edges), 1, 1))
     free[is_held] = constraints.free[slots[edges[is_held]]].mean(axis=1)
     return free
 
 
-def imbalances(
+def _imbalances(
     layout: Layout,
     materials: CellMaterials,
     chosen: Ints,
@@ -102,8 +104,7 @@ def imbalances(
     offsets, corners = take_rows(cells.offsets, chosen)
     rows = row_of_entries(offsets)
     own, across = chosen[rows], layout.neighbours[corners]
-    following = np.where(corners + 1 < cells.offsets[own + 1], corners + 1, cells.offsets[own])
-    edges = cells.connectivity[np.column_stack([corners, following])].astype(np.int64)
+    edges = edges_from(cells.offsets, cells.connectivity, corners).astype(np.int64)
     normals, has_neighbour = edge_normals(cells.points, edges), across >= 0
     lengths = np.hypot(*normals.T)
 
@@ -128,3 +129,32 @@ def imbalances(
         longest = np.maximum.reduceat(lengths, offsets[:-1])
         squares += layout.areas[chosen] * weights**2 * longest**2 / (12 * stiffness[chosen])
     return squares
+
+
+def estimated_squares(state: State) -> Floats:
+    layout, materials, loading, thin = state.layout, state.materials, state.loading, state.recovered.thin_cells
+    squares = _recovery_gaps(layout, materials, state.recovered, state.free_strain, state.samples())
+    if state.model.plan.stabilized:
+        # What the stabilization stores is no stress of the solution's, and it is most where cells lock.
+        of_means = layout.areas * (materials.stress(state.stress, inverse=True) * state.stress).sum(axis=1)
+        squares = np.maximum(squares, 2 * state.plane_energies / materials.thickness - of_means)
+    if loading.temperature_spread is not None:
+        squares = np.maximum(squares, _thermal_gaps(layout, materials, loading.temperature_spread))
+    if len(thin):
+        springs, constraints = state.model.supports.springs, state.model.supports.constraints
+        bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))
+        squares[thin] += _imbalances(layout, materials, thin, state.stress, constraints, loading, bedding)
+    return squares
+
+
+def relative_to_energy(state: State, estimate: float) -> float:
+    """An estimate that rounding could have made counts as 0, unless the solver has found the stresses uncertain."""
+    materials = state.materials
+    moduli = materials.factors * materials.table[:, 0].max(axis=(1, 2))[materials.index]
+    rounding = np.finfo(float).eps * np.abs(state.displacement).max() * np.sqrt(moduli.sum())
+    if state.outcome.is_uncertain:
+        estimate = max(estimate, rounding)
+    elif estimate <= 10 * rounding:
+        return 0.0
+    norm = math.sqrt(2 * state.energies.sum() / materials.thickness)
+    return estimate / norm if norm else math.inf

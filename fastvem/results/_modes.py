@@ -1,5 +1,7 @@
 """Natural frequencies and mode shapes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,11 +9,19 @@ from fastvem._errors import ModelError
 from fastvem._types import FilePath, Floats
 from fastvem.io._write import write_mesh
 from fastvem.mesh._mesh import Mesh
+from fastvem.results._plot import plot_field
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes:
-    """`frequencies` rise, in cycles per unit time. `shapes` is (count, n_points, 2), of unit modal mass."""
+    """What `Problem.modes` returns.
+
+    Attributes:
+        mesh: the mesh that the shapes are on.
+        frequencies: (count,), rising, in cycles per unit time.
+        shapes: (count, n_points, 2), each of unit modal mass.
+        timings: the seconds of each phase.
+    """
 
     mesh: Mesh
     frequencies: Floats
@@ -26,9 +36,7 @@ class Modes:
     def plot(
         self, index: int = 0, *, deformed: bool | float = True, ax: Any = None, path: FilePath | None = None
     ) -> Any:
-        """Draw one mode, counted from 0. Returns the matplotlib Axes."""
-        from fastvem.results._plot import plot_field
-
+        """Draw one mode, counted from 0. The other arguments and the result are those of `Solution.plot`."""
         if index not in range(len(self.frequencies)):
             raise ModelError(f"there is no mode {index!r}: they are counted from 0 to {len(self.frequencies) - 1}")
         shape, label = self.shapes[index], f"mode {index}, frequency {self.frequencies[index]:.5g}"

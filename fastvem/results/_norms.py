@@ -13,7 +13,7 @@ from fastvem.mesh._layout import Layout
 
 
 class Errors(NamedTuple):
-    """The paper's error measures, per unit thickness."""
+    """The paper's error measures, per unit thickness: `linf` at the points, and the `l2` and `energy` norms."""
 
     linf: float
     l2: float

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastvem._checks import checked_array, checked_number
+from fastvem._checks import checked_number
 from fastvem._errors import FastVEMError, ModelError, unknown
 from fastvem._types import FilePath, Floats
 from fastvem.io._files import check_writable, replacing
@@ -14,29 +14,6 @@ from fastvem.mesh._mesh import Mesh, layout_of
 
 _MOST_OUTLINED_CELLS = 6000
 _MOST_PADDED_VERTICES = 16
-_TENSORS = {
-    f"{name}_{part}": (name, column)
-    for name in ("stress", "strain", "nodal_stress")
-    for column, part in enumerate(("xx", "yy", "xy"))
-}
-_COMPONENTS = {
-    "ux": ("displacement", 0),
-    "uy": ("displacement", 1),
-    **_TENSORS,
-    "principal_1": ("principal_stress", 0),
-    "principal_2": ("principal_stress", 1),
-    "nodal_principal_1": ("nodal_principal_stress", 0),
-    "nodal_principal_2": ("nodal_principal_stress", 1),
-}
-_WHOLE = (
-    "displacement",
-    "reactions",
-    "von_mises",
-    "nodal_von_mises",
-    "principal_angle",
-    "cell_energy",
-    "error_estimate",
-)
 
 
 def check_plotting(path: FilePath | None) -> None:
@@ -49,25 +26,6 @@ def check_plotting(path: FilePath | None) -> None:
         if Path(path).suffix.lower() not in suffixes:
             raise ModelError(f"{path}: {unknown('picture format', Path(path).suffix, suffixes)}")
         check_writable(path)
-
-
-def check_field(name: object) -> None:
-    if name not in (*_WHOLE, *_COMPONENTS):
-        raise ModelError(unknown("field", name, [*_WHOLE, *_COMPONENTS]))
-
-
-def scalar_field(solution: Any, field: Any) -> tuple[Floats, bool, str]:
-    """The values, whether they are on points, and their label. A vector gives its length."""
-    mesh = solution.mesh
-    if not isinstance(field, str):
-        values = checked_array("the field", field, (mesh.n_cells,), (mesh.n_points,))
-        return values, len(values) != mesh.n_cells, ""
-    check_field(field)
-    name, column = _COMPONENTS.get(field, (field, None))
-    values = getattr(solution, name)
-    if values.ndim == 2:
-        values = np.hypot(*values.T) if column is None else values[:, column]
-    return values, name in ("displacement", "reactions") or name.startswith("nodal_"), field
 
 
 def new_figure(points: Floats | None, path: FilePath | None, **size: Any) -> Any:

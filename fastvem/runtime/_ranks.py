@@ -88,3 +88,7 @@ def together(*, communicates: bool = False) -> Iterator[None]:
     if first is not None:
         first.on_all_ranks = True
         raise first
+
+
+def share_of_range(count: int, rank: int, ranks: int) -> slice:
+    return slice(count * rank // ranks, count * (rank + 1) // ranks)

@@ -36,22 +36,37 @@ def negative_eigenvalues(name: str, system: System) -> int:
         return factor.negative_eigenvalues()
 
 
-class ChosenSolver:
-    """A context in which to solve for `solves` right sides. `contrast` is that of the materials."""
+def _direct() -> str:
+    return "pardiso" if library() else "scipy"
 
-    def __init__(self, name: str, system: System, timings: dict[str, float], solves: int, contrast: float) -> None:
-        self._system, self._solves, self.timings = system, solves, timings
-        self._candidates = [name]
-        if name == "auto":
-            direct = "pardiso" if library() else "scipy"
-            small = system.matrix.n_rows <= _MOST_DIRECT_ROWS[direct]
-            prefers_direct = small or contrast > _MOST_ITERATIVE_CONTRAST or solves > _MOST_ITERATIVE_SOLVES
-            self._candidates = [direct, "multigrid"] if prefers_direct else ["impatient multigrid", direct, "multigrid"]
+
+def direct_first(name: str) -> list[str]:
+    """The solvers to try in turn, where a factor is worth its set-up."""
+    return [_direct(), "multigrid"] if name == "auto" else [name]
+
+
+def fastest_first(name: str, n_rows: int, load_cases: int, material_contrast: float) -> list[str]:
+    """The solvers to try in turn."""
+    suits_multigrid = (
+        n_rows > _MOST_DIRECT_ROWS[_direct()]
+        and material_contrast <= _MOST_ITERATIVE_CONTRAST
+        and load_cases <= _MOST_ITERATIVE_SOLVES
+    )
+    return ["impatient multigrid", *direct_first(name)] if name == "auto" and suits_multigrid else direct_first(name)
+
+
+class ChosenSolver:
+    """Solves with the first of the candidates that can finish."""
+
+    def __init__(self, candidates: list[str], system: System, timings: dict[str, float], *, solves_once: bool) -> None:
+        self._candidates, self._system, self._solves_once = list(candidates), system, solves_once
+        self.timings = timings
         self._active: Solver | None = None
 
     def _start(self, name: str) -> Solver:
         if name == "pardiso":
-            return Pardiso(self._system, self.timings, single=self._solves == 1)
+            # A factor in single precision is quicker to make, and slower to use.
+            return Pardiso(self._system, self.timings, single=self._solves_once)
         if name == "scipy":
             return SuperLU(self._system, self.timings)
         if name == "multigrid":

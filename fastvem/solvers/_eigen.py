@@ -12,11 +12,13 @@ import numpy as np
 
 from fastvem._errors import SolverError
 from fastvem._types import Floats
+from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._matrix import positions
+from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._supports import Supports
 from fastvem.runtime._progress import timed
-from fastvem.solvers._choose import ChosenSolver, negative_eigenvalues
+from fastvem.solvers._choose import ChosenSolver, direct_first, negative_eigenvalues
 from fastvem.solvers._interface import System, TooLarge
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
 
@@ -63,7 +65,7 @@ class _Pencil:
 
     def count_below(self, square: float, solver: str) -> int:
         mass_blocks = self._masses[:, None, None] * np.eye(2)
-        mass_blocks[self._held.points] = mass_blocks[self._held.points] @ self._held.free
+        mass_blocks[self._held.nodes] = mass_blocks[self._held.nodes] @ self._held.free
         before = self._blocks[self._diagonal]
         self._blocks[self._diagonal] = before - (square + self._shift) * mass_blocks
         try:
@@ -117,15 +119,19 @@ def _completed(pencil: _Pencil, chosen: ChosenSolver, name: str, found: _Pairs, 
 
 
 def lowest_modes(
-    name: str, system: System, supports: Supports, masses: Floats, count: int, available: int, timings: dict[str, float]
+    model: DiscreteModel, assembler: Assembler, masses: Floats, count: int, name: str, timings: dict[str, float]
 ) -> tuple[Floats, Floats]:
-    """ω² and mass-normalised shapes (count, n, 2), with the free rigid motions first, at exactly 0."""
+    """ω² and mass-normalised shapes (count, nodes, 2), with the free rigid motions first, at exactly 0."""
+    supports, available = model.supports, model.free_count
+    matrix = assembler.matrix(model.materials.factors, supports.springs, timings)
+    system = System(matrix, model.unknowns.positions, lambda: assembler.ordering)
     motions = supports.free_motions.displacements()
     n_rigid = motions.shape[1]
     pencil = _Pencil(system, supports, masses, is_free=n_rigid > 0)
     found = _Pairs(np.zeros(n_rigid), np.linalg.qr(pencil.roots[:, None] * motions)[0])
     if count > n_rigid:
-        with closing(ChosenSolver(name, system, timings, 100, 1)) as chosen, timed(timings, "solve"):
+        chosen = ChosenSolver(direct_first(name), system, timings, solves_once=False)
+        with closing(chosen), timed(timings, "solve"):
             elastic = pencil.search(chosen, found.vectors, min(count + _SPARE_MODES, available) - n_rigid)
             check_rounding(*pencil.energies(elastic, 0))
             found = _completed(pencil, chosen, name, found.joined(elastic), count, available)

@@ -1,7 +1,7 @@
 """What a solver is given, and what it offers."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from fastvem._errors import SolverError
 from fastvem._types import Floats, Ints
@@ -42,3 +42,19 @@ class Solver:
 
     def close(self) -> None:
         """Free memory that Python does not own."""
+
+
+class Equations(Protocol):
+    """A solver as one process sees it. Forces are shares, which add up over the ranks that have a node."""
+
+    name: str
+    statistics: dict[str, int]  # of the present load case
+
+    def begin_case(self, timings: dict[str, float]) -> None: ...
+
+    def solve(self, forces: Floats, *, is_correction: bool) -> Floats: ...
+
+    def summed(self, forces: Floats) -> Floats: ...
+
+    def gathered(self, *numbers: float) -> Floats:
+        """(ranks, len(numbers))."""

@@ -37,7 +37,7 @@ def triplets_of(matrix: BlockMatrix, numbers: Ints) -> list[np.ndarray]:
 def _owned_rows(triplets: list[np.ndarray], owned: int) -> tuple[Ints, Ints, Floats]:
     """Sum all ranks' triplets by PETSc's COO interface, into scalar CSR arrays of this rank's rows.
 
-    The four entries of a block pass in turn through one matrix over points. PETSc takes about 60
+    The four entries of a block pass in turn through one matrix over nodes. PETSc takes about 60
     bytes for each triplet that it is told of, so scalar triplets would set the peak of memory.
     """
     PETSc = petsc()
@@ -50,12 +50,12 @@ def _owned_rows(triplets: list[np.ndarray], owned: int) -> tuple[Ints, Ints, Flo
         sums.setValuesCOO(np.ascontiguousarray(blocks[:, row, column]))
         indptr, indices, values = sums.getValuesCSR()
         summed.append(values)
-    n_points = sums.size[1]
+    n_nodes = sums.size[1]
     sums.destroy()
     del blocks
     blocks = np.stack(summed, axis=1).reshape(-1, 2, 2)
     del summed
-    rows = scipy.sparse.bsr_array((blocks, indices, indptr), (2 * owned, 2 * n_points)).tocsr()
+    rows = scipy.sparse.bsr_array((blocks, indices, indptr), (2 * owned, 2 * n_nodes)).tocsr()
     return rows.indptr, rows.indices, rows.data
 
 
@@ -76,12 +76,17 @@ def _by_default(defaults: Mapping[str, object]) -> Iterator[None]:
 class Petsc:
     """CG with GAMG and rigid-body modes, unless PETSc's options say otherwise."""
 
-    def __init__(self, owned_points: Floats, numbers: Ints) -> None:
-        self._petsc, self._owned_points = petsc(), owned_points
+    name = "petsc"
+
+    def __init__(self, owned_positions: Floats, numbers: Ints) -> None:
+        self._petsc, self._owned_positions = petsc(), owned_positions
         self._unknowns = unknowns_of(numbers).astype(self._petsc.IntType)
         self._objects: list[Any] = []
-        self.timings: dict[str, float] = {}
-        self.iterations = 0
+        self._timings: dict[str, float] = {}
+        self.statistics: dict[str, int] = {}
+
+    def begin_case(self, timings: dict[str, float]) -> None:
+        self._timings = timings
 
     def _own(self, made: Any) -> Any:
         self._objects.append(made)
@@ -91,7 +96,8 @@ class Petsc:
         """Empties `triplets` as it goes, to keep the peak of memory low."""
         PETSc = self._petsc
         with together(communicates=True):
-            sizes, rows = (self._owned_points.size, PETSc.DETERMINE), _owned_rows(triplets, len(self._owned_points))
+            sizes = self._owned_positions.size, PETSc.DETERMINE
+            rows = _owned_rows(triplets, len(self._owned_positions))
             matrix = self._matrix = self._own(PETSc.Mat().createAIJ((sizes, sizes), 2, csr=rows, comm=PETSc.COMM_WORLD))
             matrix.setOption(PETSc.Mat.Option.SPD, True)
 
@@ -100,8 +106,8 @@ class Petsc:
         with together(communicates=True), progress("setting up", at_once=True):
             self._x, self._b, self._work = (self._own(self._matrix.createVecLeft()) for _ in range(3))
             # About the centre, or far-off coordinates would make the rotation look like a translation.
-            centre = ranks.allreduce(self._owned_points.sum(axis=0)) / (self._x.size // 2)
-            self._work.array[:] = (self._owned_points - centre).ravel()
+            centre = ranks.allreduce(self._owned_positions.sum(axis=0)) / (self._x.size // 2)
+            self._work.array[:] = (self._owned_positions - centre).ravel()
             self._matrix.setNearNullSpace(self._own(PETSc.NullSpace().createRigidBody(self._work)))
             self._local = self._own(PETSc.Vec().createSeq(len(self._unknowns), comm=PETSc.COMM_SELF))
             wanted = self._own(PETSc.IS().createGeneral(self._unknowns, comm=PETSc.COMM_SELF))
@@ -120,29 +126,29 @@ class Petsc:
         self._local.array[:] = forces.ravel()
         self._to_local.scatter(self._local, self._b, addv=True, mode=True)
 
-    def _at_own_points(self, vector: Any) -> Floats:
+    def _at_own_nodes(self, vector: Any) -> Floats:
         self._to_local.scatter(vector, self._local)
         return self._local.array.reshape(-1, 2).copy()
 
     def summed(self, forces: Floats) -> Floats:
         self._sum_into_right_side(forces)
-        return self._at_own_points(self._b)
+        return self._at_own_nodes(self._b)
 
     def gathered(self, *numbers: float) -> Floats:
         return np.array(world().allgather(numbers), float)
 
     def solve(self, forces: Floats, *, is_correction: bool) -> Floats:
-        """The right side is the sum of all ranks' forces. Returns the solution at this rank's points."""
-        with timed(self.timings, "solve.iterate"):
+        """The right side is the sum of all ranks' forces. Returns the solution at this rank's nodes."""
+        with timed(self._timings, "solve.iterate"):
             self._sum_into_right_side(forces)
             scale = self._b.norm(self._petsc.NormType.NORM_INFINITY) or 1.0
             self._b.scale(1 / scale)
             self._solver.solve(self._b, self._x)
             self._check_convergence()
             if not is_correction:
-                self.iterations = self._solver.getIterationNumber()
+                self.statistics = {"iterations": self._solver.getIterationNumber(), "ranks": world().size}
                 self._check_residual()
-            return scale * self._at_own_points(self._x)
+            return scale * self._at_own_nodes(self._x)
 
     def _check_convergence(self) -> None:
         reason = self._solver.getConvergedReason()

@@ -6,7 +6,7 @@ from differences of displacement has neither fault.
 """
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from fastvem.assembly._loads import Loading
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._topology import Cells
 from fastvem.solvers._gauge import Gauge, Reading
+from fastvem.solvers._interface import Equations
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
 
 # Shares of the greatest stress.
@@ -24,17 +25,6 @@ _PROMISED, _BALANCED, _SETTLED = 1e-4, 3e-5, 1e-5
 _HOPELESS = 0.1
 _WORTH_REFINING = 3e-7  # of the bound on what the rounded matrix does; the true error is some ten times below it
 _MOST_CORRECTIONS = 8
-
-
-class Equations(Protocol):
-    """A solver as one process sees it. Forces are shares, which add up over the ranks that have a point."""
-
-    def solve(self, forces: Floats, *, is_correction: bool) -> Floats: ...
-
-    def summed(self, forces: Floats) -> Floats: ...
-
-    def gathered(self, *numbers: float) -> Floats:
-        """(ranks, len(numbers))."""
 
 
 class Balance(NamedTuple):

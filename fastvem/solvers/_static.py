@@ -1,4 +1,4 @@
-"""Solves K u = f under constraints, in this process."""
+"""Solves K u = f under constraints: the steps that every solver shares, and their run in one process."""
 
 from contextlib import closing
 from typing import NamedTuple
@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._types import Floats
+from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._constraints import ConstrainedSystem
-from fastvem.assembly._loads import Loading
-from fastvem.assembly._supports import Supports
-from fastvem.element._cell_materials import CellMaterials
+from fastvem.assembly._model import DiscreteModel
+from fastvem.assembly._partition import Share, undivided
 from fastvem.runtime._progress import timed
-from fastvem.solvers._choose import ChosenSolver
-from fastvem.solvers._interface import System
+from fastvem.solvers._choose import ChosenSolver, fastest_first
+from fastvem.solvers._interface import Equations, System
 from fastvem.solvers._refinement import balance
 
 
 class Outcome(NamedTuple):
-    """In the inner numbering."""
+    """Of one load case, on a share or on the whole model."""
 
-    displacement: Floats
-    held_reactions: Floats  # at the constraints' points
+    displacement: Floats  # at the nodes
+    held_reactions: Floats  # at the constraints' nodes
     solver: str
     statistics: dict[str, int]
     timings: dict[str, float]
@@ -28,10 +28,36 @@ class Outcome(NamedTuple):
     cell_energies: Floats | None = None  # where the ranks have computed them, before the stiffness factors
 
 
+def constrained_system(share: Share, assembler: Assembler, timings: dict[str, float]) -> ConstrainedSystem:
+    matrix = assembler.matrix(share.materials.factors, share.springs, timings)
+    with timed(timings, "constraints"):
+        return ConstrainedSystem(matrix, share.constraints, share.springs)
+
+
+def solve_loadings(
+    share: Share, system: ConstrainedSystem, equations: Equations, timings: dict[str, float]
+) -> list[Outcome]:
+    """All loadings share one set-up, whose time the first outcome carries."""
+    outcomes = []
+    for loading in share.loadings:
+        equations.begin_case(timings)
+        with timed(timings, "solve"):
+            found = balance(equations, system, share.nodes_of_cells, share.materials, loading)
+        statistics = equations.statistics | {"corrections": found.corrections}
+        outcomes.append(
+            Outcome(found.displacement, found.held_reactions, equations.name, statistics, timings, found.is_uncertain)
+        )
+        timings = {"assembly": 0.0}
+    return outcomes
+
+
 class _OneProcess:
     def __init__(self, chosen: ChosenSolver) -> None:
         self._chosen, self.name = chosen, ""
         self.statistics: dict[str, int] = {}
+
+    def begin_case(self, timings: dict[str, float]) -> None:
+        self._chosen.timings, self.name = timings, ""
 
     def solve(self, forces: Floats, *, is_correction: bool) -> Floats:
         solved, solver = self._chosen.solve(forces)
@@ -46,28 +72,10 @@ class _OneProcess:
         return np.array([numbers], float)
 
 
-def solve_static(
-    name: str,
-    system: System,
-    supports: Supports,
-    materials: CellMaterials,
-    loadings: list[Loading],
-    timings: dict[str, float],
-) -> list[Outcome]:
-    """All loadings share one set-up, whose time the first outcome carries. The matrix is overwritten."""
-    outcomes = []
-    with timed(timings, "constraints"):
-        constrained = ConstrainedSystem(system.matrix, supports.constraints, supports.springs)
-    with closing(ChosenSolver(name, system, timings, len(loadings), materials.contrast)) as chosen:
-        for loading in loadings:
-            equations = _OneProcess(chosen)
-            with timed(timings, "solve"):
-                found = balance(equations, constrained, supports.layout.cells, materials, loading)
-            statistics = equations.statistics | {"corrections": found.corrections}
-            outcomes.append(
-                Outcome(
-                    found.displacement, found.held_reactions, equations.name, statistics, timings, found.is_uncertain
-                )
-            )
-            timings = chosen.timings = {"assembly": 0.0}
-    return outcomes
+def solve_here(model: DiscreteModel, assembler: Assembler, solver: str, timings: dict[str, float]) -> list[Outcome]:
+    share, cases = undivided(model), len(model.loadings)
+    constrained = constrained_system(share, assembler, timings)
+    system = System(constrained.matrix, model.unknowns.positions, lambda: assembler.ordering)
+    candidates = fastest_first(solver, system.matrix.n_rows, cases, model.materials.contrast)
+    with closing(ChosenSolver(candidates, system, timings, solves_once=cases == 1)) as chosen:
+        return solve_loadings(share, constrained, _OneProcess(chosen), timings)

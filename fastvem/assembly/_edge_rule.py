@@ -1,0 +1,34 @@
+"""Polynomials along an edge that runs from 0 to 1."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fastvem._types import Floats
+from fastvem.element._workspace import gauss_rule
+
+
+class EdgeRule:
+    """The Lagrange shape functions of an order, and a Gauss rule for loads on them."""
+
+    def __init__(self, order: int) -> None:
+        inner_lobatto_points = np.sort(np.polynomial.Legendre.basis(order).deriv().roots().real)
+        self.node_places = np.concatenate([[0.0], (inner_lobatto_points + 1) / 2, [1.0]])
+        self.gauss_places, self.gauss_weights = gauss_rule(order + 3)
+
+    def shapes(self, places: Floats) -> Floats:
+        """(k, nodes, m) at places (k, m)."""
+        shapes = np.ones((len(places), len(self.node_places), places.shape[1]))
+        for node, own in enumerate(self.node_places):
+            for other in np.delete(self.node_places, node):
+                shapes[:, node] *= (places - other) / (own - other)
+        return shapes
+
+    @cached_property
+    def _inverse_overlap(self) -> Floats:
+        shapes = self.shapes(self.gauss_places[None])[0]
+        return np.linalg.inv((shapes * self.gauss_weights) @ shapes.T)
+
+    def mean_squares(self, forces: Floats) -> Floats:
+        """(k,): ∫ t·t of the polynomial load t that has these nodal forces (k, nodes, 2)."""
+        return np.einsum("kai,ab,kbi->k", forces, self._inverse_overlap, forces)

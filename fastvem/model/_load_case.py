@@ -1,0 +1,171 @@
+"""The LoadCase class."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastvem._checks import checked_array
+from fastvem._errors import ModelError, counted, listed
+from fastvem._materials import Anisotropic
+from fastvem._types import Floats, Ints, Value, Where
+from fastvem._values import evaluated
+from fastvem.assembly._unknowns import Unknowns
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._select import select_cells, select_points
+from fastvem.mesh._spans import Spans
+from fastvem.model._edges import loaded_spans
+from fastvem.model._given import Given, given
+from fastvem.model._loads import (
+    ALL_CELLS,
+    BodyForce,
+    BoundaryStress,
+    CellTemperatures,
+    Load,
+    PointLoad,
+    Pressure,
+    Temperature,
+    Traction,
+    ranks_of,
+    spread_of,
+)
+
+
+class LoadCase:
+    """Loads that act together. `Problem.load_case(name)` makes one, and each call adds to the earlier ones.
+
+    A `where` is a name of the mesh, a function (x, y) -> bool array, a boolean mask, or indices.
+    A value is a number or a tuple of them, or a function of the arrays (x, y) that returns one.
+
+    >>> wind = problem.load_case("wind")
+    >>> wind.pressure("top", 2.5)
+    >>> wind
+    <LoadCase with 1 load>
+    """
+
+    def __init__(self, mesh: Mesh, unknowns: Unknowns, materials: CellMaterials) -> None:
+        self._mesh, self._unknowns, self._materials = mesh, unknowns, materials
+        self._loads: list[Load] = []
+
+    def traction(self, where: Where, value: Value, *, partial: bool | None = None) -> None:
+        """Add a force per area on edges, or on a named curve inside the body.
+
+        Args:
+            where: a boundary's name. A function (x, y) -> bool array, a mask or point indices
+                select the boundary edges whose two ends they select.
+            value: (tx, ty), or a function of the arrays (x, y) that returns the two.
+            partial: True acts on exactly the part of each edge that a function selects, and False on
+                whole edges. Left out, it is whole edges, with a warning if the two differ by over 1 %.
+
+        >>> problem.traction("right", (0, -5))
+        >>> problem.traction(lambda x, y: (y == 1) & (x > 3.3), lambda x, y: (0, -x), partial=True)
+        """
+        spans = loaded_spans(self._mesh, where, partial)
+        self._loads.append(Traction(spans, self._given_on(spans, "the traction", value, 2)))
+
+    def pressure(self, where: Where, p: Value, *, partial: bool | None = None) -> None:
+        """Add a force per area along the normal of boundary edges.
+
+        Args:
+            where: a boundary's name, or a selection of points, as in `traction`.
+            p: a number, or a function of the arrays (x, y). A positive pressure pushes into the body.
+            partial: whether to act on parts of edges, as in `traction`.
+
+        >>> problem.pressure("right", lambda x, y: 9.81 * (1 - y))
+        """
+        spans = loaded_spans(self._mesh, where, partial, "a pressure")
+        self._loads.append(Pressure(spans, self._given_on(spans, "the pressure", p, 0)))
+
+    def boundary_stress(self, where: Where, stress: Value, *, partial: bool | None = None) -> None:
+        """Add the traction σ·n of a stress, with the outward normal of each straight edge.
+
+        Args:
+            where: a boundary's name, or a selection of points, as in `traction`.
+            stress: (xx, yy, xy), or a function of the arrays (x, y) that returns the three.
+            partial: whether to act on parts of edges, as in `traction`.
+
+        >>> problem.boundary_stress("boundary", (3, 0, 1))
+        """
+        spans = loaded_spans(self._mesh, where, partial, "a boundary stress")
+        self._loads.append(BoundaryStress(spans, self._given_on(spans, "the stress", stress, 3)))
+
+    def _given_on(self, spans: Spans, what: str, value: Value, components: int) -> Given:
+        return given(what, value, self._unknowns.samples_on(spans).positions, components)
+
+    def point_load(self, where: Where, value: Value) -> None:
+        """Add a force on each selected point. Thickness does not multiply it.
+
+        Args:
+            where: a name, a function (x, y) -> bool array, a mask or point indices.
+            value: (fx, fy), or a function of the arrays (x, y) that returns the two.
+
+        >>> problem.point_load([mesh.nearest_point(4, 1)], (0, -10))
+        """
+        points = select_points(self._mesh, where)
+        self._load_points(points, evaluated("the point load", value, self._mesh.points[points], 2))
+
+    def _load_points(self, points: Ints, forces: Floats) -> None:
+        unused = points[self._unknowns.layout.point_rank[points] < 0]
+        if len(unused):
+            raise ModelError(f"a load is on {listed('point', unused)}, which no cell uses")
+        self._loads.append(PointLoad(points, forces))
+
+    def body_force(self, value: Value, where: Where | None = None) -> None:
+        """Add a force per volume.
+
+        Args:
+            value: (fx, fy), or a function of the arrays (x, y), which is taken at the cells' centroids.
+            where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
+
+        >>> problem.body_force((0, -9.81 * 7850))
+        """
+        cells = self._cells(where)
+        self._loads.append(BodyForce(cells, *self._given_in(cells, "the body force", value, 2)))
+
+    def temperature(self, change: Value, where: Where | None = None) -> None:
+        """Add a temperature change. The materials need an `expansion`.
+
+        Args:
+            change: a number, a function of the arrays (x, y), which is taken at the cells' centroids,
+                or an array with a number for each cell of the mesh.
+            where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
+
+        >>> problem.temperature(lambda x, y: 80 * y)
+        """
+        cells, what, layout = self._cells(where), "the temperature change", self._unknowns.layout
+        if not callable(change):
+            change = checked_array(what, change, (), (self._mesh.n_cells,))
+            if change.ndim:
+                changes = np.zeros(self._mesh.n_cells)
+                changes[cells] = change[cells]
+                self._check_expansion(ALL_CELLS, changes[layout.cell_order])
+                self._loads.append(CellTemperatures(changes))
+                return
+        load, ranks = Temperature(cells, *self._given_in(cells, what, change, 0)), ranks_of(layout, cells)
+        self._check_expansion(ranks, load.change.at(layout.centroids[ranks]))
+        self._loads.append(load)
+
+    def _check_expansion(self, ranks: Ints | slice, changes: Floats) -> None:
+        materials = self._materials
+        for index in np.flatnonzero(np.bincount(materials.index[ranks][changes != 0])):
+            material = materials.materials[index]
+            if not np.isnan(materials.laws[index].expansion).any():
+                continue
+            if isinstance(material, Anisotropic) and material.expansion is not None:
+                raise ModelError("a temperature change is not supported for an Anisotropic material in plane strain")
+            axes = "" if material.expansion is None else " along all three axes in plane strain"
+            raise ModelError(f"a temperature change needs the material's expansion{axes}")
+
+    def _cells(self, where: Where | None) -> Ints | slice:
+        return ALL_CELLS if where is None else select_cells(self._mesh, where)
+
+    def _given_in(self, cells: Ints | slice, what: str, value: Value, components: int) -> tuple[Given, Floats | None]:
+        """The value, and the spread of a function."""
+        layout = self._unknowns.layout
+        ranks = ranks_of(layout, cells)
+        centroids = layout.centroids[ranks]
+        kept = given(what, value, centroids, components)
+        return kept, spread_of(value, layout, ranks, kept.at(centroids)) if callable(value) else None
+
+    def __repr__(self) -> str:
+        return f"<LoadCase with {counted(len(self._loads), 'load')}>"

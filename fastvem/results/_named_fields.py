@@ -1,0 +1,89 @@
+"""The names by which a solution's fields are written and plotted."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fastvem._checks import checked_array
+from fastvem._errors import ModelError, unknown
+from fastvem._types import Floats
+
+if TYPE_CHECKING:
+    from fastvem.results._solution import Solution
+
+
+class _Field(NamedTuple):
+    of: Callable[["Solution"], Floats]
+    is_on_points: bool
+    columns: tuple[str, ...] = ()  # the name under which each is plotted
+    is_written_by_default: bool = True
+
+
+def _tensor(name: str) -> tuple[str, ...]:
+    return f"{name}_xx", f"{name}_yy", f"{name}_xy"
+
+
+_FIELDS = {
+    "displacement": _Field(lambda s: s.displacement, True, ("ux", "uy")),
+    "reactions": _Field(lambda s: s.reactions, True),
+    "nodal_stress": _Field(lambda s: s.nodal_stress, True, _tensor("nodal_stress")),
+    "nodal_von_mises": _Field(lambda s: s.nodal_von_mises, True),
+    "nodal_principal_stress": _Field(
+        lambda s: s.nodal_principal_stress, True, ("nodal_principal_1", "nodal_principal_2")
+    ),
+    "strain": _Field(lambda s: s.strain, False, _tensor("strain")),
+    "stress": _Field(lambda s: s.stress, False, _tensor("stress")),
+    "von_mises": _Field(lambda s: s.von_mises, False),
+    "principal_stress": _Field(lambda s: s.principal_stress, False, ("principal_1", "principal_2")),
+    "principal_angle": _Field(lambda s: s.principal_angle, False, is_written_by_default=False),
+    "cell_energy": _Field(lambda s: s.cell_energy, False, is_written_by_default=False),
+    "error_estimate": _Field(lambda s: s.error_estimate, False, is_written_by_default=False),
+}
+_PLOTTED_WHOLE = [name for name, field in _FIELDS.items() if not field.columns or name == "displacement"]
+_PLOTTED_COLUMNS = {column: field for field in _FIELDS.values() for column in field.columns}
+
+
+class Scalars(NamedTuple):
+    values: Floats
+    are_on_points: bool
+    label: str
+
+
+def check_written(names: Sequence[str]) -> None:
+    for name in names:
+        if not isinstance(name, str) or name not in _FIELDS:
+            raise ModelError(unknown("field", name, _FIELDS))
+
+
+def check_plotted(name: object) -> None:
+    known = [*_PLOTTED_WHOLE, *_PLOTTED_COLUMNS]
+    if name not in known:
+        raise ModelError(unknown("field", name, known))
+
+
+def written_by_default(with_von_mises: bool) -> list[str]:
+    names = [name for name, field in _FIELDS.items() if field.is_written_by_default]
+    return [name for name in names if with_von_mises or not name.endswith("von_mises")]
+
+
+def point_and_cell_data(solution: "Solution", names: Sequence[str]) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    check_written(names)
+    point_data = {name: _FIELDS[name].of(solution) for name in names if _FIELDS[name].is_on_points}
+    cell_data = {name: _FIELDS[name].of(solution) for name in names if not _FIELDS[name].is_on_points}
+    return point_data, cell_data
+
+
+def scalars_of(solution: "Solution", name_or_values: Any) -> Scalars:
+    """A vector gives its length."""
+    if not isinstance(name_or_values, str):
+        n_cells, n_points = solution.mesh.n_cells, solution.mesh.n_points
+        values = checked_array("the field", name_or_values, (n_cells,), (n_points,))
+        return Scalars(values, len(values) != n_cells, "")
+    name = name_or_values
+    check_plotted(name)
+    if name in _PLOTTED_COLUMNS:
+        field = _PLOTTED_COLUMNS[name]
+        return Scalars(field.of(solution)[:, field.columns.index(name)], field.is_on_points, name)
+    values = _FIELDS[name].of(solution)
+    return Scalars(np.hypot(*values.T) if values.ndim == 2 else values, _FIELDS[name].is_on_points, name)

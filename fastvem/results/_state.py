@@ -1,0 +1,98 @@
+"""The strains, stresses and energies of a solved model, in the inner numbering."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from fastvem._errors import ModelError
+from fastvem._types import Floats, Ints
+from fastvem.assembly._model import DiscreteModel
+from fastvem.element._fields import Samples, cell_energies, sample_fields
+from fastvem.element._means import mean_strains
+from fastvem.element._slopes import strain_slopes
+from fastvem.results._checkerboard import remove_checkerboard
+from fastvem.results._measures import measures, point_measures
+from fastvem.results._recovery import Recovered, recover
+from fastvem.solvers._static import Outcome
+
+
+class State:
+    """Of a model with one load case. Each array is computed when it is first asked for."""
+
+    def __init__(self, model: DiscreteModel, outcome: Outcome) -> None:
+        self.model, self.outcome = model, outcome
+        self.layout, self.materials = model.unknowns.layout, model.materials
+        (self.loading,) = model.loadings
+        self.displacement = model.unknowns.values_at_points(outcome.displacement)
+
+    @cached_property
+    def strain(self) -> Floats:
+        return mean_strains(self.layout.cells, self.displacement)
+
+    @cached_property
+    def free_strain(self) -> Floats | None:
+        return self.materials.free_strain(self.loading.temperature)
+
+    @cached_property
+    def stress(self) -> Floats:
+        stress = self.materials.stress(self.strain if self.free_strain is None else self.strain - self.free_strain)
+        remove_checkerboard(self.layout, self.materials, self.loading.temperature, stress)
+        return stress
+
+    @property
+    def knows_zz(self) -> bool:
+        return not any(np.isnan(law.zz_by_stress).any() for law in self.materials.laws)
+
+    def require_zz(self) -> None:
+        if not self.knows_zz:
+            raise ModelError("von Mises stress in plane strain needs the row zz of an Anisotropic material")
+
+    def _with_zz(self, stress: Floats, temperature: Floats | None, cells: Ints | None = None) -> Floats:
+        """With σ_zz as a fourth column, unless it is 0 or not known."""
+        materials, laws = self.materials, self.materials.laws
+        if not self.knows_zz or not any(law.zz_by_stress.any() or law.zz_by_heat for law in laws):
+            return stress
+        zz = np.einsum("ki,ki->k", materials.per_cell([law.zz_by_stress for law in laws], cells), stress)
+        if temperature is not None:
+            zz += materials.per_cell([law.zz_by_heat for law in laws]) * materials.factors * temperature
+        return np.column_stack([stress, zz])
+
+    @cached_property
+    def measures(self) -> Floats:
+        """(cells, 3): the von Mises stress, and the greater and the lesser principal stress."""
+        return measures(self._with_zz(self.stress, self.loading.temperature))
+
+    @cached_property
+    def plane_energies(self) -> Floats:
+        energies, plan = self.outcome.cell_energies, self.model.plan
+        if energies is None:
+            energies = cell_energies(plan.elements, plan.moduli, self.displacement, self.free_strain)
+        return np.maximum(energies * self.materials.factors, 0)
+
+    @cached_property
+    def energies(self) -> Floats:
+        """With what a heated body stores by being held along z."""
+        materials, temperature = self.materials, self.loading.temperature
+        if temperature is None:
+            return self.plane_energies
+        of_one_degree = materials.per_cell([law.zz_energy for law in materials.laws]) * materials.factors
+        return self.plane_energies + materials.thickness * self.layout.areas * of_one_degree * temperature**2
+
+    def _stress_slopes(self, cells: Ints) -> Floats:
+        slopes = strain_slopes(self.model.plan, cells, self.layout.centroids, self.displacement)
+        by_axis = [self._with_zz(self.materials.stress(slopes[..., axis], cells), None, cells) for axis in range(2)]
+        return np.stack(by_axis, axis=2)
+
+    @cached_property
+    def recovered(self) -> Recovered:
+        stress = self._with_zz(self.stress, self.loading.temperature)
+        return recover(self.layout, self.materials, stress, self._stress_slopes)
+
+    @cached_property
+    def point_measures(self) -> Floats:
+        """(points, 3): as `measures`, of the recovered stress."""
+        return point_measures(self.layout, self.recovered.at_corners)
+
+    def samples(self) -> Iterator[Samples]:
+        return sample_fields(self.model.plan.elements, self.model.plan.moduli, self.displacement)

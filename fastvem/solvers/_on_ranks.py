@@ -1,0 +1,103 @@
+"""Solves a discrete model with PETSc. Rank 0 sends each rank its share, and joins their outcomes."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._errors import ModelError
+from fastvem._types import Floats, Ints
+from fastvem.assembly._assembler import Assembler
+from fastvem.assembly._constraints import ConstrainedSystem
+from fastvem.assembly._loads import Loading
+from fastvem.assembly._model import DiscreteModel
+from fastvem.assembly._partition import PlacedShare, Share, share_of
+from fastvem.element._fields import cell_energies
+from fastvem.mesh._topology import stars_of
+from fastvem.runtime._orders import is_leading, on_all_ranks
+from fastvem.runtime._progress import timed
+from fastvem.runtime._ranks import together, world
+from fastvem.solvers._petsc import Petsc, triplets_of
+from fastvem.solvers._static import Outcome, constrained_system, solve_loadings
+
+
+class _Part(NamedTuple):
+    """One rank's outcome, with the numbers that its nodes have in the whole model."""
+
+    outcome: Outcome
+    nodes: Ints
+    held_nodes: Ints
+
+
+def solve_on_ranks(model: DiscreteModel, timings: dict[str, float]) -> list[Outcome]:
+    """In a script every rank gets the whole outcomes."""
+    ranks = world()
+    if not is_leading():
+        _check_same_on_all_ranks(model)
+    parts_by_case = on_all_ranks(_solve_own_share, lambda rank: share_of(model, rank, ranks.size))
+    outcomes = []
+    if ranks.rank == 0:
+        outcomes = [_joined(model, parts) for parts in parts_by_case]
+        outcomes[0] = outcomes[0]._replace(timings=timings | outcomes[0].timings)
+    return outcomes if is_leading() else ranks.bcast(outcomes)
+
+
+def _check_same_on_all_ranks(model: DiscreteModel) -> None:
+    ranks = world()
+    fingerprints = ranks.allgather(model.fingerprints())
+    with together():
+        if fingerprints[ranks.rank] != fingerprints[0]:
+            raise ModelError(f"rank {ranks.rank} has another model than rank 0: every rank must build the same one")
+
+
+def _assembled(share: Share, timings: dict[str, float]) -> ConstrainedSystem:
+    assembler = Assembler(share.plan, share.nodes_of_cells, stars_of(share.nodes_of_cells))
+    return constrained_system(share, assembler, timings)
+
+
+def _solve_own_share(receive: Callable[[], PlacedShare]) -> list[list[_Part]]:
+    """On rank 0, the parts of all ranks for each load case."""
+    timings: dict[str, float] = {}
+    with timed(timings, "partition"):
+        share, numbers, owned_positions = receive()
+    with together():
+        triplets = triplets_of(_assembled(share, timings).matrix, numbers)
+    with closing(Petsc(owned_positions, numbers)) as solver:
+        with timed(timings, "assembly"):
+            solver.set_matrix(triplets)
+        with timed(timings, "solve"), timed(timings, "solve.setup"):
+            solver.set_up()
+        with together():
+            # Residuals need the rank's own matrix. Kept through the set-up, it would raise the peak of memory.
+            system = _assembled(share, timings)
+        with together(communicates=True), warnings.catch_warnings():
+            if world().rank:
+                warnings.simplefilter("ignore")
+            outcomes = solve_loadings(share, system, solver, timings)
+    with together():
+        outcomes = [_with_energies(share, *case) for case in zip(share.loadings, outcomes, strict=True)]
+    return [world().gather(_Part(outcome, numbers, numbers[share.constraints.nodes])) for outcome in outcomes]
+
+
+def _with_energies(share: Share, loading: Loading, outcome: Outcome) -> Outcome:
+    """Only the ranks have built the elements, so rank 0 would have to build them all again."""
+    with timed(outcome.timings, "solve"):
+        free_strain = share.materials.free_strain(loading.temperature)
+        energies = cell_energies(share.plan.elements, share.plan.moduli, outcome.displacement, free_strain)
+    return outcome._replace(cell_energies=energies)
+
+
+def _joined(model: DiscreteModel, parts: list[_Part]) -> Outcome:
+    held_nodes = model.supports.constraints.nodes
+    displacement, reactions = np.empty(model.unknowns.positions.shape), np.zeros((len(held_nodes), 2))
+    energies: list[Floats] = []
+    for outcome, nodes, own_held_nodes in parts:
+        displacement[nodes] = outcome.displacement
+        reactions[np.searchsorted(held_nodes, own_held_nodes)] += outcome.held_reactions
+        assert outcome.cell_energies is not None
+        energies.append(outcome.cell_energies)
+    return parts[0].outcome._replace(
+        displacement=displacement, held_reactions=reactions, cell_energies=np.concatenate(energies)
+    )
