@@ -11,6 +11,9 @@ Make a mesh with `meshing` or `read_mesh`, state supports and loads on a `Proble
 >>> solution = problem.solve()
 >>> round(solution.reaction("left").fx)
 -200
+
+In signatures, `Floats` and `Ints` are NumPy arrays, and a `Field` is a function of the arrays (x, y).
+`Problem` says what a `Where` and a `Value` are.
 """
 
 import importlib as _importlib

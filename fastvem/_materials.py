@@ -86,8 +86,12 @@ class Isotropic:
 class Orthotropic:
     """A material whose axis 1 lies `angle` degrees anticlockwise from x, and whose axis 3 is z.
 
-    nu12 is the contraction along 2 under tension along 1. Plane strain needs E3, nu13 and nu23.
-    `expansion` is one number, or one for each axis.
+    Args:
+        E1, E2, G12: Young's moduli along the axes, and the shear modulus.
+        nu12: the contraction along 2 under tension along 1.
+        E3, nu13, nu23: plane strain needs these too.
+        density: for modes.
+        expansion: one number, or (α1, α2); in plane strain (α1, α2, α3).
     """
 
     E1: float

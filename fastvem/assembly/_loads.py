@@ -48,9 +48,10 @@ class LoadSum:
         """(k, g, 2): the traction at the samples, times the length of the whole edge."""
         load = self._materials.thickness * traction_times_length
         forces = (samples.shapes * samples.weights[:, None]) @ load
+        # ∫ t·t less ∫ Pt·Pt, where P projects on the shape functions, is ∫ |t − Pt|².
         of_all = (samples.weights * (load**2).sum(axis=2)).sum(axis=1)
-        felt = self.unknowns.edge_rule.mean_squares(forces)
-        unresolved = np.where(of_all > (1 + 1e-10) * felt, of_all - felt, 0)
+        of_projection = self.unknowns.edge_rule.mean_squares(forces)
+        unresolved = np.where(of_all > (1 + 1e-10) * of_projection, of_all - of_projection, 0)
         self._edge_loads.append(EdgeForces(samples.nodes, forces, unresolved))
         self.add_forces(samples.nodes, forces)
 

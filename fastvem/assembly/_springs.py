@@ -14,7 +14,7 @@ from fastvem.mesh._topology import edge_keys
 class Springs(NamedTuple):
     nodes: Ints  # (k, n): along each edge
     stiffness: Floats  # (k, n, n, 2, 2): [edge, node, node] is a block
-    directions: Floats  # (k, 2, 2): the projector on the directions that have any
+    directions: Floats  # (k, 2, 2): the projector on the directions that have stiffness
     reach: Floats  # as in Spans
 
     @property
@@ -27,7 +27,7 @@ class Springs(NamedTuple):
         add_blocks(matrix, rows.ravel(), columns.ravel(), self.stiffness.reshape(-1, 2, 2))
 
     def row_sums_times(self, displacement: Floats) -> Floats:
-        """(k, n, 2): the part of the springs' K u that differences of displacement do not give."""
+        """(k, n, 2): (Σ_b K_ab) u_a, which is what K u has beyond Σ_b K_ab (u_b − u_a)."""
         return np.einsum("kabij,kaj->kai", self.stiffness, displacement[self.nodes])
 
     def are_parts_within(self, spans: Spans) -> Flags:

@@ -24,7 +24,7 @@ class CellMaterials:
 
     materials: list[Material]
     laws: list[Law]
-    table: Floats
+    table: Floats  # (materials, 2, 3, 3): C of the constant term, and of every other term
     index: Ints
     factors: Floats  # on each cell's stiffness
     thickness: float
@@ -45,6 +45,11 @@ class CellMaterials:
         return cls(materials, laws, table, index, np.ones(mesh.n_cells), thickness, formulation)
 
     @property
+    def C(self) -> Floats:
+        """(materials, 3, 3)."""
+        return self.table[:, 0]
+
+    @property
     def moduli(self) -> Moduli:
         return Moduli(self.table * self.thickness, self.index)
 
@@ -52,13 +57,13 @@ class CellMaterials:
     def contrast(self) -> float:
         """The greatest ratio of a material's stiffest strain to its softest."""
         norm = np.array([1, 1, np.sqrt(2)])
-        eigenvalues = np.linalg.eigvalsh(self.table[:, 0] * np.outer(norm, norm))
+        eigenvalues = np.linalg.eigvalsh(self.C * np.outer(norm, norm))
         return float((eigenvalues[:, -1] / eigenvalues[:, 0]).max())
 
     @property
     def nearly_incompressible(self) -> Flags:
         """For each material."""
-        C = self.table[:, 0]
+        C = self.C
         bulk, shear = C[:, :2, :2].sum(axis=(1, 2)) / 4, np.linalg.eigvalsh(_SHEARS @ C @ _SHEARS.T)[:, -1]
         return bulk > _LOCKING_RATIO * (1 + 1e-9) * shear
 
@@ -74,7 +79,7 @@ class CellMaterials:
     def stress(self, strain: Floats, cells: Ints | None = None, *, inverse: bool = False) -> Floats:
         """C · strain for each of the cells; with `inverse`, the strain of a stress."""
         index, factors = (self.index, self.factors) if cells is None else (self.index[cells], self.factors[cells])
-        matrices = np.linalg.inv(self.table[:, 0]) if inverse else self.table[:, 0]
+        matrices = np.linalg.inv(self.C) if inverse else self.C
         result = strain @ matrices[0] if len(matrices) == 1 else np.einsum("kij,kj->ki", matrices[index], strain)
         result *= (1 / factors if inverse else factors)[:, None]
         return result

@@ -15,7 +15,9 @@ def strain_slopes(plan: ElementPlan, chosen: Ints, centroids: Floats, displaceme
     """(k, 3, 2): the best linear fit to each chosen cell's strain. A stabilized cell is projected as any other."""
     offsets, corners = take_rows(plan.cells.offsets, chosen)
     cells = Cells(plan.cells.points, offsets, plan.cells.connectivity[corners])
-    table = np.repeat(plan.moduli.table[:, :1], 2, axis=1) if plan.stabilized else plan.moduli.table
+    table = plan.moduli.table
+    if plan.stabilized:
+        table = table[:, [0, 0]]  # C for the other terms too, in place of the stabilization's
     moduli = Moduli(table, plan.moduli.of_cell[chosen])
     try:
         elements, _ = build_elements(cells, moduli, False, plan.names[chosen])

@@ -35,35 +35,39 @@ def _clearance(x: Floats, y: Floats, n: int, a: int, b: int, tiny: float) -> flo
 
 @kernel
 def _best_diagonals(start: int, stop: int, cells: Cells, scratch: Floats, ends: Ints) -> None:
-    """Prefers compact halves of similar vertex counts. A diagonal outside leaves one of negative area."""
-    x, y, area, length = scratch[0], scratch[1], scratch[2], scratch[3]
+    """Prefers compact halves of similar vertex counts. A diagonal outside leaves one of negative twice_area."""
+    x, y, twice_area, length = scratch[0], scratch[1], scratch[2], scratch[3]
     for cell in range(start, stop):
         first, n = cells.offsets[cell], cells.offsets[cell + 1] - cells.offsets[cell]
         origin = cells.connectivity[first]
-        x[0] = y[0] = area[0] = length[0] = 0.0
+        x[0] = y[0] = twice_area[0] = length[0] = 0.0
         for i in range(1, n + 1):
             point = cells.connectivity[first + i % n]
             x[i], y[i] = (
                 cells.points[point, 0] - cells.points[origin, 0],
                 cells.points[point, 1] - cells.points[origin, 1],
             )
-            area[i] = area[i - 1] + x[i - 1] * y[i] - x[i] * y[i - 1]
+            twice_area[i] = twice_area[i - 1] + x[i - 1] * y[i] - x[i] * y[i - 1]
             length[i] = length[i - 1] + math.hypot(x[i] - x[i - 1], y[i] - y[i - 1])
         best = 0.0
-        stride = n // _CANDIDATE_ENDS + 1
-        while stride > 0:
+        sparse = n // _CANDIDATE_ENDS + 1
+        for stride in (sparse, 1):
             for a in range(0, n - 2, stride):
                 for b in range(a + 2, n if a > 0 else n - 1, stride):
                     diagonal = math.hypot(x[b] - x[a], y[b] - y[a])
-                    one_area, one_length = area[b] - area[a] + x[b] * y[a] - x[a] * y[b], length[b] - length[a]
-                    one = one_area / ((one_length + diagonal) * (one_length + diagonal))
-                    rest = length[n] - one_length + diagonal
-                    score = min(one, (area[n] - one_area) / (rest * rest)) * min(b - a, n - b + a) / n
+                    part_area, part_length = (
+                        twice_area[b] - twice_area[a] + x[b] * y[a] - x[a] * y[b],
+                        length[b] - length[a],
+                    )
+                    one_round, other_round = part_length + diagonal, length[n] - part_length + diagonal
+                    roundness = min(part_area / one_round**2, (twice_area[n] - part_area) / other_round**2)
+                    score = roundness * min(b - a, n - b + a) / n  # best when both parts have as many vertices
                     if score > best and diagonal > 0:
                         score *= min(1.0, 4 * _clearance(x, y, n, a, b, NEGLIGIBLE_EDGE * length[n]))
                         if score > best:
                             best, ends[cell, 0], ends[cell, 1] = score, a, b
-            stride = 1 if stride > 1 and best < 1e-3 else 0
+            if sparse == 1 or best >= 1e-3:  # all vertices are tried only if a sample gives no fair cut
+                break
 
 
 def halves(cells: Cells) -> tuple[Ints, Ints, Ints]:

@@ -52,7 +52,7 @@ def read_mesh(path: FilePath) -> Mesh:
         path: a file of Gmsh (.msh), Abaqus (.inp), VTK (.vtu, .vtk), MATLAB (.mat), fastvem (.npz) and others.
 
     >>> import fastvem as fv
-    >>> mesh.write("beam.vtu")
+    >>> fv.meshing.quads(fv.meshing.Rectangle(0, 0, 4, 1), 8, 2).write("beam.vtu")
     >>> fv.read_mesh("beam.vtu").n_cells
     16
     """

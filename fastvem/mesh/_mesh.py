@@ -24,7 +24,7 @@ from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
 from fastvem.runtime._arrays import read_only
 
-Named = Mapping[str, ArrayLike] | None
+IndicesByName = Mapping[str, ArrayLike] | None
 
 
 class Mesh:
@@ -48,9 +48,9 @@ class Mesh:
         points: ArrayLike,
         cells: Any,
         *,
-        boundaries: Named = None,
-        point_sets: Named = None,
-        regions: Named = None,
+        boundaries: IndicesByName = None,
+        point_sets: IndicesByName = None,
+        regions: IndicesByName = None,
     ) -> None:
         self._build(points, *flat_cells(cells))
         self._name(boundaries, point_sets, regions)
@@ -62,9 +62,9 @@ class Mesh:
         offsets: ArrayLike,
         connectivity: ArrayLike,
         *,
-        boundaries: Named = None,
-        point_sets: Named = None,
-        regions: Named = None,
+        boundaries: IndicesByName = None,
+        point_sets: IndicesByName = None,
+        regions: IndicesByName = None,
     ) -> Mesh:
         """As `Mesh`, in the flat form: cell i has the vertices connectivity[offsets[i]:offsets[i + 1]]."""
         mesh = cls.__new__(cls)
@@ -82,7 +82,9 @@ class Mesh:
         self._regions: dict[str, Ints] = {}
         self._extras = Extras()
 
-    def _name(self, boundaries: Named = None, point_sets: Named = None, regions: Named = None) -> None:
+    def _name(
+        self, boundaries: IndicesByName = None, point_sets: IndicesByName = None, regions: IndicesByName = None
+    ) -> None:
         self._boundaries = self._boundaries | {
             name: self._checked_edges(name, edges) for name, edges in (boundaries or {}).items()
         }
@@ -220,7 +222,7 @@ class Mesh:
         """
         return self._with({}, regions={name: select_cells(self, each, MeshError) for name, each in where.items()})
 
-    def _with(self, spans: dict[str, Spans], **names: Named) -> Mesh:
+    def _with(self, spans: dict[str, Spans], **names: IndicesByName) -> Mesh:
         # A name that is given again means the new thing, as edges and as points.
         renamed = {*(names.get("boundaries") or ()), *(names.get("point_sets") or ())}
 
@@ -265,7 +267,7 @@ class Mesh:
         return with_extras(mesh, replace(self._extras, spans=spans, stored=Stored(supports, loads)))
 
     def write(self, path: FilePath) -> None:
-        """Write the mesh in the format that the extension names."""
+        """Write the mesh in the format of the extension: .vtu or .npz, which keep everything, or one of meshio's."""
         from fastvem.io._write import write_mesh
 
         write_mesh(path, self, self._extras.point_data, self._extras.cell_data)
@@ -302,7 +304,9 @@ def with_extras(mesh: Mesh, extras: Extras) -> Mesh:
     return new
 
 
-def with_names(mesh: Mesh, boundaries: Named = None, point_sets: Named = None, regions: Named = None) -> Mesh:
+def with_names(
+    mesh: Mesh, boundaries: IndicesByName = None, point_sets: IndicesByName = None, regions: IndicesByName = None
+) -> Mesh:
     """A new mesh with these names too. As in a file, one name may stand for edges, points and cells at once."""
     new = copy.copy(mesh)
     new._name(boundaries, point_sets, regions)

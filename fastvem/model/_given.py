@@ -1,5 +1,7 @@
 """A value as the user gave it, which can be taken again at other places."""
 
+import contextlib
+import inspect
 import pickle
 from typing import Any
 
@@ -52,11 +54,11 @@ class _Function:
             ) from None
 
     def __getstate__(self) -> dict[str, Any]:
-        """The first values serve the problem's own mesh, so a lambda does not stand in the way of pickling."""
-        try:
-            pickled = self._function if isinstance(self._function, bytes) else pickle.dumps(self._function)
-        except Exception:
-            pickled = b""
+        """The first values serve the problem's own mesh. So a function goes along only if its name is enough."""
+        pickled = self._function if isinstance(self._function, bytes) else b""
+        if inspect.isfunction(self._function):
+            with contextlib.suppress(pickle.PicklingError, AttributeError):
+                pickled = pickle.dumps(self._function)
         return self.__dict__ | {"_function": pickled}
 
     def __deepcopy__(self, memo: object) -> "_Function":

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
 
 from fastvem._checks import checked_array
@@ -36,6 +38,7 @@ class LoadCase:
 
     A `where` is a name of the mesh, a function (x, y) -> bool array, a boolean mask, or indices.
     A value is a number or a tuple of them, or a function of the arrays (x, y) that returns one.
+    The examples go on from that of `Problem`.
 
     >>> wind = problem.load_case("wind")
     >>> wind.pressure("top", 2.5)
@@ -166,6 +169,12 @@ class LoadCase:
         centroids = layout.centroids[ranks]
         kept = given(what, value, centroids, components)
         return kept, spread_of(value, layout, ranks, kept.at(centroids)) if callable(value) else None
+
+    def __copy__(self) -> Self:
+        """Later calls on the copy do not reach the original."""
+        twin = object.__new__(type(self))
+        twin.__dict__ = self.__dict__ | {"_loads": list(self._loads)}
+        return twin
 
     def __repr__(self) -> str:
         return f"<LoadCase with {counted(len(self._loads), 'load')}>"

@@ -66,7 +66,7 @@ class BoundaryStress:
 @dataclass(frozen=True)
 class PointLoad:
     points: Ints
-    forces: Floats  # a finer mesh has the same points
+    forces: Floats
 
     def add_to(self, total: LoadSum) -> None:
         total.add_forces(total.unknowns.at_points(self.points), self.forces)

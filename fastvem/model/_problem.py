@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import scipy.sparse
@@ -52,7 +54,7 @@ class Problem(LoadCase):
 
     A `where` is a name of the mesh, a function (x, y) -> bool array, a boolean mask, or indices.
     A value is a number or a tuple of them, or a function of the arrays (x, y) that returns one.
-    A function counts as it was at the call.
+    A function counts as it was at the call. The examples of all methods go on from the one below.
 
     Args:
         mesh: from `read_mesh`, `fastvem.meshing` or `Mesh`.
@@ -316,6 +318,11 @@ class Problem(LoadCase):
         squares, shapes = lowest_modes(model, self._assembler, masses, int(count), solver, timings)
         at_points = np.array([model.unknowns.at_user_points(shape) for shape in shapes])
         return Modes(self._mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
+
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        twin._cases = {name: copy.copy(case) for name, case in self._cases.items()}
+        return twin
 
     def __repr__(self) -> str:
         supports = counted(len(self._supports), "support")

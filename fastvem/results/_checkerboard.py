@@ -37,7 +37,11 @@ def _weights_blind_to_linears(centroids: Floats) -> Floats:
 
 
 def remove_checkerboard(layout: Layout, materials: CellMaterials, temperature: Floats | None, stress: Floats) -> None:
-    """In place. A pressure that is linear in x and y stays as it is."""
+    """In place. In a block of four the mode is ±1 / area, and its amplitude is Σ weight × pressure.
+
+    The weights give 1 for the mode, and 0 for a pressure that is linear in x and y. Each cell loses
+    the mean of its blocks' modes.
+    """
     if materials.formulation != "locking-free" or not materials.nearly_incompressible.any():
         return
     blocks = _blocks_of_four(layout, materials)

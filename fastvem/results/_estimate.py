@@ -117,7 +117,7 @@ def _imbalances(
     traction_squares += applied.unresolved / (materials.thickness**2 * lengths)
 
     # The stiffer side takes up a jump, so a void beside a solid adds little.
-    stiffness = (3 / np.trace(np.linalg.inv(materials.table[:, 0]), axis1=1, axis2=2))[materials.index]
+    stiffness = (3 / np.trace(np.linalg.inv(materials.C), axis1=1, axis2=2))[materials.index]
     stiffness *= materials.factors
     both_sides = stiffness[own] + has_neighbour * stiffness[across]
     squares = _JUMP_SHARE * np.sqrt(layout.areas[chosen]) * np.bincount(rows, traction_squares / both_sides)
@@ -150,7 +150,7 @@ def estimated_squares(state: State) -> Floats:
 def relative_to_energy(state: State, estimate: float) -> float:
     """An estimate that rounding could have made counts as 0, unless the solver has found the stresses uncertain."""
     materials = state.materials
-    moduli = materials.factors * materials.table[:, 0].max(axis=(1, 2))[materials.index]
+    moduli = materials.factors * materials.C.max(axis=(1, 2))[materials.index]
     rounding = np.finfo(float).eps * np.abs(state.displacement).max() * np.sqrt(moduli.sum())
     if state.outcome.is_uncertain:
         estimate = max(estimate, rounding)

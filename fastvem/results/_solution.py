@@ -38,6 +38,8 @@ class Solution:
         statistics: its counts, such as iterations.
         timings: the seconds of each phase, where "a.b" is a part of "a".
 
+    The examples go on from that of `Problem`.
+
     >>> solution = problem.solve()
     >>> solution.displacement.shape, solution.stress.shape
     ((27, 2), (16, 3))
@@ -233,8 +235,9 @@ class Solution:
         """Draw a field, and return the matplotlib Axes.
 
         Args:
-            field: a name such as "von_mises", "ux", "stress_xx" or "nodal_principal_1", or an array
-                over the cells or the points.
+            field: an array over the cells or the points, or a name: displacement, ux, uy, reactions, von_mises,
+                stress_xx, strain_xx (or _yy, _xy), principal_1, principal_2, principal_angle, cell_energy or
+                error_estimate. Stresses with the prefix nodal_ are the recovered ones, and show their peak.
             deformed: True for an automatic magnification of the displacement, or the factor itself.
             ax: the Axes to draw in. By default a new figure.
             path: where to save the picture. Without it, call matplotlib.pyplot.show().

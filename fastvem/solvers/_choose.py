@@ -1,5 +1,6 @@
 """Picks a solver, and goes over to another when the first cannot finish."""
 
+from collections.abc import Callable
 from contextlib import closing
 
 from fastvem._errors import ModelError, SolverError, unknown
@@ -16,6 +17,15 @@ _MOST_DIRECT_ROWS = {"pardiso": 50_000, "scipy": 15_000}
 _MOST_ITERATIVE_CONTRAST = 40  # between a material's stiffest and softest strain; ν = 0.475 in plane strain
 _MOST_ITERATIVE_SOLVES = 4
 _AUTO_ITERATIONS = 200
+
+# Each takes the system, the timings, and whether there is only one right side.
+_STARTERS: dict[str, Callable[[System, dict[str, float], bool], Solver]] = {
+    # A factor in single precision is quicker to make, and slower to use.
+    "pardiso": lambda system, timings, solves_once: Pardiso(system, timings, single=solves_once),
+    "scipy": lambda system, timings, _: SuperLU(system, timings),
+    "multigrid": lambda system, timings, _: Multigrid(system, timings),
+    "impatient multigrid": lambda system, timings, _: Multigrid(system, timings, _AUTO_ITERATIONS),
+}
 
 
 def check_solver(name: str) -> None:
@@ -63,26 +73,19 @@ class ChosenSolver:
         self.timings = timings
         self._active: Solver | None = None
 
-    def _start(self, name: str) -> Solver:
-        if name == "pardiso":
-            # A factor in single precision is quicker to make, and slower to use.
-            return Pardiso(self._system, self.timings, single=self._solves_once)
-        if name == "scipy":
-            return SuperLU(self._system, self.timings)
-        if name == "multigrid":
-            return Multigrid(self._system, self.timings)
-        return Multigrid(self._system, self.timings, _AUTO_ITERATIONS)
-
     def solve(self, right_side: Floats) -> tuple[Floats, Solver]:
         """The solution, and the solver that found it."""
         failures: list[str] = []
         while self._candidates:
+            name = self._candidates[0]
             try:
-                self._active = self._active or self._start(self._candidates[0])
+                self._active = self._active or _STARTERS[name](self._system, self.timings, self._solves_once)
                 self._active.timings = self.timings
                 return self._active.solve(right_side), self._active
             except Stalled as error:
-                failures.append(f"multigrid did not converge ({error}); a direct solver does not depend on convergence")
+                failures.append(
+                    f"{name.split()[-1]} did not converge ({error}); a direct solver does not depend on convergence"
+                )
             except TooLarge as error:
                 failures.append(str(error))
             self.close()

@@ -93,8 +93,8 @@ def _greatest_eigenpairs(apply: Callable[[Floats], Floats], start: Floats, wante
 
 def _limit_below(pencil: _Pencil, found: _Pairs, count: int) -> float:
     """Just under the last ω² that is asked for, and further from every known one than rounding can move it."""
-    apart, together = pencil.energies(found, count - 1)
-    keep = 1 - min(max(_LEAST_GAP, 10 * ROUNDING * apart / together), 0.1)
+    diagonal_energy, energy = pencil.energies(found, count - 1)
+    keep = 1 - min(max(_LEAST_GAP, 10 * ROUNDING * diagonal_energy / energy), 0.1)
     limit = keep * found.squares[count - 1]
     for square in found.squares[:count][::-1]:
         if square > keep * limit:

@@ -23,19 +23,30 @@ class Reading(NamedTuple):
     imbalance_squared: float  # Σ (residual force / area of a cell's section)², so that a smooth residual adds up
 
 
+class _Body(NamedTuple):
+    cells: Cells
+    C: Floats  # of each material
+    material: Ints
+    factors: Floats
+
+
 @kernel
 def _read(
     start: int,
     stop: int,
-    cells: Cells,
-    C: Floats,
-    index: Ints,
-    factors: Floats,
+    body: _Body,
     thermal_strain: Floats,
     displacement: Floats,
     residual: Floats,
     least_motion: float,
 ) -> tuple[float, float, float]:
+    """A Reading of some cells.
+
+    A cell's stress is the greater of C ε and G × warp / width, where the warp is how far its vertices are off
+    their linear field. Moving a vertex by δ makes a stress of about δ × modulus × width / area. A stress
+    that `least_motion` could make so is not counted.
+    """
+    cells, C, material, factors = body
     points, offsets, connectivity = cells
     greatest = noise = imbalance = 0.0
     for cell in range(start, stop):
@@ -43,7 +54,7 @@ def _read(
         xx, yy, xy = u_x, v_y, u_y + v_x
         if len(thermal_strain):
             xx, yy, xy = xx - thermal_strain[cell, 0], yy - thermal_strain[cell, 1], xy - thermal_strain[cell, 2]
-        own, stress, modulus = index[cell], 0.0, 0.0
+        own, stress, modulus = material[cell], 0.0, 0.0
         for k in range(3):
             stress = max(stress, abs(C[own, k, 0] * xx + C[own, k, 1] * yy + C[own, k, 2] * xy))
             modulus = max(modulus, C[own, k, k])
@@ -70,17 +81,15 @@ class Gauge:
     """For a set of cells under one temperature field."""
 
     def __init__(self, cells: Cells, materials: CellMaterials, temperature: Floats | None) -> None:
-        self._model = cells, np.ascontiguousarray(materials.table[:, 0]), materials.index, materials.factors
+        self._body = _Body(cells, np.ascontiguousarray(materials.C), materials.index, materials.factors)
         self._count, self._thickness = len(materials.index), materials.thickness
         self._thermal_strain = _NONE if temperature is None else materials.thermal_strain(temperature)
 
     def read(self, displacement: Floats, residual: Floats, largest_motion: float) -> Reading:
         least_motion = _SIGNIFICANT * ROUNDING * largest_motion
-        found = in_parallel(
-            _read, self._count, *self._model, self._thermal_strain, displacement, residual, least_motion
-        )
+        found = in_parallel(_read, self._count, self._body, self._thermal_strain, displacement, residual, least_motion)
         stresses, noises, imbalances = zip(*found, strict=True)
         return Reading(max(stresses), ROUNDING * max(noises), sum(imbalances) / self._thickness**2)
 
     def stress_of(self, correction: Floats) -> float:
-        return max(found[0] for found in in_parallel(_read, self._count, *self._model, _NONE, correction, _NONE, 0.0))
+        return max(found[0] for found in in_parallel(_read, self._count, self._body, _NONE, correction, _NONE, 0.0))

@@ -39,11 +39,11 @@ def balance(
 ) -> Balance:
     right_side = system.right_side(loading.forces)
     displacement = equations.solve(right_side, is_correction=False)
-    apart, together = equations.gathered(*energies(system.matrix, displacement, right_side)).sum(axis=0)
+    diagonal_energy, energy = equations.gathered(*energies(system.matrix, displacement, right_side)).sum(axis=0)
     del right_side
-    check_rounding(apart, together)
+    check_rounding(diagonal_energy, energy)
     system.prescribe(displacement)
-    rounded_share = ROUNDING * apart / together if together else 0.0
+    rounded_share = ROUNDING * diagonal_energy / energy if energy else 0.0
 
     gauge = Gauge(cells, materials, loading.temperature)
     stress_change, motion_change, corrections = math.inf, math.inf, 0

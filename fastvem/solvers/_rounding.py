@@ -14,14 +14,16 @@ _CAUSES = "the model is very slender, barely held, or has sliver cells or stiffn
 
 @kernel
 def _energies(start: int, stop: int, matrix: BlockMatrix, x: Floats, right_side: Floats) -> tuple[float, float]:
-    apart = together = 0.0
+    diagonal_energy = energy = 0.0
     for row in range(start, stop):
         entry = matrix.indptr[row]
         while matrix.indices[entry] != row:
             entry += 1
-        apart += matrix.blocks[entry, 0] * x[row, 0] * x[row, 0] + matrix.blocks[entry, 3] * x[row, 1] * x[row, 1]
-        together += x[row, 0] * right_side[row, 0] + x[row, 1] * right_side[row, 1]
-    return apart, together
+        diagonal_energy += (
+            matrix.blocks[entry, 0] * x[row, 0] * x[row, 0] + matrix.blocks[entry, 3] * x[row, 1] * x[row, 1]
+        )
+        energy += x[row, 0] * right_side[row, 0] + x[row, 1] * right_side[row, 1]
+    return diagonal_energy, energy
 
 
 def energies(matrix: BlockMatrix, x: Floats, right_side: Floats) -> Floats:
@@ -29,12 +31,12 @@ def energies(matrix: BlockMatrix, x: Floats, right_side: Floats) -> Floats:
     return np.sum(in_parallel(_energies, matrix.n_rows, matrix, x, right_side), axis=0)
 
 
-def check_rounding(apart: float, together: float) -> None:
+def check_rounding(diagonal_energy: float, energy: float) -> None:
     """The energy is what is left when terms of the size of the diagonal cancel. No residual shows that loss."""
-    if not np.isfinite([apart, together]).all():
+    if not np.isfinite([diagonal_energy, energy]).all():
         raise SolverError("the solution overflows double precision; rescale the units")
-    noise = ROUNDING * apart
-    if noise > together:
+    noise = ROUNDING * diagonal_energy
+    if noise > energy:
         raise SolverError(f"rounding swamps the solution: {_CAUSES}")
-    if noise > 1e-3 * together:
-        warn(f"rounding may have changed the result by up to {100 * noise / together:.1f} %: {_CAUSES}")
+    if noise > 1e-3 * energy:
+        warn(f"rounding may have changed the result by up to {100 * noise / energy:.1f} %: {_CAUSES}")

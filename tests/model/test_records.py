@@ -108,3 +108,32 @@ def test_later_calls_reach_later_solutions_alone():
     assert relative(problem.solve().stress, [1.7, 0.3 * 1.7, 0]) < 1e-12
     assert relative(first.stress, [1.3, 0, 0]) < 1e-12
     assert first.reaction("left").fx == pytest.approx(-1.3 * 2 * 0.37)
+
+
+class Dam:
+    def __init__(self):
+        self.problem, self.survey = new_problem(), np.zeros(10**5)
+        for side in "top", "right", "left":
+            self.problem.pressure(side, self.water)
+
+    def water(self, x, y):
+        return 2.3 - y
+
+
+def test_pickling_leaves_behind_what_a_function_holds():
+    problem = Dam().problem
+    pickled = pickle.dumps(problem)
+    assert len(pickled) < 10**5
+    assert (pickle.loads(pickled).load_vector() == problem.load_vector()).all()
+
+
+def test_calls_on_a_copy_do_not_reach_the_original():
+    problem = new_problem()
+    problem.load_case("sun").temperature(3)
+    twin = copy.copy(problem)
+    twin.fix("left")
+    twin.temperature(10)
+    twin.load_case("sun").pressure("top", 2)
+    twin.load_case("wind")
+    assert repr(problem).endswith("with 0 supports and 1 load, in 1 load case>")
+    assert repr(twin).endswith("with 1 support and 3 loads, in 2 load cases>")
