@@ -17,7 +17,7 @@ def strain_slopes(plan: ElementPlan, chosen: Ints, centroids: Floats, displaceme
     cells = Cells(plan.cells.points, offsets, plan.cells.connectivity[corners])
     table = plan.moduli.table
     if plan.stabilized:
-        table = table[:, [0, 0]]  # C for the other terms too, in place of the stabilization's
+        table = np.repeat(table[:, :1], 2, axis=1)  # C for the other terms too, in place of the stabilization's
     moduli = Moduli(table, plan.moduli.of_cell[chosen])
     try:
         elements, _ = build_elements(cells, moduli, False, plan.names[chosen])
