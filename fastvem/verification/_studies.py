@@ -31,15 +31,16 @@ def patch_study() -> Study:
 
 
 def convergence_study(
-    name: str, title: str, exact: Exact, meshes: Iterable[fv.Mesh], formulations: tuple[str, ...]
+    name: str, title: str, exact: Exact, levels: Iterable[list[fv.Mesh]], formulations: tuple[str, ...]
 ) -> Study:
-    """Rates are least-squares slopes over all the meshes, against h = the root of the mean cell area."""
+    """Rates are least-squares slopes against h, the root of the mean cell area. Errors are means over a level."""
     study = Study(name, title, ["formulation", "cells", "unknowns", "h", *_NORMS])
     sizes, counts, errors = [], [], []
-    for mesh in meshes:
+    for meshes in levels:
+        mesh = meshes[0]
         sizes.append(float(np.sqrt(mesh.areas.mean())))
         counts.append([f"{mesh.n_cells:,}", f"{2 * mesh.n_points:,}", f"{sizes[-1]:.4f}"])
-        errors.append([exact.errors(mesh, formulation) for formulation in formulations])
+        errors.append(np.mean([[exact.errors(own, each) for each in formulations] for own in meshes], axis=0))
         study.meshes += [mesh][: 3 - len(study.meshes)]
     for formulation, own in zip(formulations, np.swapaxes(errors, 0, 1), strict=True):
         study.rows += [
@@ -56,17 +57,22 @@ def convergence_study(
     return study
 
 
+def _meshes_of(exact: Exact, cells: int) -> list[fv.Mesh]:
+    """A few cells hold most of a coarse mesh's error, so it varies by a sixth with the seed."""
+    return [voronoi(exact.domain, cells, seed=seed) for seed in range(max(1, min(16, 6000 // cells)))]
+
+
 def convergence_studies(full: bool) -> Iterator[Study]:
     def on_voronoi(
         name: str, title: str, exact: Exact, counts: tuple[int, ...], formulations: tuple[str, ...]
     ) -> Study:
-        meshes = (voronoi(exact.domain, count) for count in (*counts, *((80_000, 250_000) if full else ())))
-        return convergence_study(name, title, exact, meshes, formulations)
+        counts = (*counts, *((80_000, 250_000) if full else ()))
+        return convergence_study(name, title, exact, (_meshes_of(exact, count) for count in counts), formulations)
 
     beam, rings = cantilever(), (250, 1500, 6000, 24_000)
     yield on_voronoi("cantilever", "Cantilever on Voronoi cells", beam, (150, 1000, 3500, 14_000), _BOTH)
     rows = (2, 4, 8, 16, 32, *((64, 112) if full else ()))
-    heptagons = (nonconvex(Rectangle(0, -0.5, 8, 0.5), 8 * count, count) for count in rows)
+    heptagons = ([nonconvex(Rectangle(0, -0.5, 8, 0.5), 8 * count, count)] for count in rows)
     yield convergence_study("cantilever_nonconvex", "Cantilever on nonconvex heptagons", beam, heptagons, _BOTH)
     yield on_voronoi("plate", "Plate with a hole", plate_with_hole(), rings, _PLAIN)
     yield on_voronoi("cylinder", "Cylinder under pressure", cylinder(), rings, _PLAIN)

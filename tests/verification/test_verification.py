@@ -18,7 +18,7 @@ def test_every_study_passes_and_is_drawn(tmp_path, capsys):
 
 def test_a_study_that_locks_fails_the_command(monkeypatch, capsys):
     exact = cylinder(0.4999)
-    meshes = (voronoi(exact.domain, count) for count in (100, 400))
+    meshes = ([voronoi(exact.domain, count)] for count in (100, 400))
     with pytest.warns(fv.FastVEMWarning, match="will lock"):
         study = _studies.convergence_study("locked", "Locked", exact, meshes, ("stabilization-free",))
     monkeypatch.setattr(_verify, "all_studies", lambda full: [study])
