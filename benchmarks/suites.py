@@ -1,5 +1,7 @@
 """The jobs of each suite. Sizes are given for the full run, and divided by `shrink` for a trial."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -94,6 +96,23 @@ def features(shrink: int) -> Jobs:
     }
 
 
+def meshing(shrink: int) -> Jobs:
+    def plate(side: int, module: str = "meshing_job", environment: str | None = None, **settings: Any) -> Job:
+        return Job(module, {"mesh": math.ceil(side / shrink**0.5), "warm_up": 2, **settings}, environment)
+
+    netgen = functools.partial(plate, module="peers.netgen_job", environment="ngsolve")
+    return {
+        "fastvem": plate(12),
+        "Netgen": netgen(12),
+        "Netgen, not smoothed": netgen(12, options={"optsteps2d": 0}),
+        "fastvem, larger": plate(32),
+        "Netgen, larger": netgen(32),
+        "fastvem, largest": plate(100),
+        "fastvem, graded to a count": plate(12, cells=230_000 // shrink),
+        "fastvem, even square": plate(12, cells=230_000 // shrink, has_holes=False),
+    }
+
+
 def ranks(shrink: int) -> Jobs:
     return {
         f"{dofs:,}, {count}": Job(
@@ -107,4 +126,6 @@ def ranks(shrink: int) -> Jobs:
     }
 
 
-SUITES: dict[str, Callable[[int], Jobs]] = {each.__name__: each for each in (peers, scaling, accuracy, features, ranks)}
+SUITES: dict[str, Callable[[int], Jobs]] = {
+    each.__name__: each for each in (peers, scaling, accuracy, features, meshing, ranks)
+}

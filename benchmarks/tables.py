@@ -157,6 +157,21 @@ def features(results: Results) -> str:
     return f"{_targets(targets)}\n\n{_table(['Quantity', 'Measured'], others)}"
 
 
+def meshing(results: Results) -> str:
+    seconds = {name: result["seconds"]["whole"] for name, result in results.items()}
+    rows = [
+        (name, r["holes"], r["cells"], r["points"], seconds[name], r["peak_bytes"] / GIB) for name, r in results.items()
+    ]
+    netgen = min(seconds["Netgen"], seconds["Netgen, not smoothed"])
+    graded = seconds["fastvem, graded to a count"] / seconds["fastvem, even square"]
+    targets = [
+        ("144 holes / Netgen's best", seconds["fastvem"] / netgen, "at most", 1),
+        ("1,024 holes / 144", seconds["fastvem, larger"] / seconds["fastvem"], "at most", 9),
+        ("230,000 cells, graded / even", graded, "at most", 3),
+    ]
+    return f"{_table(['Code', 'Holes', 'Cells', 'Points', 'Seconds', 'Peak, GiB'], rows)}\n\n{_targets(targets)}"
+
+
 def ranks(results: Results) -> str:
     rows = [
         (r["dofs"], r["ranks"], r["seconds"]["whole"], r["iterations"],
@@ -182,5 +197,5 @@ def ranks(results: Results) -> str:
 
 
 TABLES: dict[str, Callable[[Results], str]] = {
-    each.__name__: each for each in (peers, scaling, accuracy, features, ranks)
+    each.__name__: each for each in (peers, scaling, accuracy, features, meshing, ranks)
 }

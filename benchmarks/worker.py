@@ -43,6 +43,13 @@ def lame(beam: bool) -> tuple[float, float]:
     return 0.3 / (1.3 * 0.4), 1 / 2.6
 
 
+def plate_holes(side: int) -> list[list[float]]:
+    """x, y and r of a hole in each unit square of a square plate, no two alike."""
+    random = np.random.default_rng(0)
+    centres = np.indices((side, side)).reshape(2, -1).T + 0.5 + random.uniform(-0.1, 0.1, (side**2, 2))
+    return np.column_stack([centres, random.uniform(0.2, 0.3, side**2)]).tolist()
+
+
 def load_arrays(path: str) -> dict[str, Any]:
     with np.load(path) as stored:
         return dict(stored)
@@ -67,7 +74,7 @@ class Stopwatch:
         self.seconds[phase] = self.seconds.get(phase, 0.0) + time.perf_counter() - began
 
 
-def serve(run: Callable[[dict[str, Any], str], Result], prints: bool = True) -> None:
+def serve(run: Callable[[dict[str, Any], Any], Result], prints: bool = True) -> None:
     """Run the job on the command line once on its warm-up mesh, then on its own, and print the result."""
     job = json.loads(sys.argv[1])
     run(job, job["warm_up"])

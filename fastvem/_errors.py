@@ -38,6 +38,11 @@ def warn(message: str) -> None:
     warnings.warn(message, FastVEMWarning, stacklevel=level)
 
 
+def place(point: Any) -> str:
+    """'(1.5, 0)'."""
+    return f"({point[0] + 0.0:.10g}, {point[1] + 0.0:.10g})"
+
+
 def counted(count: int, noun: str) -> str:
     """'1 load' or '1,200 loads'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,9 +10,15 @@ from fastvem._types import Floats, Value
 
 
 def evaluated(
-    what: str, value: Value, points: Floats, components: int = 0, fault: type[FastVEMError] = ModelError
+    what: str,
+    value: Value,
+    points: Floats,
+    components: int = 0,
+    fault: type[FastVEMError] = ModelError,
+    *,
+    must_be_finite: bool = True,
 ) -> Floats:
-    """(k,) or (k, components), finite; a constant comes as a read-only view."""
+    """(k,) or (k, components); a constant comes as a read-only view."""
     shape = (components,) if components else ()
     if not callable(value):
         return np.broadcast_to(checked_array(what, value, shape), (len(points), *shape))
@@ -22,7 +28,7 @@ def evaluated(
     if result is None:
         wanted = f"{components} components, each" if components else "one value:"
         raise fault(f"the function for {what} must return {wanted} a real number or an array shaped like x")
-    if not np.isfinite(result).all():
+    if must_be_finite and not np.isfinite(result).all():
         x, y = asked[np.argwhere(~np.isfinite(result))[0, 0]]
         raise fault(f"{what} is not finite at ({x:.10g}, {y:.10g})")
     return result[: len(points)]

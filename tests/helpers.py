@@ -58,3 +58,8 @@ def read_with_vtk(path):
     reader.SetFileName(str(path))
     reader.Update()
     return reader.GetOutput()
+
+
+def length_of(mesh, name):
+    """Along the straight edges."""
+    return np.hypot(*np.subtract(*mesh.points[mesh.boundaries[name].T]).T).sum()

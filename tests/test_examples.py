@@ -26,6 +26,13 @@ def test_example(name, tmp_path, monkeypatch):
     assert pick(runpy.run_path(str(EXAMPLES / f"{name}.py"))) == pytest.approx(expected, rel=tolerance)
 
 
+def test_the_part_in_the_manual(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(re.search("```python\n(.*?)```", (ROOT / "docs" / "meshing.md").read_text("utf-8"), re.DOTALL)[1], names)
+    assert names["mesh"].areas.sum() == pytest.approx(40 + np.pi, rel=1e-3)
+
+
 def test_the_readme(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

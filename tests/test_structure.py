@@ -53,7 +53,7 @@ def test_no_folder_reads_the_private_attributes_of_another():
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef):
                 own.add(node.name)
-            elif isinstance(node, ast.Attribute) and is_private(node.attr):
+            elif isinstance(node, ast.Attribute) and is_private(node.attr) and node.attr != "_replace":  # NamedTuple's
                 if isinstance(node.value, ast.Name) and node.value.id == "self":
                     own.add(node.attr)
                 else:

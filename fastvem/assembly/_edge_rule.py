@@ -24,6 +24,13 @@ class EdgeRule:
                 shapes[:, node] *= (places - other) / (own - other)
         return shapes
 
+    def directions_at_nodes(self, at_ends: Floats) -> Floats:
+        """(k, nodes, 2), from unit vectors (k, 2, 2) at the ends. Those of zero stay zero."""
+        places = self.node_places[:, None]
+        directions = (1 - places) * at_ends[:, :1] + places * at_ends[:, 1:]
+        directions[:, 1:-1] /= np.maximum(np.linalg.norm(directions[:, 1:-1], axis=2, keepdims=True), 1e-300)
+        return directions
+
     @cached_property
     def _inverse_overlap(self) -> Floats:
         shapes = self.shapes(self.gauss_places[None])[0]

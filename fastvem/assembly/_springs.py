@@ -7,6 +7,7 @@ import numpy as np
 from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix, add_blocks
 from fastvem.assembly._unknowns import Unknowns
+from fastvem.mesh._mesh import chain_of
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
 
@@ -14,7 +15,7 @@ from fastvem.mesh._topology import edge_keys
 class Springs(NamedTuple):
     nodes: Ints  # (k, n): along each edge
     stiffness: Floats  # (k, n, n, 2, 2): [edge, node, node] is a block
-    directions: Floats  # (k, 2, 2): the projector on the directions that have stiffness
+    directions: Floats  # (k, n, 2, 2): the projector on the directions that have stiffness
     reach: Floats  # as in Spans
 
     @property
@@ -47,24 +48,27 @@ class Springs(NamedTuple):
 
 def joined_springs(unknowns: Unknowns, springs: list[Springs]) -> Springs:
     n = unknowns.order + 1
-    empty = Springs(np.empty((0, n), np.int64), np.empty((0, n, n, 2, 2)), np.empty((0, 2, 2)), np.empty((0, 2)))
+    empty = Springs(np.empty((0, n), np.int64), np.empty((0, n, n, 2, 2)), np.empty((0, n, 2, 2)), np.empty((0, 2)))
     return Springs(*(np.concatenate(column) for column in zip(empty, *springs, strict=True)))
 
 
 def edge_springs(unknowns: Unknowns, spans: Spans, normal: Floats, tangential: Floats) -> Springs:
-    """The moduli are force per length and displacement, and are constant on each span."""
-    samples = unknowns.samples_on(spans)
-    normals = samples.normals[:, 0]
-    lengths = np.hypot(*normals.T)
-    # A far shorter edge's direction is rounding, and would seem to hold the body sideways.
-    sound = lengths > 1e-7 * lengths.mean()
-    unit = normals[sound] / lengths[sound, None]
-    across = unit[:, :, None] * unit[:, None, :]
-    along = np.eye(2) - across
-    normal, tangential = normal[sound, None, None], tangential[sound, None, None]
-    blocks = lengths[sound, None, None] * (normal * across + tangential * along)
-    overlap = ((samples.shapes * samples.weights[:, None]) @ samples.shapes.transpose(0, 2, 1))[sound]
+    """The moduli are force per length and displacement, and are constant on each span.
+
+    What is interpolated along an edge is each node's displacement along its own true normal. So radial
+    springs on a circle leave it free to turn.
+    """
+    normals = unknowns.edge_rule.directions_at_nodes(chain_of(unknowns.mesh, spans.edges).normals())
+    has_length = np.flatnonzero(normals.any(axis=(1, 2)))
+    spans, normals = spans.rows(has_length), normals[has_length]
+    samples, tangents = unknowns.samples_on(spans), normals[..., ::-1] * [-1, 1]
+    across, along = (np.einsum("kai,kbj->kabij", each, each) for each in (normals, tangents))
+    normal, tangential = (each[has_length].reshape(-1, 1, 1, 1, 1) for each in (normal, tangential))
+    both = np.minimum(normal, tangential)
+    moduli = both * np.eye(2) + (normal - both) * across + (tangential - both) * along
+
+    overlap = (samples.shapes * samples.weights[:, None]) @ samples.shapes.transpose(0, 2, 1)
     overlap = np.triu(overlap) + np.triu(overlap, 1).transpose(0, 2, 1)  # symmetric to the last bit
-    directions = (normal > 0) * across + (tangential > 0) * along
-    stiffness = overlap[..., None, None] * blocks[:, None, None]
-    return Springs(samples.nodes[sound], stiffness, directions, spans.reach[sound])
+    overlap *= np.linalg.norm(samples.normals, axis=2, keepdims=True)
+    directions = np.einsum("kaaij->kaij", (normal > 0) * across + (tangential > 0) * along)
+    return Springs(samples.nodes, overlap[..., None, None] * moduli, directions, spans.reach)

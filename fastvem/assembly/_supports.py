@@ -10,7 +10,7 @@ from fastvem.assembly._constraints import Constraints, Holds, joined, outer, res
 from fastvem.assembly._motions import FreeMotions
 from fastvem.assembly._springs import Springs, joined_springs
 from fastvem.assembly._unknowns import Unknowns
-from fastvem.mesh._normals import Chain
+from fastvem.mesh._mesh import chain_of
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Supports:
     @cached_property
     def free_motions(self) -> FreeMotions:
         held, springs = self.constraints, self.springs
-        nodes = np.concatenate([held.nodes, springs.ends.ravel()])
-        directions = np.concatenate([np.eye(2) - held.free, np.repeat(springs.directions, 2, axis=0)])
+        nodes = np.concatenate([held.nodes, springs.nodes.ravel()])
+        directions = np.concatenate([np.eye(2) - held.free, springs.directions.reshape(-1, 2, 2)])
         return FreeMotions(self.unknowns, nodes, directions)
 
     def forces_by_label(self, held_reactions: Floats, displacement: Floats) -> dict[str, list[tuple[Ints, Floats]]]:
@@ -58,13 +58,10 @@ def roller_holds(unknowns: Unknowns, rollers: list[Ints]) -> list[Holds]:
     """For the edges of each roller. They are taken together, so that two that meet smoothly make no corner."""
     if not rollers:
         return []
-    nodes = unknowns.on_edges(np.concatenate(rollers))
-    owners = np.repeat(np.arange(len(rollers)), [len(edges) for edges in rollers])
-    at_ends = Chain(unknowns.positions, nodes[:, [0, -1]]).normals(owners)
-    places = unknowns.edge_rule.node_places[:, None]
-    normals = (1 - places) * at_ends[:, :1] + places * at_ends[:, 1:]
-    has_length = at_ends.any(axis=(1, 2))
-    normals[has_length, 1:-1] /= np.linalg.norm(normals[has_length, 1:-1], axis=2, keepdims=True)
+    edges, owners = np.concatenate(rollers), np.repeat(np.arange(len(rollers)), [len(own) for own in rollers])
+    nodes = unknowns.on_edges(edges)
+    normals = unknowns.edge_rule.directions_at_nodes(chain_of(unknowns.mesh, edges).sliding_normals(owners))
+    has_length = normals.any(axis=(1, 2))
     holds = []
     for roller in range(len(rollers)):
         own = (owners == roller) & has_length

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.assembly._edge_rule import EdgeRule
-from fastvem.mesh._layout import Layout
+from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.mesh._normals import edge_normals
 from fastvem.mesh._spans import Spans, positions_on
 from fastvem.mesh._topology import Cells, edge_keys, edges_of_keys, stars_of
@@ -31,8 +31,9 @@ class EdgeSamples(NamedTuple):
 class Unknowns:
     """Methods take points and edges in the user's numbering, and return nodes."""
 
-    def __init__(self, layout: Layout, order: int = 1) -> None:
-        self.layout, self.order, self.edge_rule = layout, order, EdgeRule(order)
+    def __init__(self, mesh: Mesh, order: int = 1) -> None:
+        layout = layout_of(mesh)
+        self.mesh, self.layout, self.order, self.edge_rule = mesh, layout, order, EdgeRule(order)
         self.of_cells, self.stars = layout.cells, layout.stars  # each cell's nodes, round its outline
         self.user_numbers = layout.point_order  # of each node. Those of edges come after all the user's points
         self.user_count = len(layout.point_rank)

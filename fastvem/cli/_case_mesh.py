@@ -1,7 +1,5 @@
 """The mesh of a case file: read or generated, with the names and selections that the case adds."""
 
-import functools
-import operator
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +7,12 @@ import numpy as np
 
 from fastvem._checks import checked_array, checked_number
 from fastvem._errors import ModelError, warn
-from fastvem._types import Field, Flags, Floats, Where
-from fastvem.cli._table import Table, at
+from fastvem._types import Flags, Floats, Where
+from fastvem.cli._case_domain import generated_mesh
+from fastvem.cli._table import Table, at, relative_path
 from fastvem.io._read import read_mesh
 from fastvem.mesh._doubts import lie_within
 from fastvem.mesh._mesh import Mesh, layout_of
-from fastvem.meshing import Circle, Domain, Ellipse, Polygon, Rectangle, voronoi
 
 _NAMERS = {
     "boundaries": Mesh.with_boundaries,
@@ -23,7 +21,6 @@ _NAMERS = {
     "regions": Mesh.with_regions,
 }
 MESH_KEYS = ("mesh", "domain", "repair", "edges", *_NAMERS)
-_SHAPES = {"rectangle": (Rectangle, 4), "circle": (Circle, 3), "ellipse": (Ellipse, 4)}
 
 
 def _doubt_pair(given: Any, mesh: Mesh) -> None:
@@ -68,55 +65,13 @@ def selection(given: Any, mesh: Mesh, of_cells: bool = False) -> Where:
     return test
 
 
-def _shape(entry: Any) -> Domain:
-    table = Table(entry, *_SHAPES, "polygon", "name", "sides")
-    kinds = [kind for kind in (*_SHAPES, "polygon") if kind in table]
-    if len(kinds) != 1 or ("sides" in table and kinds != ["polygon"]):
-        raise ModelError("a shape is one of rectangle, circle, ellipse or polygon, and only a polygon takes sides")
-    if kinds == ["polygon"]:
-        sides = table.get("sides", list)
-        return Polygon(table["polygon"], name=table.get("name", str), sides=sides and [side or None for side in sides])
-    make, count = _SHAPES[kinds[0]]
-    return make(*checked_array(kinds[0], table[kinds[0]], (count,)), name=table.get("name", str))
-
-
-def _grading(table: Table) -> Field | None:
-    spots = []
-    for _, entry in table.each("refine"):
-        spot = Table(entry, "near", "size", "radius")
-        size, radius = (checked_number(key, spot[key], positive=True) for key in ("size", "radius"))
-        spots.append((*checked_array("near", spot["near"], (2,)), size, radius))
-
-    def size_at(x: Floats, y: Floats) -> Floats:
-        return np.min(
-            [np.interp(np.hypot(x - cx, y - cy), [0, radius], [size, 1]) for cx, cy, size, radius in spots], axis=0
-        )
-
-    return size_at if spots else None
-
-
-def _generated(entries: Any) -> Mesh:
-    table = Table(entries, "cells", "add", "intersect", "subtract", "lloyd", "seed", "refine")
-    shapes = {key: [_shape(entry) for _, entry in table.each(key)] for key in ("add", "intersect", "subtract")}
-    if not shapes["add"]:
-        raise ModelError("the domain is empty: 'add' lists no shape")
-    domain = functools.reduce(operator.and_, shapes["intersect"], functools.reduce(operator.or_, shapes["add"]))
-    domain = functools.reduce(operator.sub, shapes["subtract"], domain)
-    return voronoi(domain, table["cells"], size=_grading(table), **table.given("lloyd", "seed"))
-
-
-def relative_path(case: Table, key: str, folder: Path) -> Path | None:
-    text = case.get(key, str)
-    return None if text is None else folder / text.replace("\\", "/")
-
-
 def case_mesh(case: Table, folder: Path) -> Mesh:
     path = relative_path(case, "mesh", folder)
     if (path is None) == ("domain" not in case):
         raise ModelError("a case needs either the key 'mesh' or a [domain]")
     if path is None:
         with at("[domain]"):
-            mesh = _generated(case["domain"])
+            mesh = generated_mesh(case["domain"], folder)
     else:
         mesh = read_mesh(path)
     if case.get("repair", bool):

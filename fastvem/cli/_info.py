@@ -6,10 +6,11 @@ import numpy as np
 
 from fastvem._errors import listed
 from fastvem._types import Floats, Ints
+from fastvem.cli._case import mesh_of
 from fastvem.element._elements import SPLIT, build_elements
 from fastvem.element._stiffness import Moduli
-from fastvem.io._read import read_mesh
 from fastvem.mesh._mesh import Mesh, cracks_of, extras_of, layout_of
+from fastvem.results._plot import check_plotting
 from fastvem.runtime._arrays import following
 
 
@@ -53,8 +54,10 @@ def _problems(mesh: Mesh) -> list[str]:
     return problems or ["none"]
 
 
-def run(mesh: str) -> None:
-    read = read_mesh(mesh)
+def run(mesh: str, plot: str | None) -> None:
+    if plot is not None:
+        check_plotting(plot)
+    read = mesh_of(mesh)
     used_points, stored = layout_of(read).cells.points, extras_of(read).stored
     (x0, y0), (x1, y1) = used_points.min(axis=0), used_points.max(axis=0)
     rows = [
@@ -66,6 +69,7 @@ def run(mesh: str) -> None:
         ("boundaries", _names(read.boundaries, "edges")),
         ("point sets", _names(read.point_sets, "points")),
         ("regions", _names(read.regions, "cells")),
+        ("curved edges", f"{len(extras_of(read).curved.edges):,}"),
         ("fields", ", ".join(map(repr, [*read.point_data, *read.cell_data])) or "none"),
         ("stored", f"{len(stored.supports):,} supports, {len(stored.loads):,} loads"),
         ("vertices a cell", _histogram(np.diff(read.offsets))),
@@ -74,4 +78,7 @@ def run(mesh: str) -> None:
         *_quality(read),
         *(("problems", problem) for problem in _problems(read)),
     ]
+    if plot is not None:
+        read.plot(path=plot)
+        rows.append(("wrote", plot))
     print("\n".join(f"{label:<17}{text}" for label, text in rows))

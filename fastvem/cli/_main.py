@@ -35,10 +35,11 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--threads", type=int, metavar="N", help="limit the threads of the kernels and of MKL")
 
     info = commands.add_parser("info", help="describe a mesh and its problems")
-    info.add_argument("mesh", metavar="MESH")
+    info.add_argument("mesh", metavar="MESH", help="a mesh file or a case file")
+    info.add_argument("--plot", metavar="OUT.png", help="draw the mesh with its regions and names")
 
     convert = commands.add_parser("convert", help="write a mesh in another format")
-    convert.add_argument("source", metavar="IN")
+    convert.add_argument("source", metavar="IN", help="a mesh file or a case file")
     convert.add_argument("target", metavar="OUT")
     convert.add_argument("--repair", action="store_true", help="merge coincident points and insert hanging nodes")
 

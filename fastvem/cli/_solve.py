@@ -10,10 +10,11 @@ import numpy as np
 
 from fastvem._checks import checked_array, checked_number
 from fastvem._errors import ModelError, SolverError
-from fastvem.cli._case_mesh import MESH_KEYS, case_mesh, relative_path
-from fastvem.cli._case_problem import PROBLEM_KEYS, case_problem, has_loads, load_case_names
+from fastvem.cli._case import read_case
+from fastvem.cli._case_mesh import case_mesh
+from fastvem.cli._case_problem import case_problem, has_loads, load_case_names
 from fastvem.cli._summary import as_text
-from fastvem.cli._table import Table, at, read_toml
+from fastvem.cli._table import Table, at, relative_path
 from fastvem.io._write import check_output
 from fastvem.results._named_fields import check_plotted, check_written
 from fastvem.results._plot import check_plotting
@@ -25,8 +26,6 @@ from fastvem.runtime._progress import timed
 from fastvem.runtime._ranks import petsc
 from fastvem.runtime._threads import set_threads
 from fastvem.solvers._choose import check_solver
-
-_KEYS = (*MESH_KEYS, *PROBLEM_KEYS, "solver", "modes", "output", "fields", "probes", "plot")
 
 
 def _for_case(path: Path | None, name: str | None) -> Path | None:
@@ -134,7 +133,7 @@ def run(case: str, output: str | None, plot: str | None, json: bool, threads: in
             follow()
         return
     with leading() if on_ranks else contextlib.nullcontext(), at(case):
-        table = Table(read_toml(Path(case)), *_KEYS)
+        table = read_case(Path(case))
         solver = _solver_of(table)
         if solver == "petsc":
             petsc()

@@ -64,6 +64,11 @@ class Table:
         ]
 
 
+def relative_path(case: Table, key: str, folder: Path) -> Path | None:
+    text = case.get(key, str)
+    return None if text is None else folder / text.replace("\\", "/")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = decoded(read_bytes(path, ModelError), ModelError)
     while True:

@@ -35,7 +35,7 @@ def _clearance(x: Floats, y: Floats, n: int, a: int, b: int, tiny: float) -> flo
 
 @kernel
 def _best_diagonals(start: int, stop: int, cells: Cells, scratch: Floats, ends: Ints) -> None:
-    """Prefers compact halves of similar vertex counts. A diagonal outside leaves one of negative twice_area."""
+    """Prefers compact halves of similar vertex counts. A diagonal outside leaves one of negative area."""
     x, y, twice_area, length = scratch[0], scratch[1], scratch[2], scratch[3]
     for cell in range(start, stop):
         first, n = cells.offsets[cell], cells.offsets[cell + 1] - cells.offsets[cell]
@@ -55,10 +55,8 @@ def _best_diagonals(start: int, stop: int, cells: Cells, scratch: Floats, ends: 
             for a in range(0, n - 2, stride):
                 for b in range(a + 2, n if a > 0 else n - 1, stride):
                     diagonal = math.hypot(x[b] - x[a], y[b] - y[a])
-                    part_area, part_length = (
-                        twice_area[b] - twice_area[a] + x[b] * y[a] - x[a] * y[b],
-                        length[b] - length[a],
-                    )
+                    part_area = twice_area[b] - twice_area[a] + x[b] * y[a] - x[a] * y[b]
+                    part_length = length[b] - length[a]
                     one_round, other_round = part_length + diagonal, length[n] - part_length + diagonal
                     roundness = min(part_area / one_round**2, (twice_area[n] - part_area) / other_round**2)
                     score = roundness * min(b - a, n - b + a) / n  # best when both parts have as many vertices

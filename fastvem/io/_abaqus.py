@@ -243,7 +243,7 @@ def read_inp(path: Path) -> Contents:
     if not is_cell.any():
         raise MeshError("the file holds no plane elements")
     contents = Contents(np.concatenate(model.points), offsets_of(counts[is_cell]), nodes[np.repeat(is_cell, counts)])
-    cell_numbers = np.cumsum(is_cell) - 1
+    contents.corner_counts, cell_numbers = corners[is_cell], np.cumsum(is_cell) - 1
 
     def add(named: Named, name: str, scope: str, items: Ints) -> None:
         if len(items):

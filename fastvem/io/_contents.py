@@ -1,5 +1,6 @@
 """What a reader finds in a file, and how it becomes a Mesh."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,7 +8,10 @@ import numpy as np
 from fastvem._checks import check_name
 from fastvem._errors import MeshError, warn
 from fastvem._types import Floats, Ints
+from fastvem.io._side_nodes import curves_of_side_nodes
+from fastvem.io._stored_curves import arrays_of, checked_curved_edges
 from fastvem.mesh._arrays import whole_numbers
+from fastvem.mesh._curved_edges import CurvedEdges
 from fastvem.mesh._doubts import are_edges
 from fastvem.mesh._extras import Extras, Stored
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of, with_extras, with_names
@@ -16,7 +20,8 @@ from fastvem.mesh._spans import Spans
 from fastvem.runtime._arrays import offsets_of
 
 Named = dict[str, np.ndarray]
-FORMAT_VERSION = 1  # of .npz files, and of the names in VTU files
+_FORMAT_VERSION = 2  # of .npz files, and of the names in VTU files
+KINDS_OF_VERSION_2 = ("curves:", "cracks:")
 
 
 @dataclass
@@ -34,6 +39,9 @@ class Contents:
     stored: Named = field(default_factory=dict)  # "supports" and "loads", as in Stored
     parts: Named = field(default_factory=dict)  # rows of an edge's two points, and the shares at which a name ends
     boundary_lists: Named = field(default_factory=dict)  # points that also name the boundary edges between them
+    corner_counts: Ints | None = None  # of each cell, where some have nodes on their sides too
+    curves: Named = field(default_factory=dict)
+    cracks: Named = field(default_factory=dict)  # "points"
 
     def mesh(self) -> Mesh:
         try:
@@ -50,8 +58,20 @@ class Contents:
             cell_data=_checked_fields(self.cell_data, mesh.n_cells),
             stored=Stored(_checked_rows(mesh, "supports", self.stored), _checked_rows(mesh, "loads", self.stored)),
             spans={name: _checked_spans(mesh, name, rows) for name, rows in self.parts.items()},
+            curved=self._curved_edges(mesh),
+            crack_points=whole_numbers(self.cracks.get("points", np.empty(0)), "the points of cracks").ravel(),
         )
+        if not ((extras.crack_points >= 0) & (extras.crack_points < mesh.n_points)).all():
+            raise MeshError("a crack lists a point that the mesh does not have")
         return with_extras(mesh, extras)
+
+    def _curved_edges(self, mesh: Mesh) -> CurvedEdges:
+        if self.curves:
+            return checked_curved_edges(mesh, self.curves)
+        if self.corner_counts is None:
+            return CurvedEdges()
+        offsets, connectivity = (np.asarray(each, np.int64) for each in (self.offsets, self.connectivity))
+        return curves_of_side_nodes(mesh.points, offsets, connectivity, self.corner_counts)
 
 
 def _edges_between(mesh: Mesh, point_lists: Named) -> Named:
@@ -117,7 +137,9 @@ def named_arrays(mesh: Mesh) -> Named:
     """All that a mesh holds besides its geometry and fields, under keys of the form kind:name."""
     stored = {kind: rows for kind, rows in extras_of(mesh).stored._asdict().items() if len(rows)}
     groups = {"boundary": mesh.boundaries, "point_set": mesh.point_sets, "region": mesh.regions, "stored": stored}
-    groups["parts"] = _parts(mesh)
+    groups["parts"], groups["curves"] = _parts(mesh), arrays_of(extras_of(mesh).curved)
+    if len(crack_points := extras_of(mesh).crack_points):
+        groups["cracks"] = {"points": crack_points}
     return {f"{kind}:{name}": array for kind, arrays in groups.items() for name, array in arrays.items()}
 
 
@@ -128,6 +150,8 @@ def add_named_arrays(contents: Contents, arrays: Named) -> None:
         "region": contents.regions,
         "stored": contents.stored,
         "parts": contents.parts,
+        "curves": contents.curves,
+        "cracks": contents.cracks,
         "point_data": contents.point_data,
         "cell_data": contents.cell_data,
     }
@@ -137,10 +161,15 @@ def add_named_arrays(contents: Contents, arrays: Named) -> None:
             groups[kind][name] = array
 
 
+def version_for(keys: Iterable[str]) -> int:
+    """The oldest that holds these arrays, so that earlier releases open whatever they can."""
+    return 2 if any(key.startswith(KINDS_OF_VERSION_2) for key in keys) else 1
+
+
 def check_version(version: np.ndarray) -> None:
-    if version.size != 1 or version.dtype.kind not in "iu" or not 1 <= version.item() <= FORMAT_VERSION:
+    if version.size != 1 or version.dtype.kind not in "iu" or not 1 <= version.item() <= _FORMAT_VERSION:
         raise MeshError(
-            f"its format version is {version.tolist()}, and this fastvem reads up to {FORMAT_VERSION}: upgrade fastvem"
+            f"its format version is {version.tolist()}, and this fastvem reads up to {_FORMAT_VERSION}: upgrade fastvem"
         )
 
 

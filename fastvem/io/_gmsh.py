@@ -18,7 +18,7 @@ from fastvem._types import Floats, Ints
 from fastvem.io._contents import Contents, chain_edges, extend, joined_blocks
 from fastvem.io._files import read_bytes
 from fastvem.io._foreign import foreign_errors
-from fastvem.io._meshio import outlines, read_with_meshio
+from fastvem.io._meshio import corner_counts, outlines, read_with_meshio
 from fastvem.io._plain import plain_numbers
 from fastvem.io._text import Rows, decoded
 from fastvem.runtime._arrays import offsets_of
@@ -203,11 +203,11 @@ def read_msh(path: Path) -> Contents:
             return [tag] if tag else []
         return entities.get((dimension, tag), [])
 
-    return _grouped(source.points, blocks, tags, groups_of, names, sections.is_old)
+    return _grouped(source, blocks, tags, groups_of, names, sections.is_old)
 
 
 def _grouped(
-    points: Any,
+    source: Any,
     blocks: list[tuple[int, Ints]],
     tags: list[Ints],
     groups_of: Callable[[int, int], list[int]],
@@ -221,12 +221,13 @@ def _grouped(
         )
     offsets, connectivity = joined_blocks([blocks[i][1] for i in plane])
     numbers, counts = np.arange(len(offsets) - 1), np.diff(offsets)
+    corners = corner_counts([source.cells[i] for i in plane])
     if repeats_cells and np.ptp(np.concatenate([tags[i] for i in plane])):
         originals = _first_copies([blocks[i][1] for i in plane], [tags[i] for i in plane])
         kept = originals == numbers
         offsets, connectivity = np.append(0, np.cumsum(counts[kept])), connectivity[np.repeat(kept, counts)]
-        numbers = (np.cumsum(kept) - 1)[originals]
-    contents, first = Contents(points, offsets, connectivity), 0
+        numbers, corners = (np.cumsum(kept) - 1)[originals], corners[kept]
+    contents, first = Contents(source.points, offsets, connectivity, corner_counts=corners), 0
     for (dimension, nodes), own_tags in zip(blocks, tags, strict=True):
         for tag in np.unique(own_tags).tolist():
             members = np.flatnonzero(own_tags == tag)

@@ -47,6 +47,11 @@ def outlines(block: Any) -> tuple[int, Ints]:
     raise MeshError(f"cells of the type {block.type} are not supported")
 
 
+def corner_counts(plane_blocks: list[Any]) -> Ints:
+    of_blocks = [{"tri": 3, "qua": 4}.get(block.type[:3], block.data.shape[1]) for block in plane_blocks]
+    return np.repeat(of_blocks, [len(block.data) for block in plane_blocks])
+
+
 def read_with_meshio(path: Path) -> Contents:
     name = formats_of(path)[0]
     with foreign_errors(name):
@@ -54,6 +59,7 @@ def read_with_meshio(path: Path) -> Contents:
         blocks = [outlines(block) for block in source.cells]
         plane = [i for i, (dimension, _) in enumerate(blocks) if dimension == 2]
         contents = Contents(source.points, *joined_blocks([blocks[i][1] for i in plane]))
+        contents.corner_counts = corner_counts([source.cells[i] for i in plane])
         contents.point_sets = dict(source.point_sets)
         contents.point_data = {key: np.asarray(values) for key, values in source.point_data.items()}
         contents.cell_data = {key: np.concatenate([each[i] for i in plane]) for key, each in source.cell_data.items()}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem.io._contents import FORMAT_VERSION, Contents, add_named_arrays, check_version, named_arrays
+from fastvem.io._contents import Contents, add_named_arrays, check_version, named_arrays, version_for
 from fastvem.io._files import read_bytes
 from fastvem.io._foreign import foreign_errors
 from fastvem.mesh._mesh import Mesh
@@ -23,7 +23,7 @@ def write_npz(
     """Users' names stand in a JSON list, since not every text can name a member of an archive."""
     named = named_arrays(mesh) | {f"point_data:{name}": values for name, values in point_data.items()}
     named |= {f"cell_data:{name}": values for name, values in cell_data.items()}
-    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "names": json.dumps(list(named))}
+    arrays: dict[str, Any] = {"format_version": version_for(named), "names": json.dumps(list(named))}
     arrays |= {"points": mesh.points, "offsets": mesh.offsets, "connectivity": mesh.connectivity}
     arrays |= {f"array_{i}": values for i, values in enumerate(named.values())}
     with path.open("wb") as file:

@@ -54,6 +54,13 @@ def plane_cells(offsets: Ints, connectivity: Ints, types: Ints) -> tuple[Ints, I
     return new_offsets, connectivity[all_corners[taken]], sources[order]
 
 
+def corner_counts(offsets: Ints, types: Ints) -> Ints:
+    """Of polygons that come from cells of these types."""
+    counts = np.diff(offsets)
+    is_triangle, is_quadrilateral = np.isin(types, (22, 34, 69)), np.isin(types, (23, 28, 70))
+    return np.select([is_triangle, is_quadrilateral, types == _QUADRATIC_POLYGON], [3, 4, counts // 2], counts)
+
+
 def _orders(kind: int, count: int) -> list[list[int]]:
     if kind == POLYGON and count:
         return [list(range(count))]

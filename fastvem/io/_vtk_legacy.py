@@ -14,7 +14,16 @@ from fastvem.io._files import read_bytes
 from fastvem.io._meshio import read_with_meshio
 from fastvem.io._plain import PLAIN_CHARACTERS, plain_numbers
 from fastvem.io._text import Rows, decoded
-from fastvem.io._vtk_cells import LINES, POLYGON, STRIP, VERTICES, joined_lists, plane_cells, split_counted
+from fastvem.io._vtk_cells import (
+    LINES,
+    POLYGON,
+    STRIP,
+    VERTICES,
+    corner_counts,
+    joined_lists,
+    plane_cells,
+    split_counted,
+)
 from fastvem.mesh._arrays import whole_numbers
 
 _LISTS = {"VERTICES": VERTICES, "LINES": LINES, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": STRIP}
@@ -163,4 +172,5 @@ def read_vtk(path: Path) -> Contents:
     # Some codes write fewer or more values than they have points. The mesh is good without them.
     point_data = {name: values for name, values in data["POINT_DATA"].items() if len(values) == len(points)}
     cell_data = {name: values[sources] for name, values in data["CELL_DATA"].items() if len(values) == len(types)}
-    return Contents(points, offsets, connectivity, point_data=point_data, cell_data=cell_data)
+    corners = corner_counts(offsets, np.ravel(types)[sources])
+    return Contents(points, offsets, connectivity, point_data=point_data, cell_data=cell_data, corner_counts=corners)

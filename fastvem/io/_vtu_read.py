@@ -8,7 +8,7 @@ import numpy as np
 from fastvem._errors import MeshError
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, Named, add_named_arrays, check_version
-from fastvem.io._vtk_cells import LINES, POLYGON, STRIP, VERTICES, joined_lists, plane_cells
+from fastvem.io._vtk_cells import LINES, POLYGON, STRIP, VERTICES, corner_counts, joined_lists, plane_cells
 from fastvem.io._vtk_xml import TYPES, XmlFile, count_of
 from fastvem.io._vtu_write import CELL_NUMBER, COLUMNS, POINT_NUMBER, VERSION, WHOLE
 from fastvem.mesh._arrays import checked_points, whole_numbers
@@ -65,9 +65,10 @@ def _piece(file: XmlFile, piece: Element) -> Contents:
         connectivity, sources = connectivity[corners], sources[own]
     if len(sources) != n_cells or (sources[1:] == sources[:-1]).any():
         cell_data = {name: values[sources] for name, values in cell_data.items()}
-    return Contents(
-        points, offsets, connectivity, point_data=_arrays(file, piece.find("PointData"), n_points), cell_data=cell_data
-    )
+    contents = Contents(points, offsets, connectivity, cell_data=cell_data)
+    contents.point_data = _arrays(file, piece.find("PointData"), n_points)
+    contents.corner_counts = corner_counts(offsets, types[sources])
+    return contents
 
 
 def _pieces(file: XmlFile) -> tuple[list[Contents], Named]:
@@ -127,6 +128,7 @@ def _joined(pieces: list[Contents]) -> Contents:
     order = _permutation(cell_data.pop(CELL_NUMBER)) if CELL_NUMBER in cell_data else np.arange(len(offsets) - 1)
     offsets, corners = take_rows(offsets, order)
     contents = Contents(points[kept], offsets, numbers[connectivity[corners]])
+    contents.corner_counts = np.concatenate([np.asarray(piece.corner_counts) for piece in pieces])[order]
     contents.point_data = {name: values[kept] for name, values in point_data.items()}
     contents.cell_data = {name: values[order] for name, values in cell_data.items()}
     return contents

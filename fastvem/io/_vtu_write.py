@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fastvem._types import Ints
-from fastvem.io._contents import FORMAT_VERSION, Contents, Named, named_arrays
+from fastvem.io._contents import Contents, Named, named_arrays, version_for
 from fastvem.io._vtk_cells import POLYGON
 from fastvem.io._vtk_xml import TYPES
 from fastvem.mesh._mesh import Mesh, layout_of
@@ -57,7 +57,7 @@ def write_piece(path: Path, piece: Contents, names: Named) -> None:
             blocks.append(stored)
         return "\n".join([*lines, f"</{tag}>"])
 
-    n_cells = len(piece.offsets) - 1
+    n_cells, version = len(piece.offsets) - 1, version_for(name.removeprefix(WHOLE) for name in names)
     cells = {
         "connectivity": piece.connectivity,
         "offsets": piece.offsets[1:],
@@ -65,7 +65,7 @@ def write_piece(path: Path, piece: Contents, names: Named) -> None:
     }
     head = [
         _OPENING.format("UnstructuredGrid") + "\n<UnstructuredGrid>",
-        section("FieldData", {VERSION: np.array([FORMAT_VERSION])} | names),
+        section("FieldData", {VERSION: np.array([version])} | names),
         f'<Piece NumberOfPoints="{len(piece.points)}" NumberOfCells="{n_cells}">',
         *(section(tag, arrays) for tag, arrays in (_sections(piece) | {"Cells": cells}).items()),
         '</Piece>\n</UnstructuredGrid>\n<AppendedData encoding="raw">\n_',

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastvem._errors import MeshError, listed, warn
 from fastvem._types import FilePath
-from fastvem.io._contents import named_arrays
+from fastvem.io._contents import KINDS_OF_VERSION_2, named_arrays
 from fastvem.io._files import as_path, check_writable, replacing
 from fastvem.io._meshio import check_holds_cells, formats_of, write_with_meshio
 from fastvem.io._npz import write_npz
@@ -51,7 +51,9 @@ def _compare(path: Path, mesh: Mesh, fields: list[str]) -> None:
     if not has_all_cells or not np.allclose(np.sort(written.areas), np.sort(mesh.areas), rtol=1e-3, atol=0):
         raise MeshError(f"{refusal}; use .vtu or .npz")
     kept = {*named_arrays(written), *written.point_data, *written.cell_data}
-    if lost := [repr(name) for name in (*named_arrays(mesh), *fields) if name not in kept]:
+    lost_keys = [name for name in (*named_arrays(mesh), *fields) if name not in kept]
+    labels = (key.partition(":")[0] if key.startswith(KINDS_OF_VERSION_2) else key for key in lost_keys)
+    if lost := [repr(label) for label in dict.fromkeys(labels)]:
         warn(f"{path.name} does not keep the {listed('name', lost)}; .vtu and .npz keep everything")
     if not np.allclose(written.areas, mesh.areas, rtol=1e-3, atol=0):
         warn(f"{path.name} does not keep the order of the cells")

@@ -6,7 +6,8 @@ leaves of LEAF consecutive items. A box is (x low, y low, x high, y high).
 
 import numpy as np
 
-from fastvem._types import Floats
+from fastvem._types import Floats, Ints
+from fastvem.mesh._hilbert import hilbert_order
 from fastvem.runtime._jit import kernel, step
 
 LEAF = 8
@@ -51,3 +52,38 @@ def next_leaf(tree: Floats, previous: int, x0: float, y0: float, x1: float, y1: 
         if node == 0:
             return -1
         node += 1
+
+
+@kernel
+def _list_pairs(tree: Floats, boxes: Floats, queries: Floats, pairs: Ints) -> int:
+    """Returns their number, which may be more than there is room for."""
+    count = 0
+    for query in range(len(queries)):
+        x0, y0, x1, y1 = queries[query, 0], queries[query, 1], queries[query, 2], queries[query, 3]
+        leaf = next_leaf(tree, np.int64(-1), x0, y0, x1, y1)
+        while leaf >= 0:
+            for box in range(leaf, min(leaf + LEAF, len(boxes))):
+                if boxes[box, 0] <= x1 and boxes[box, 1] <= y1 and boxes[box, 2] >= x0 and boxes[box, 3] >= y0:
+                    if count < len(pairs):
+                        pairs[count, 0], pairs[count, 1] = query, box
+                    count += 1
+            leaf = next_leaf(tree, leaf, x0, y0, x1, y1)
+    return count
+
+
+def boxes_round(first: Floats, second: Floats, margins: Floats | float = 0.0) -> Floats:
+    """(k, 4): round each pair of points."""
+    margins = np.reshape(margins, (-1, 1))
+    return np.hstack([np.minimum(first, second) - margins, np.maximum(first, second) + margins])
+
+
+def overlapping(queries: Floats, boxes: Floats) -> tuple[Ints, Ints]:
+    """The pairs of a query box and a box that meet, by rising query."""
+    if not len(queries) or not len(boxes):
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    order = hilbert_order((boxes[:, :2] + boxes[:, 2:]) / 2)
+    boxes = boxes[order]
+    tree, pairs = box_tree(boxes[:, :2].copy(), boxes[:, 2:].copy()), np.empty((8 * len(queries), 2), np.int64)
+    while (count := _list_pairs(tree, boxes, queries, pairs)) > len(pairs):
+        pairs = np.empty((count, 2), np.int64)
+    return pairs[:count, 0], order[pairs[:count, 1]]

@@ -10,7 +10,7 @@ from fastvem._types import Floats, Ints
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
-from fastvem.runtime._arrays import following, offsets_of, row_of_entries
+from fastvem.runtime._arrays import following, lowest_linked, offsets_of, row_of_entries
 
 # Points touch when they are this close, relative to the boundary edges beside them.
 _RELATIVE_GAP = 1e-5
@@ -23,6 +23,13 @@ class Cracks(NamedTuple):
     hanging: Ints  # (k, 3): a point, and the ends of the boundary edge on which it lies
     overlapping: Ints  # (k, 2) pairs of cells whose boundary edges cross
     buried: Ints  # a cell of each part that lies wholly inside another
+
+    def without(self, meant_points: Ints) -> "Cracks":
+        """Those that are not between the points of a crack which is meant."""
+        coincident, hanging = (
+            rows[~np.isin(rows, meant_points).all(axis=1)] for rows in (self.coincident, self.hanging)
+        )
+        return self._replace(coincident=coincident, hanging=hanging)
 
     def describe(self) -> list[str]:
         found = []
@@ -44,17 +51,6 @@ def _position_on(ends: Floats, points: Floats) -> Floats:
     """Distance of each point from the first end, measured along its edge."""
     direction = ends[:, 1] - ends[:, 0]
     return ((points - ends[:, 0]) * direction).sum(axis=1) / np.maximum(np.hypot(*direction.T), 1e-300)
-
-
-def _chains(edges: Ints, count: int) -> Ints:
-    """The lowest point to which each of `count` points is linked."""
-    if not len(edges):
-        return np.arange(count)
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    _, labels = connected_components(coo_array((np.ones(len(edges)), edges.T), (count, count)), directed=False)
-    return np.unique(labels, return_index=True)[1][labels]
 
 
 def _buried_edges(ends: Floats, parts: Ints) -> Ints:
@@ -92,7 +88,7 @@ def find_cracks(layout: Layout, tolerance: float | None = None) -> Cracks:
     # Points that a very short edge joins are ordinary neighbours.
     longest = np.zeros(len(rim))
     np.maximum.at(longest, edges.ravel(), np.repeat(reach, 2))
-    chain = _chains(edges[lengths <= 2 * longest[edges].max(axis=1)], len(rim))
+    chain = lowest_linked(edges[lengths <= 2 * longest[edges].max(axis=1)], len(rim))
     apart = (chain[point] != chain[edges[edge, 0]]) & (chain[point] != chain[edges[edge, 1]])
     edge, point = edge[apart], point[apart]
 
@@ -117,7 +113,7 @@ def find_cracks(layout: Layout, tolerance: float | None = None) -> Cracks:
 
 def merged_points(cracks: Cracks, n_points: int) -> Ints:
     """The point that takes the place of each point."""
-    return _chains(cracks.coincident, n_points)
+    return lowest_linked(cracks.coincident, n_points)
 
 
 def with_hanging_nodes(points: Floats, edges: Ints, hanging: Ints) -> tuple[Ints, Ints]:

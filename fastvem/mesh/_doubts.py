@@ -6,7 +6,7 @@ import numpy as np
 
 from fastvem._errors import warn
 from fastvem._types import Ints
-from fastvem.mesh._curve import bounds
+from fastvem.mesh._hilbert import bounds
 from fastvem.mesh._topology import edge_keys
 
 if TYPE_CHECKING:

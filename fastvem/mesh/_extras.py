@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._types import Floats
+from fastvem._types import Floats, Ints
+from fastvem.mesh._curved_edges import CurvedEdges
 from fastvem.mesh._spans import Spans
 
 
@@ -32,3 +33,5 @@ class Extras:
     stored: Stored = _NOTHING_STORED
     spans: dict[str, Spans] = field(default_factory=dict)  # what the function behind a name selected
     stepped_sides: dict[str, list[float]] = field(default_factory=dict)  # the lines of a default name on several
+    curved: CurvedEdges = field(default_factory=CurvedEdges)
+    crack_points: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # of the cracks that are meant

@@ -9,7 +9,7 @@ import numpy as np
 from fastvem._errors import MeshError, listed
 from fastvem._types import Array, Floats, Ints
 from fastvem.mesh._arrays import MAX_VERTICES
-from fastvem.mesh._curve import curve_order
+from fastvem.mesh._hilbert import hilbert_order
 from fastvem.mesh._polygon import area_moments, is_simple
 from fastvem.mesh._topology import (
     Cells,
@@ -135,7 +135,7 @@ def _reverse_cells(start: int, stop: int, chosen: Ints, offsets: Ints, connectiv
 def _along_curve(points: Floats, offsets: Ints, connectivity: Ints) -> tuple[Cells, Ints, Ints, Ints]:
     used = np.zeros(len(points), bool)
     used[connectivity] = True
-    point_order = curve_order(points) if used.all() else np.flatnonzero(used)[curve_order(points[used])]
+    point_order = hilbert_order(points) if used.all() else np.flatnonzero(used)[hilbert_order(points[used])]
     rank = np.full(len(points), -1, np.int32)
     rank[point_order] = np.arange(len(point_order), dtype=np.int32)
 

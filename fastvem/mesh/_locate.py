@@ -6,8 +6,10 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.mesh._boxtree import LEAF, box_tree, next_leaf
-from fastvem.mesh._curve import curve_order
+from fastvem.mesh._hilbert import hilbert_order
+from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.mesh._polygon import segment_distance_squared
+from fastvem.mesh._slivers import Slivers
 from fastvem.mesh._topology import Cells
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
@@ -99,20 +101,24 @@ def _interpolate(
 
 
 class Locator:
-    def __init__(self, cells: Cells) -> None:
-        self._cells = cells
+    def __init__(self, mesh: Mesh) -> None:
+        cells = self._cells = layout_of(mesh).cells
+        self._slivers = Slivers(mesh)
         self._low, self._high = np.empty((2, len(cells.offsets) - 1, 2))
         in_parallel(_cell_boxes, len(self._low), cells, self._low, self._high)
         self._tree = box_tree(self._low, self._high)
 
     def interpolate(self, queries: Floats, values: Floats, rows: Ints) -> Floats:
-        """At each query, from values[rows[corner]] of its cell; NaN outside all cells."""
+        """At each query, from values[rows[corner]] of its cell; NaN outside the body."""
         result = np.full((len(queries), values.shape[1]), np.nan)
-        near = np.flatnonzero(((queries >= self._tree[1, :2]) & (queries <= self._tree[1, 2:])).all(axis=1))
+        low, high = self._tree[1, :2], self._tree[1, 2:]
+        margin = (high - low).max()  # curves bulge beyond the cells
+        near = np.flatnonzero(((queries >= low - margin) & (queries <= high + margin)).all(axis=1))
         if len(near):
-            near = near[curve_order(queries[near])]
+            near = near[hilbert_order(queries[near])]
             ordered, found, out = queries[near], np.empty(len(near), np.int64), result[near]
             in_parallel(_locate, len(near), self._cells, self._low, self._high, self._tree, ordered, found)
+            self._slivers.correct(ordered, found)
             in_parallel(_interpolate, len(near), self._cells, ordered, found, values, rows, out)
             result[near] = out
         return result

@@ -19,6 +19,7 @@ from fastvem.mesh._arrays import checked_cells, checked_points, flat_cells, flat
 from fastvem.mesh._cracks import Cracks, closed_cells, closed_edges, closed_spans, find_cracks, merged_points
 from fastvem.mesh._extras import Extras, Stored
 from fastvem.mesh._layout import Layout, lay_out
+from fastvem.mesh._normals import Chain
 from fastvem.mesh._select import select_all_edges, select_cells, select_edges, select_points, spans_if_known
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
@@ -154,7 +155,7 @@ class Mesh:
 
     @cached_property
     def _cracks(self) -> Cracks:
-        return find_cracks(self._layout)
+        return find_cracks(self._layout).without(self._extras.crack_points)
 
     @property
     def boundaries(self) -> Mapping[str, Ints]:
@@ -245,11 +246,12 @@ class Mesh:
         """A mesh with coincident points merged, and hanging nodes listed by both of their cells.
 
         Points and cells keep their numbers: a merged point stays, unused. `tolerance` is the widest
-        gap to close; by default it is 1e-5 of the adjoining edge.
+        gap to close; by default it is 1e-5 of the adjoining edge. The cracks of a domain stay open.
         """
         if tolerance is not None and not 0 <= tolerance < np.inf:
             raise MeshError(f"tolerance must be a distance of 0 or more, not {tolerance!r}")
         cracks = self._cracks if tolerance is None else find_cracks(self._layout, tolerance)
+        cracks = cracks.without(self._extras.crack_points)
         kept = merged_points(cracks, self.n_points)
         hanging = kept[cracks.hanging]
         mesh = Mesh.from_offsets(
@@ -264,7 +266,15 @@ class Mesh:
             for name, (edges, reach) in self._extras.spans.items()
         }
         supports, loads = (np.column_stack([kept[rows[:, 0].astype(int)], rows[:, 1:]]) for rows in self._extras.stored)
-        return with_extras(mesh, replace(self._extras, spans=spans, stored=Stored(supports, loads)))
+        curved = self._extras.curved._replace(edges=kept[self._extras.curved.edges])
+        extras = replace(
+            self._extras,
+            spans=spans,
+            stored=Stored(supports, loads),
+            curved=curved.rows(mesh._layout.sides_of(curved.edges).max(axis=1) >= 0),
+            crack_points=np.unique(kept[self._extras.crack_points]),
+        )
+        return with_extras(mesh, extras)
 
     def write(self, path: FilePath) -> None:
         """Write the mesh in the format of the extension: .vtu or .npz, which keep everything, or one of meshio's."""
@@ -273,7 +283,7 @@ class Mesh:
         write_mesh(path, self, self._extras.point_data, self._extras.cell_data)
 
     def plot(self, *, ax: Any = None, path: FilePath | None = None) -> Any:
-        """Draw the cells and the named boundaries, and save them to `path`. Returns the Axes."""
+        """Draw the cells with their regions, boundaries and point sets, and save them to `path`. Returns the Axes."""
         from fastvem.results._plot import plot_mesh
 
         return plot_mesh(self, ax, path)
@@ -298,9 +308,15 @@ def extras_of(mesh: Mesh) -> Extras:
     return mesh._extras
 
 
+def chain_of(mesh: Mesh, edges: Ints) -> Chain:
+    return mesh._extras.curved.chain(mesh.points, edges)
+
+
 def with_extras(mesh: Mesh, extras: Extras) -> Mesh:
     new = copy.copy(mesh)
     new._extras = extras
+    if extras.crack_points is not mesh._extras.crack_points:
+        vars(new).pop("_cracks", None)
     return new
 
 

@@ -115,11 +115,10 @@ def _test_between_points(mesh: "Mesh", function: Field, at_points: Flags) -> Tes
 
 
 def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
-    layout = mesh._layout
-    points, edges = layout.cells.points, layout.boundary[0]
-    at_points = _tested(function, points, ModelError)
-    spans = selected_spans(points, edges, at_points[edges], _test_between_points(mesh, function, at_points))
-    return Spans(layout.point_order[spans.edges], spans.reach)
+    layout, edges = mesh._layout, boundary_edges(mesh)
+    at_points = _tested(function, layout.cells.points, ModelError)
+    chain, test = mesh._extras.curved.chain(mesh.points, edges), _test_between_points(mesh, function, at_points)
+    return selected_spans(mesh.points, edges, chain, at_points[layout.boundary[0]], test)
 
 
 def _spans_on_all_edges(mesh: "Mesh", function: Field) -> Spans:

@@ -87,11 +87,11 @@ def spans_from_first_ends(points: Floats, edges: Ints, test: Test) -> Spans:
     return Spans(edges, np.column_stack([np.zeros(count), ends]))
 
 
-def selected_spans(points: Floats, edges: Ints, at_ends: Flags, test: Test) -> Spans:
+def selected_spans(points: Floats, edges: Ints, chain: Chain, at_ends: Flags, test: Test) -> Spans:
     """`edges` are the whole boundary, and `at_ends` (k, 2) the verdicts on their points."""
     steps = int(np.clip(_SAMPLES_IN_ALL // len(edges), _FEWEST_STEPS, _MOST_STEPS)) // 2 * 2
     rows, places = np.arange(len(edges)), np.tile(np.arange(1, steps) / steps, (len(edges), 1))
-    chain, sampler = Chain(points, edges), _Sampler(points, edges, test)
+    sampler = _Sampler(points, edges, test)
     inside, half_angles = sampler(rows, places), chain.half_angles()
     touched = np.flatnonzero(at_ends.any(axis=1))
     nudged, nudged_more = (sampler(touched, places[touched] + nudge) for nudge in (1e-9, 3e-9))

@@ -1,7 +1,21 @@
 """Plane domains, and generators of polygon meshes on them."""
 
-from fastvem.meshing._domains import Circle, Domain, Ellipse, Polygon, Rectangle
+from fastvem.meshing._domains import Domain
+from fastvem.meshing._drawing import read_domain
 from fastvem.meshing._grids import nonconvex, quads, triangles
+from fastvem.meshing._shapes import Circle, Ellipse, Polygon, Rectangle, from_shapely
 from fastvem.meshing._voronoi import voronoi
 
-__all__ = ["Circle", "Domain", "Ellipse", "Polygon", "Rectangle", "nonconvex", "quads", "triangles", "voronoi"]
+__all__ = [
+    "Circle",
+    "Domain",
+    "Ellipse",
+    "Polygon",
+    "Rectangle",
+    "from_shapely",
+    "nonconvex",
+    "quads",
+    "read_domain",
+    "triangles",
+    "voronoi",
+]

@@ -7,11 +7,9 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.mesh._polygon import area_moments, is_simple
 from fastvem.mesh._topology import Cells, Stars, stars_of
-from fastvem.meshing._clip import CORNER, INTERIOR, Clipped
 from fastvem.runtime._jit import kernel, step
 
 _SHORT = 0.1  # of the square root of the cell's area
-_SHORT_ON_CURVE = 0.25  # of the radius of curvature, so that a small hole keeps its shape
 _END = -1
 
 
@@ -69,10 +67,7 @@ def _merge(cells: Cells, stars: Stars, merged: Ints, a: int, b: int) -> None:
 
 
 @kernel
-def _collapse(
-    clipped: Clipped, stars: Stars, negligible: float, merged: Ints, areas: Floats, x: Floats, y: Floats
-) -> None:
-    cells, pieces, kinds, radii = clipped
+def _collapse(cells: Cells, first_fixed: int, stars: Stars, merged: Ints, areas: Floats, x: Floats, y: Floats) -> None:
     points, none = cells.points, np.int64(_END)  # a bare constant would compile the steps a second time
     for cell in range(len(areas)):
         origin = cells.connectivity[cells.offsets[cell]]
@@ -88,12 +83,10 @@ def _collapse(
                 dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
                 if a == b or dx * dx + dy * dy >= _SHORT * _SHORT * abs(areas[cell]):
                     continue
-                a, b = (b, a) if kinds[b] > kinds[a] else (a, b)
-                if kinds[b] != INTERIOR:
-                    limit = negligible if kinds[b] == CORNER else _SHORT_ON_CURVE * min(radii[a], radii[b])
-                    if pieces[corner] < 0 or dx * dx + dy * dy > limit * limit:
-                        continue
-                share = 0.5 if kinds[a] == INTERIOR else 0.0
+                a, b = max(a, b), min(a, b)
+                if b >= first_fixed:
+                    continue
+                share = 0.0 if a >= first_fixed else 0.5
                 to_x = points[a, 0] + share * (points[b, 0] - points[a, 0])
                 to_y = points[a, 1] + share * (points[b, 1] - points[a, 1])
                 if _stays_sound(cells, stars, merged, areas, a, b, to_x, to_y, x, y):
@@ -101,9 +94,8 @@ def _collapse(
                     points[a, 0], points[a, 1], changed = to_x, to_y, True
 
 
-def collapse_short_edges(clipped: Clipped, negligible: float) -> None:
-    """In place: a collapsed edge remains as a repeated vertex. Corners merge only within `negligible`."""
-    cells = clipped.cells
+def collapse_short_edges(cells: Cells, first_fixed: int) -> None:
+    """In place: a collapsed edge remains as a repeated vertex. The points from `first_fixed` on stay where they are."""
     x, y = np.empty((2, np.diff(cells.offsets).max()))
     merged = np.full(len(cells.points), _END, np.int32)
-    _collapse(clipped, stars_of(cells), negligible, merged, np.empty(len(cells.offsets) - 1), x, y)
+    _collapse(cells, first_fixed, stars_of(cells), merged, np.empty(len(cells.offsets) - 1), x, y)

@@ -1,44 +1,61 @@
-"""Shapes, and their unions, differences and intersections."""
+"""Domains: their unions, differences and intersections, and what is marked on them."""
 
 from __future__ import annotations
 
-import itertools
-import numbers
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+import copy
+import functools
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 
 from fastvem._checks import check_name
 from fastvem._errors import MeshError
+from fastvem._types import Floats
 from fastvem.mesh._arrays import checked_points
+from fastvem.meshing._strokes import Stroke
 
-_OPERATIONS = {"-": shapely.difference, "&": shapely.intersection, "|": shapely.union}
+Measure = TypeVar("Measure")
 _MOST_SHOWN = 6
 
 
-class Curve(NamedTuple):
-    """A straight side from `first` to `second`, or an ellipse with that centre and those semi-axes."""
+class Mark(NamedTuple):
+    """What a with_ call adds."""
 
-    is_ellipse: bool
-    first: tuple[float, float]
-    second: tuple[float, float]
-    name: str | None = None
-    side: str | None = None  # of a polygon
-    side_is_default: bool = False  # a rectangle's left, right, bottom or top
+    kind: str  # "regions", "cracks", "curves" or "points"
+    name: str
+    value: Any  # a Domain for a region; else a list of polylines (n, 2) and domains, or the points (n, 2)
 
 
-def _finite(shape: str, **values: Any) -> list[float]:
-    for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < 1e60:
-            raise MeshError(f"{name} of {shape} must be a finite number, not {value!r}")
-    return [float(value) for value in values.values()]
+class Leaf(NamedTuple):
+    """A shape, where it stands in a combination."""
+
+    strokes: list[Stroke]
+    is_cut_out: bool
 
 
-def _as_call(shape: str, numbers: Sequence[float], name: str | None) -> str:
-    return f"{shape}({', '.join(f'{number:.12g}' for number in numbers)}{'' if name is None else f', name={name!r}'})"
+def plane_points(what: str, given: Any) -> Floats:
+    try:
+        points = checked_points(given)
+    except MeshError as error:
+        raise MeshError(f"{what}: {error}") from None
+    if points.shape[1] != 2:
+        raise MeshError(f"{what} must have the shape (n, 2), not {points.shape}")
+    return points
+
+
+def _depth(nested: Any) -> int:
+    has_items = isinstance(nested, list | tuple) or (isinstance(nested, np.ndarray) and nested.ndim > 0)
+    return 1 + _depth(nested[0]) if has_items and len(nested) else 0
+
+
+def _polylines(what: str, given: Any) -> list[Floats]:
+    polylines = [plane_points(what, each) for each in (given if _depth(given) == 3 else [given])]
+    if not all(np.ptp(points, axis=0).any() for points in polylines):
+        raise MeshError(f"{what} needs two different points")
+    return polylines
 
 
 class Domain:
@@ -49,7 +66,8 @@ class Domain:
     Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name='hole')
     """
 
-    _curves: list[Curve]
+    _strokes: list[Stroke]  # closed loops; a place is inside if an odd number of them go round it
+    _marks: tuple[Mark, ...] = ()
 
     def __sub__(self, other: Domain) -> Domain:
         return _Combination(self, "-", other) if isinstance(other, Domain) else NotImplemented
@@ -60,120 +78,128 @@ class Domain:
     def __or__(self, other: Domain) -> Domain:
         return _Combination(self, "|", other) if isinstance(other, Domain) else NotImplemented
 
-    def _geometry(self, sampled: Callable[[Curve], Any], grid: float) -> Any:
-        """A Shapely geometry, from a function that gives the points of a curve."""
-        return shapely.Polygon(np.concatenate([sampled(curve)[:-1] for curve in self._curves]))
+    def with_regions(self, /, **domains: Domain | Sequence[Domain]) -> Domain:
+        """A new domain whose mesh has these regions, with cell edges along every interface.
+
+        A later region covers an earlier one, and cells in none are "rest". A shape's name names its interface.
+
+        Args:
+            domains: for each name a domain, or a list of them. It may reach beyond the body.
+
+        >>> from fastvem.meshing import Circle, Rectangle, voronoi
+        >>> list(voronoi(Rectangle(0, 0, 4, 2).with_regions(fibre=Circle(2, 1, 0.4))).regions)
+        ['fibre', 'rest']
+        """
+        united = {}
+        for name, given in domains.items():
+            parts = list(given) if isinstance(given, list | tuple) else [given]
+            if not parts or not all(isinstance(part, Domain) for part in parts):
+                raise MeshError(f"the region {name!r} must be a domain such as Circle, or a list, not {given!r:.60}")
+            united[name] = functools.reduce(operator.or_, parts)
+        return self._marked("regions", united)
+
+    def with_cracks(self, /, **polylines: ArrayLike) -> Domain:
+        """A new domain whose mesh has slits of no width. Both faces of each are the boundary of its name.
+
+        Args:
+            polylines: for each name the points (n, 2), or a list of such polylines. What lies outside is left off.
+
+        >>> from fastvem.meshing import Rectangle, voronoi
+        >>> "notch" in voronoi(Rectangle(0, 0, 4, 2).with_cracks(notch=[(2, 0), (2, 0.7)])).boundaries
+        True
+        """
+        return self._marked("cracks", {n: _polylines(f"the crack {n!r}", each) for n, each in polylines.items()})
+
+    def with_curves(self, /, **polylines: ArrayLike | Domain) -> Domain:
+        """A new domain whose mesh has named edges along these lines, on its outline or inside.
+
+        Args:
+            polylines: for each name the points (n, 2), a list of such polylines, or a shape such as Circle.
+
+        >>> from fastvem.meshing import Rectangle, voronoi
+        >>> "seat" in voronoi(Rectangle(0, 0, 4, 2).with_curves(seat=[(0.3, 0), (1.1, 0)])).boundaries
+        True
+        """
+        curves: dict[str, Any] = {}
+        for name, given in polylines.items():
+            if isinstance(given, _Combination):
+                raise MeshError(f"the curve {name!r} must be one shape or a polyline, not a combination of shapes")
+            curves[name] = [given] if isinstance(given, Domain) else _polylines(f"the curve {name!r}", given)
+        return self._marked("curves", curves)
+
+    def with_points(self, /, **xy: ArrayLike) -> Domain:
+        """A new domain whose mesh has named points exactly there, on its outline or inside.
+
+        Args:
+            xy: for each name a place (x, y), or several (n, 2).
+
+        >>> from fastvem.meshing import Rectangle, voronoi
+        >>> mesh = voronoi(Rectangle(0, 0, 4, 2).with_points(hook=(3.3, 1.2)))
+        >>> mesh.points[mesh.point_sets["hook"]].tolist()
+        [[3.3, 1.2]]
+        """
+        points = {n: plane_points(f"the point {n!r}", [each] if _depth(each) == 1 else each) for n, each in xy.items()}
+        return self._marked("points", points)
+
+    def _marked(self, kind: str, values: dict[str, Any]) -> Domain:
+        for name in values:
+            check_name(name)
+        marked = copy.copy(self)
+        marked._marks = (*self._marks, *(Mark(kind, name, value) for name, value in values.items()))
+        return marked
+
+    def _leaves(self) -> Iterator[Leaf]:
+        yield Leaf(self._strokes, False)
+
+    def _measured(self, of_leaves: Iterator[Measure], combine: Callable[[Measure, str, Measure], Measure]) -> Measure:
+        """Combines a measure of each leaf, such as its bounds, as the shapes are combined."""
+        return next(of_leaves)
+
+    def _written(self) -> str:
+        return "Domain()"
+
+    def __repr__(self) -> str:
+        marks = "".join(f".with_{mark.kind}({mark.name}=...)" for mark in self._marks[:_MOST_SHOWN])
+        return f"({self._written()}){marks}" if marks and isinstance(self, _Combination) else self._written() + marks
 
 
 class _Combination(Domain):
     def __init__(self, left: Domain, operation: str, right: Domain) -> None:
+        self._marks = left._marks + right._marks
         # A flat list of steps, so that a thousand holes do not recurse a thousand deep.
+        is_long = isinstance(right, _Combination) and len(right._steps) > 1 and not isinstance(left, _Combination)
+        if is_long and operation != "-":
+            left, right = right, left
         self._start: Domain = left._start if isinstance(left, _Combination) else left
-        self._steps: list[tuple[str, Domain]] = [
-            *(left._steps if isinstance(left, _Combination) else ()),
-            (operation, right),
-        ]
-        added = right._curves
-        if operation == "-":
-            # Otherwise a support on "left" would also hold the left side of a rectangular hole.
-            taken = {curve.side for curve in left._curves}
-            added = [
-                curve._replace(side=None if curve.name else f"cut_{curve.side}", side_is_default=False)
-                if curve.side_is_default and curve.side in taken
-                else curve
-                for curve in added
-            ]
-        self._curves = left._curves + added
+        earlier = left._steps if isinstance(left, _Combination) else []
+        self._steps: list[tuple[str, Domain]] = [*earlier, (operation, right)]
 
-    def _geometry(self, sampled: Callable[[Curve], Any], grid: float) -> Any:
-        geometry = self._start._geometry(sampled, grid)
-        for operation, steps in itertools.groupby(self._steps, key=lambda step: step[0]):
-            operands = [domain._geometry(sampled, grid) for _, domain in steps]
-            for operand in operands if operation == "&" else [shapely.union_all(operands, grid_size=grid)]:
-                parts = shapely.get_parts(_OPERATIONS[operation](geometry, operand, grid_size=grid))
-                geometry = shapely.MultiPolygon([part for part in parts if part.area > 0])
-        return geometry
+    def _leaves(self) -> Iterator[Leaf]:
+        sides: set[str | None] = set()
+        for operation, operand in [("|", self._start), *self._steps]:
+            leaves = list(operand._leaves())
+            if operation == "-":
+                leaves = [Leaf([_as_cut(stroke, sides) for stroke in leaf.strokes], True) for leaf in leaves]
+            sides.update(stroke.side for leaf in leaves for stroke in leaf.strokes)
+            yield from leaves
 
-    def __repr__(self) -> str:
-        text, before = repr(self._start), None
+    def _measured(self, of_leaves: Iterator[Measure], combine: Callable[[Measure, str, Measure], Measure]) -> Measure:
+        measure = self._start._measured(of_leaves, combine)
+        for operation, operand in self._steps:
+            measure = combine(measure, operation, operand._measured(of_leaves, combine))
+        return measure
+
+    def _written(self) -> str:
+        text, before = self._start._written(), None
         for operation, operand in self._steps[:_MOST_SHOWN]:
             text = text if before in (None, operation) else f"({text})"
-            text += f" {operation} ({operand!r})" if isinstance(operand, _Combination) else f" {operation} {operand!r}"
-            before = operation
+            own = f"({operand._written()})" if isinstance(operand, _Combination) else operand._written()
+            text, before = f"{text} {operation} {own}", operation
         return text if len(self._steps) <= _MOST_SHOWN else f"<{text} ... and {len(self._steps) - _MOST_SHOWN:,} more>"
 
 
-class Polygon(Domain):
-    """Vertices in either direction; the first may be repeated at the end.
-
-    `name` names the whole outline, and `sides[i]` the side from vertex i to the next.
-    """
-
-    def __init__(
-        self, vertices: ArrayLike, *, name: str | None = None, sides: Sequence[str | None] | None = None
-    ) -> None:
-        points = checked_points(vertices)
-        if points.shape[1] != 2:
-            raise MeshError(f"a polygon's vertices must have the shape (n, 2), not {points.shape}")
-        if len(points) > 1 and np.abs(points[0] - points[-1]).max() <= 1e-14 * np.ptp(points, axis=0).max():
-            points = points[:-1]
-        sides = [None] * len(points) if sides is None else sides
-        if isinstance(sides, str) or len(sides) != len(points):
-            raise MeshError(f"sides must hold a name or None for each of the polygon's {len(points)} sides")
-        for each in (name, *sides):
-            if each is not None:
-                check_name(each)
-        ends = zip(points.tolist(), np.roll(points, -1, axis=0).tolist(), sides, strict=True)
-        self._curves = [Curve(False, tuple(a), tuple(b), name, side) for a, b, side in ends if a != b]
-        if len(self._curves) < 3 or not shapely.convex_hull(shapely.multipoints(points - points[0])).area:
-            raise MeshError("the polygon is empty: it needs three vertices that are not on one line")
-        if not (outline := shapely.Polygon(points)).is_valid:
-            raise MeshError(f"the polygon is self-crossing or touches itself: {shapely.is_valid_reason(outline)}")
-
-    def __repr__(self) -> str:
-        names = dict.fromkeys(each for curve in self._curves for each in (curve.name, curve.side) if each)
-        return f"<Polygon of {len(self._curves):,} sides, names {list(names)}>"
-
-
-class Rectangle(Polygon):
-    """From the corner (x0, y0) to (x1, y1), with sides named left, right, bottom and top."""
-
-    def __init__(self, x0: float, y0: float, x1: float, y1: float, *, name: str | None = None) -> None:
-        x0, y0, x1, y1 = _finite("a rectangle", x0=x0, y0=y0, x1=x1, y1=y1)
-        if x1 <= x0 or y1 <= y0:
-            raise MeshError(
-                f"the rectangle from ({x0:g}, {y0:g}) to ({x1:g}, {y1:g}) is empty: it needs x0 < x1 and y0 < y1"
-            )
-        super().__init__([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], name=name, sides=["bottom", "right", "top", "left"])
-        self._curves = [curve._replace(side_is_default=True) for curve in self._curves]
-
-    def __repr__(self) -> str:
-        bottom, _, top, _ = self._curves
-        return _as_call("Rectangle", [*bottom.first, *top.first], bottom.name)
-
-
-class Ellipse(Domain):
-    """Centred at (x, y), with the semi-axis a along x and b along y."""
-
-    def __init__(self, x: float, y: float, a: float, b: float, *, name: str | None = None) -> None:
-        x, y, a, b = _finite("a circle or ellipse", x=x, y=y, a=a, b=b)
-        if min(a, b) <= 0:
-            raise MeshError(f"the shape is empty: a radius or semi-axis must be positive, not {min(a, b):g}")
-        if name is not None:
-            check_name(name)
-        self._curves = [Curve(True, (x, y), (a, b), name)]
-
-    def __repr__(self) -> str:
-        (curve,) = self._curves
-        return _as_call("Ellipse", [*curve.first, *curve.second], curve.name)
-
-
-class Circle(Ellipse):
-    """Centred at (x, y), of radius r."""
-
-    def __init__(self, x: float, y: float, r: float, *, name: str | None = None) -> None:
-        super().__init__(x, y, r, r, name=name)
-
-    def __repr__(self) -> str:
-        (curve,) = self._curves
-        return _as_call("Circle", [*curve.first, curve.second[0]], curve.name)
+def _as_cut(stroke: Stroke, taken_sides: set[str | None]) -> Stroke:
+    """Otherwise a support on "left" would also hold the left side of a rectangular hole."""
+    if not stroke.side_is_default or stroke.side not in taken_sides:
+        return stroke
+    return stroke._replace(side=None if stroke.name else f"cut_{stroke.side}", side_is_default=False)

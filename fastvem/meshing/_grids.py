@@ -8,7 +8,7 @@ from fastvem._checks import checked_count
 from fastvem._errors import MeshError
 from fastvem._types import Floats, Ints
 from fastvem.mesh._mesh import Mesh
-from fastvem.meshing._domains import Rectangle
+from fastvem.meshing._shapes import Rectangle
 
 # The cut from the middle of a cell's bottom to the middle of its top, as fractions of the cell.
 _ZIGZAG = np.array([[0.65, 0.25], [0.35, 0.5], [0.65, 0.75]])
@@ -18,13 +18,15 @@ def _grid(rectangle: Rectangle, nx: int, ny: int, columns_per_cell: int = 1) -> 
     """Points, their numbers by [row, column], and the named sides."""
     if not isinstance(rectangle, Rectangle):
         raise MeshError(f"a structured mesh needs a Rectangle, not {type(rectangle).__name__.lstrip('_')}; use voronoi")
+    if rectangle._marks:
+        raise MeshError(f"a structured mesh cannot follow the {rectangle._marks[0].kind} of a domain; use voronoi")
     nx, ny = columns_per_cell * checked_count("nx", nx, 1), checked_count("ny", ny, 1)
-    (x0, y0), (x1, y1) = rectangle._curves[0].first, rectangle._curves[2].first
+    x0, y0, x1, y1 = rectangle._bounds
     points = np.stack(np.meshgrid(np.linspace(x0, x1, nx + 1), np.linspace(y0, y1, ny + 1)), axis=-1).reshape(-1, 2)
     index = np.arange(len(points)).reshape(ny + 1, nx + 1)
     lines = {"left": index[:, 0], "right": index[:, -1], "bottom": index[0], "top": index[-1]}
     sides = {name: np.column_stack([line[:-1], line[1:]]) for name, line in lines.items()}
-    if name := rectangle._curves[0].name:
+    if name := rectangle._strokes[0].name:
         sides[name] = np.concatenate(list(sides.values()))
     return points, index, sides
 

@@ -1,66 +1,104 @@
 """Random seeds in a domain, as dense as a size function asks."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
-import shapely
 
-from fastvem._errors import MeshError
-from fastvem._types import Field, Floats
-from fastvem._values import evaluated
-from fastvem.mesh._curve import curve_order
-from fastvem.meshing._outline import Outline
+from fastvem._types import Floats, Ints
+from fastvem.mesh._hilbert import hilbert_order
+from fastvem.runtime._arrays import offsets_of, places_in_rows
 
-_STRATA = 4000  # about how many cell-sized patches share out the seeds
-_PROBES = np.array([[1 / 3, 1 / 3, 1 / 3], [0.9, 0.05, 0.05], [0.05, 0.9, 0.05], [0.05, 0.05, 0.9]])
-
-
-def sizes_at(size: Field, points: Floats) -> Floats:
-    values = evaluated("size", size, points, fault=MeshError)
-    if values.min() <= 0:
-        x, y = points[values.argmin()]
-        raise MeshError(f"size must be positive inside the domain, but is {values.min():g} at ({x:.10g}, {y:.10g})")
-    return values
+Sizes = Callable[[Floats], Floats]  # of points (k, 2)
+_STRATA = 4000  # about how many patches share out the seeds, where the size is even
+_FEW_CELLS = 3
+_MOST_VARIATION = 1.5  # of the size in a patch that is longer than a few cells
+_PROBES = np.array([[0.5, 0.5], [0.1, 0.1], [0.1, 0.9], [0.9, 0.1], [0.9, 0.9]])
+_PROBE_WEIGHTS = np.array([0.48, 0.13, 0.13, 0.13, 0.13])  # exact for a quadratic
+_MARGIN = 1e-3  # of a patch, which keeps seeds off the walls
 
 
-def _strata(outline: Outline, cells: int, size: Field | None) -> tuple[Floats, Floats]:
-    """Triangles over which the size hardly varies, and the share of the seeds that each should get."""
-    pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(outline.geometry))
-    triangles = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3]
-    done: list[tuple[Floats, Floats]] = []
-    total = 0.0  # of the weights of the finished triangles
-    while len(triangles):
-        sides = np.roll(triangles, -1, axis=1) - triangles
-        areas = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
-        lengths = np.hypot(sides[..., 0], sides[..., 1])
-        sizes: Floats = np.ones((1, len(areas)))
-        if size is not None:
-            probes = np.tensordot(_PROBES, triangles, (1, 1)).reshape(-1, 2)
-            sizes = sizes_at(size, probes + outline.origin).reshape(len(_PROBES), -1)
-        weights = areas * (1 / sizes**2).mean(axis=0)
-        allowed = np.sqrt((total + weights.sum()) / min(max(cells, 200), _STRATA)) * sizes.min(axis=0)
-        long = lengths.max(axis=1) > np.maximum(1.5 * allowed, 1e-6 * outline.size)
-        done.append((triangles[~long], weights[~long]))
-        total += done[-1][1].sum()
-        turned = (lengths[long].argmax(axis=1)[:, None] + np.arange(3)) % 3
-        a, b, c = triangles[np.flatnonzero(long), turned.T]
-        triangles = np.concatenate([np.stack([a, (a + b) / 2, c], 1), np.stack([(a + b) / 2, b, c], 1)])
-    triangles, weights = (np.concatenate(each) for each in zip(*done, strict=True))
-    return triangles, weights / total
+class Patches(NamedTuple):
+    """Trapezoids in triangles. In triangle abc, (u, v) is the place a + u (b − a + v (c − b))."""
+
+    triangles: Floats  # (n, 3, 2), with the shortest side from b to c, so that a thin one is cut across
+    of_triangle: Ints
+    low: Floats  # (k, 2): u and v
+    high: Floats
+    weights: Floats  # ∫ size⁻²
+    least_size: float
+
+    def places(self, rows: Ints | slice, u: Floats, v: Floats) -> Floats:
+        return _places(self.triangles[self.of_triangle[rows]], u, v)
 
 
-def random_seeds(outline: Outline, cells: int, size: Field | None, random: np.random.Generator) -> Floats:
-    """Stratified along a space-filling curve, since Lloyd steps even out the density only locally."""
-    triangles, shares = _strata(outline, cells, size)
-    order = curve_order(triangles.mean(axis=1))
-    marks = (np.arange(cells) + random.random(cells)) / cells
-    chosen = order[np.minimum(np.searchsorted(np.cumsum(shares[order]), marks), len(order) - 1)]
-    outward, across = np.sqrt(random.random((cells, 1))), random.random((cells, 1))
-    a, b, c = (np.take(triangles[:, i], chosen, axis=0) for i in range(3))
-    seeds = a + outward * (b - a + across * (c - b))
-    return np.take(seeds, curve_order(seeds), axis=0)
+def _places(triangles: Floats, u: Floats, v: Floats) -> Floats:
+    """`u` and `v` are (k,) or (m, k), for k triangles."""
+    places = np.empty((*u.shape, 2))
+    for axis in range(2):
+        a, b, c = np.ascontiguousarray(triangles[..., axis].T)
+        places[..., axis] = a + u * (b - a + v * (c - b))
+    return places
 
 
-def density_slopes(outline: Outline, seeds: Floats, size: Field) -> Floats:
-    """∇ log ρ for ρ = size⁻⁴, the weight under which Lloyd steps keep cells of that size."""
-    points, step = seeds + outline.origin, max(1e-8 * outline.size, 100 * outline.tolerance)
-    here = sizes_at(size, points)
-    return np.column_stack([np.log(here / sizes_at(size, points + step * axis)) for axis in np.eye(2)]) * 4 / step
+def areas_of(triangles: Floats) -> Floats:
+    (ax, ay), (bx, by) = (triangles[:, 1] - triangles[:, 0]).T, (triangles[:, 2] - triangles[:, 0]).T
+    return np.abs(ax * by - ay * bx) / 2
+
+
+def patches_of(triangles: Floats, sizes: Sizes | None, cells: int | None, shortest: float) -> Patches:
+    """Without a count of cells, the sizes are true lengths."""
+    sides = np.linalg.norm(np.roll(triangles, -1, axis=1) - np.roll(triangles, -2, axis=1), axis=2)
+    turned = (sides.argmin(axis=1)[:, None] + np.arange(3)) % 3
+    triangles = np.take_along_axis(triangles, turned[..., None], axis=1)
+    areas, lengths, widths = areas_of(triangles), sides.max(axis=1), sides.min(axis=1)
+    own, low, high = np.arange(len(areas)), np.zeros((len(areas), 2)), np.ones((len(areas), 2))
+    done, total, least_size = [], 0.0, np.inf
+    while len(own):
+        spans = high - low
+        probed: Floats = np.ones((len(_PROBES), len(own)))
+        if sizes is not None:
+            u, v = (low[:, axis] + np.outer(_PROBES[:, axis], spans[:, axis]) for axis in range(2))
+            probed = sizes(_places(triangles[own], u, v).reshape(-1, 2)).reshape(probed.shape)
+        densities = (_PROBE_WEIGHTS[:, None] / probed**2).sum(axis=0)
+        weights = densities * areas[own] * (high[:, 0] ** 2 - low[:, 0] ** 2) * spans[:, 1]
+
+        all_weight, smallest = total + weights.sum(), probed.min(axis=0)
+        count = max(all_weight if cells is None else cells, 200)
+        is_even = probed.max(axis=0) <= _MOST_VARIATION * smallest
+        in_cells = np.where(is_even, max(1.3 * (count / _STRATA) ** 0.5, _FEW_CELLS), _FEW_CELLS)
+        allowed = in_cells * smallest * np.sqrt(all_weight / count)
+        extents = spans * np.column_stack([lengths[own], widths[own] * high[:, 0]])
+        is_long = extents.max(axis=1) > np.maximum(allowed, shortest)
+        done.append((own[~is_long], low[~is_long], high[~is_long], weights[~is_long]))
+        total, least_size = total + weights[~is_long].sum(), smallest[~is_long].min(initial=least_size)
+
+        cut = spans[is_long] / 2 * np.eye(2)[extents[is_long].argmax(axis=1)]
+        own, low, high = own[is_long], low[is_long], high[is_long]
+        own, low, high = np.tile(own, 2), np.concatenate([low, low + cut]), np.concatenate([high - cut, high])
+    own, low, high, weights = (np.concatenate(each) for each in zip(*done, strict=True))
+    return Patches(triangles, own, low, high, weights, least_size)
+
+
+def apportioned(shares: Floats, count: int) -> Ints:
+    """Whole numbers of at least 1 that add up to `count`, by largest remainder."""
+    beyond_one = np.maximum(shares * count / shares.sum() - 1, 1e-12)
+    exact = beyond_one * (count - len(shares)) / beyond_one.sum()
+    whole = np.floor(exact).astype(np.int64)
+    whole[np.argsort(whole - exact, kind="stable")[: count - len(shares) - whole.sum()]] += 1
+    return whole + 1
+
+
+def random_seeds(patches: Patches, groups: Ints, counts: Ints, random: np.random.Generator) -> Floats:
+    """So many in the patches of each group, in strata along Hilbert's curve: Lloyd steps even out only locally."""
+    u, v = (patches.low + patches.high).T / 2
+    order = hilbert_order(patches.places(slice(None), u, v))
+    order = order[np.argsort(groups[order], kind="stable")]
+    ends = np.cumsum((patches.weights / np.bincount(groups, patches.weights)[groups])[order])
+    group, steps = places_in_rows(counts)
+    marks = group + (steps + random.random(len(group))) / counts[group]
+    firsts = offsets_of(np.bincount(groups))
+    chosen = order[np.clip(np.searchsorted(ends, marks), firsts[group], firsts[group + 1] - 1)]
+    (u0, v0), (u1, v1) = patches.low[chosen].T, patches.high[chosen].T
+    outward, across = random.uniform(_MARGIN, 1 - _MARGIN, (2, len(chosen)))
+    return patches.places(chosen, np.sqrt(u0**2 + outward * (u1**2 - u0**2)), v0 + across * (v1 - v0))

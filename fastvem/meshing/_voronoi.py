@@ -3,87 +3,119 @@
 from __future__ import annotations
 
 import math
+import numbers
+from collections.abc import Callable
 
 import numpy as np
 
 from fastvem._checks import checked_count
-from fastvem._errors import MeshError
-from fastvem._types import Field
-from fastvem.mesh._arrays import MAX_CORNERS
-from fastvem.mesh._extras import Extras
-from fastvem.mesh._mesh import Mesh, cracks_of, layout_of, with_extras
-from fastvem.mesh._topology import edges_from
-from fastvem.meshing._clip import Clipped, clip
-from fastvem.meshing._collapse import collapse_short_edges
-from fastvem.meshing._diagram import Relaxation
+from fastvem._errors import MeshError, place
+from fastvem._types import Field, Floats
+from fastvem.mesh._mesh import Mesh
 from fastvem.meshing._domains import Domain
+from fastvem.meshing._dual import Dual
+from fastvem.meshing._finish import finished_mesh, unsound_seed
+from fastvem.meshing._lloyd import Relaxation
+from fastvem.meshing._narrowing import halved_cells, wide_cells
 from fastvem.meshing._outline import Outline
-from fastvem.meshing._seeds import random_seeds
+from fastvem.meshing._plan import Plan, Request, check_fits, too_few_cells
+from fastvem.meshing._walls import Walls
 from fastvem.runtime._progress import progress
 
-_ATTEMPTS = 4
-_AREA_TOLERANCE = 0.1
+_ATTEMPTS, _MOST_NARROWINGS = 12, 40
 
 
-def voronoi(domain: Domain, cells: int, lloyd: int = 20, seed: int = 0, size: Field | None = None) -> Mesh:
-    """A mesh of exactly `cells` Voronoi cells, with the domain's names as its boundaries.
+def voronoi(
+    domain: Domain,
+    cells: int | None = None,
+    lloyd: int = 20,
+    seed: int = 0,
+    size: Field | str | None = None,
+    *,
+    width: float | None = None,
+    periodic: bool = False,
+) -> Mesh:
+    """A mesh of Voronoi cells that follows the domain's curves, regions and cracks, and has its names.
 
     Args:
         domain: a shape such as Rectangle or Circle, or a combination of shapes.
-        cells: how many.
+        cells: exactly how many. Left out, cells are sized by curvature, narrow places and corners.
         lloyd: the number of steps that even the cells out.
-        seed: the same seed gives the same mesh.
-        size: a function of the arrays (x, y) that gives the relative width of the cells. Only its ratios matter.
+        seed: the same seed gives the same mesh, within one release.
+        size: a function of the arrays (x, y). With `cells` it gives their relative width, and "auto" grades
+            them as if there were no count. Without `cells` it gives about their greatest width.
+        width: without `cells`, the greatest width of a cell.
+        periodic: gives the opposite sides of a rectangle the same points. A hole, region or crack that
+            crosses a side comes in again at the opposite one.
 
     >>> from fastvem.meshing import Circle, Rectangle, voronoi
-    >>> sorted(voronoi(Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name="hole"), 300).boundaries)
+    >>> sorted(voronoi(Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name="hole")).boundaries)
     ['bottom', 'hole', 'left', 'right', 'top']
     """
     if not isinstance(domain, Domain):
         raise MeshError(f"voronoi needs a domain such as Rectangle or Circle, not {domain!r:.60}")
-    cells, lloyd = checked_count("cells", cells, 1), checked_count("lloyd", lloyd, 0)
-    if 6 * cells > MAX_CORNERS:
-        raise MeshError(f"{cells:,} cells are too many: the limit is {MAX_CORNERS // 6:,}")
-    if size is not None and not callable(size):
-        raise MeshError(f"size must be a function of (x, y), not {size!r:.60}")
+    request, lloyd = _checked(cells, size, width, periodic), checked_count("lloyd", lloyd, 0)
     random = np.random.default_rng(checked_count("seed", seed, 0))
-    spacing = math.sqrt(Outline(domain, None).geometry.area / cells)
-    outline = Outline(domain, spacing * (2e-3 if size is None else 1e-4))
-
     with progress("meshing") as report:
-        relaxation = Relaxation(outline, random_seeds(outline, cells, size, random), size)
-        for done in range(lloyd):
+        outline = Outline(domain, request.periodic)
+        plan = Plan(outline, request)
+        seeds = plan.seeds(random)
+        for _ in range(_MOST_NARROWINGS):
+            walls, seeds = _smoothed(plan, seeds, lloyd, report)
+            dual = _sound_cells(walls, seeds, request.cells is not None, random)
+            mesh = finished_mesh(outline, walls, dual)
+            wide, spans = wide_cells(mesh, request.width)
+            if not len(wide):
+                break
+            seeds, lloyd = halved_cells(dual, walls, wide, spans), min(lloyd, 1)
+        else:
+            raise MeshError(f"the cells near {place(spans[0, 0])} cannot be made as narrow as {request.width:g}")
+    plan.warn_of_small_curves()
+    return mesh
+
+
+def _smoothed(plan: Plan, seeds: Floats, lloyd: int, report: Callable[[float], None]) -> tuple[Walls, Floats]:
+    relaxation = Relaxation(plan.dense_walls, seeds, plan.sizes)
+    for done in range(lloyd):
+        relaxation.step()
+        report((done + 2) / (lloyd + 8))
+    return plan.final_walls(relaxation.owners_of_walls(), relaxation.seeds), relaxation.seeds
+
+
+def _sound_cells(walls: Walls, seeds: Floats, keeps_count: bool, random: np.random.Generator) -> Dual:
+    """Nearly always the first attempt. The others serve an outline that is much finer than the cells."""
+    trouble = seeds[0]
+    for _ in range(_ATTEMPTS):
+        relaxation = Relaxation(walls, seeds, None)
+        dual = relaxation.dual()
+        if (moved := relaxation.seeds_in_body(random)) is not None:
+            seeds = moved
+        elif len(added := relaxation.lacking_seeds()):
+            trouble, seeds = added[0], relaxation.seeds
+            if keeps_count:
+                spare = relaxation.spare_seeds(random)[: len(added)]
+                seeds, added = np.delete(seeds, spare, axis=0), added[: len(spare)]
+            seeds = np.concatenate([seeds, added])
+        elif (failed := unsound_seed(dual)) is not None:
+            trouble = walls.from_grid(dual.mesh.points[failed])
             relaxation.step()
-            report((done + 1) / (lloyd + 4))
-        # A vertex can fall between a curve and its chord by chance. One more step moves it away.
-        for _ in range(_ATTEMPTS):
-            try:
-                return _finished(outline, clip(outline, *relaxation.cells()), cells)
-            except MeshError as error:
-                obstacle = str(error)
-    raise MeshError(f"too few cells ({cells:,}) to resolve {obstacle}; ask for more, or grade them with size")
+            seeds = relaxation.seeds
+        else:
+            return dual
+    raise too_few_cells(len(seeds), "the outline", trouble)
 
 
-def _finished(outline: Outline, clipped: Clipped, count: int) -> Mesh:
-    collapse_short_edges(clipped, max(1e-8 * outline.size, outline.tolerance))
-    points, offsets, connectivity = clipped.cells
-    used = np.zeros(len(points), bool)
-    used[connectivity] = True
-    connectivity = (np.cumsum(used, dtype=np.int32) - 1)[connectivity]
-
-    corners = np.flatnonzero(clipped.pieces >= 0)
-    edges = edges_from(offsets, connectivity, corners)
-    has_length = edges[:, 0] != edges[:, 1]
-    edges, pieces = edges[has_length], clipped.pieces[corners[has_length]]
-    named = {name: edges[np.isin(pieces, own)] for name, own in outline.named_pieces().items()}
-    try:
-        mesh = Mesh.from_offsets(
-            points[used], offsets, connectivity, boundaries={n: e for n, e in named.items() if len(e)}
-        )
-    except MeshError as error:
-        raise MeshError(f"the domain ({error})") from None
-    area_error = abs(layout_of(mesh).areas.sum() / outline.geometry.area - 1)
-    conforming = len(layout_of(mesh).boundary[0]) == len(edges) and not len(cracks_of(mesh).overlapping)
-    if mesh.n_cells != count or not conforming or area_error > _AREA_TOLERANCE:
-        raise MeshError("the domain's outline")
-    return with_extras(mesh, Extras(stepped_sides=outline.stepped_sides()))
+def _checked(cells: int | None, size: Field | str | None, width: float | None, periodic: bool) -> Request:
+    if not (size is None or callable(size) or (isinstance(size, str) and size == "auto")):
+        raise MeshError(f'size must be a function of (x, y) or "auto", not {size!r:.60}; one number is a width')
+    if not isinstance(periodic, bool | np.bool_):
+        raise MeshError(f"periodic must be true or false, not {periodic!r:.60}")
+    if width is not None:
+        if isinstance(width, bool) or not isinstance(width, numbers.Real) or not 1e-100 < float(width) < math.inf:
+            raise MeshError(f"width must be a positive number, not {width!r:.60}")
+        if cells is not None:
+            raise MeshError("give either the count of cells or their width, not both")
+    if cells is not None:
+        cells = checked_count("cells", cells, 1)
+        check_fits(cells)
+    return Request(cells, size, None if width is None else float(width), bool(periodic))

@@ -4,10 +4,9 @@ import numpy as np
 
 from fastvem._errors import warn
 from fastvem._materials import Isotropic
-from fastvem._types import Floats, Ints, Where
+from fastvem._types import Ints, Where
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.mesh._mesh import Mesh, cracks_of, layout_of
-from fastvem.mesh._normals import Chain
+from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
 from fastvem.mesh._select import described
 
 
@@ -19,9 +18,9 @@ def warn_of_cracks(mesh: Mesh) -> None:
         )
 
 
-def warn_of_kinks(points: Floats, edges: Ints, where: Where) -> None:
-    if len(kinks := Chain(points, edges).kinks()):
-        x, y = points[kinks[0]]
+def warn_of_kinks(mesh: Mesh, edges: Ints, where: Where) -> None:
+    if len(kinks := chain_of(mesh, edges).kinks()):
+        x, y = mesh.points[kinks[0]]
         warn(
             f"the roller on {described(where)} has straight sides that meet at under 40° at ({x:.6g}, {y:.6g}), and "
             "slides round there as on a curve. For a corner give each side its own roller; for a curve give the normal"

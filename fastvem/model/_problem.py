@@ -93,7 +93,7 @@ class Problem(LoadCase):
             raise ModelError(f"a Problem needs a Mesh, such as read_mesh returns, not {mesh!r:.60}")
         thickness = checked_number("thickness", thickness, positive=True)
         layout, materials = layout_of(mesh), CellMaterials.assign(mesh, material, plane, formulation, thickness)
-        super().__init__(mesh, Unknowns(layout), materials)
+        super().__init__(mesh, Unknowns(mesh), materials)
         plan = ElementPlan(layout.cells, materials.moduli, formulation == "stabilized", layout.cell_order)
         self._assembler = Assembler(plan, self._unknowns.of_cells, self._unknowns.stars)
         self._plane = plane
@@ -144,7 +144,7 @@ class Problem(LoadCase):
         """
         if normal is None:
             on_rollers = whole_edges(self._mesh, where, "a roller without a given normal")
-            warn_of_kinks(self._mesh.points, on_rollers, where)
+            warn_of_kinks(self._mesh, on_rollers, where)
             self._add_supports(Roller(_label(where), on_rollers))
             return
         points, edges, positions = self._held(where)

@@ -14,6 +14,8 @@ from fastvem.mesh._mesh import Mesh, layout_of
 
 _MOST_OUTLINED_CELLS = 6000
 _MOST_PADDED_VERTICES = 16
+_MOST_NAMES = 40
+_DASHES = ("solid", "dashed", "dotted")
 
 
 def check_plotting(path: FilePath | None) -> None:
@@ -71,20 +73,37 @@ def _draw_cells(mesh: Mesh, points: Floats, ax: Any, path: FilePath | None, **st
 
 
 def plot_mesh(mesh: Mesh, ax: Any, path: FilePath | None) -> Any:
-    ax, _ = _draw_cells(mesh, mesh.points, ax, path, facecolors="0.93")
+    check_plotting(path)
+    from matplotlib import colormaps
     from matplotlib.collections import LineCollection
+    from matplotlib.patches import Patch
 
-    lines = [
-        ax.add_collection(LineCollection(mesh.points[edges], colors=f"C{i % 10}", linewidths=2))  # type: ignore[arg-type]
-        for i, edges in enumerate(mesh.boundaries.values())
-    ]
-    if lines:
-        legend = ax.legend(lines, ["name"] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        # Set afterwards, since matplotlib drops a label that begins with _ and reads $…$ as mathematics.
-        for text, name in zip(legend.get_texts(), mesh.boundaries, strict=True):
-            text.set(text=name, parse_math=False, usetex=False)
+    fills = colormaps["Pastel1"](np.arange(len(mesh.regions)) % 8)
+    colours = np.tile([0.93, 0.93, 0.93, 1], (mesh.n_cells, 1))
+    for cells, fill in sorted(zip(mesh.regions.values(), fills, strict=True), key=lambda each: -len(each[0])):
+        colours[cells] = fill  # the smallest region shows on top
+    ax, _ = _draw_cells(mesh, mesh.points, ax, path, facecolors=colours)
+    keys: list[Any] = [Patch(facecolor=fill, edgecolor="0.15", linewidth=0.5) for fill in fills]
+    for i, edges in enumerate(mesh.boundaries.values()):
+        style = {"colors": f"C{i % 10}", "linewidths": 2, "linestyles": _DASHES[i // 10 % len(_DASHES)]}
+        keys.append(ax.add_collection(LineCollection(mesh.points[edges], **style)))  # type: ignore[arg-type]
+    for i, points in enumerate(mesh.point_sets.values()):
+        keys += ax.plot(*mesh.points[points].T, "o^sD"[i // 10 % 4], color=f"C{(i + 3) % 10}", mec="k", clip_on=False)
+    _add_legend(ax, keys, [*mesh.regions, *mesh.boundaries, *mesh.point_sets])
     save(ax.figure, path)
     return ax
+
+
+def _add_legend(ax: Any, keys: list[Any], names: list[str]) -> None:
+    if not keys:
+        return
+    shown = min(len(keys), _MOST_NAMES)
+    title = f"{shown} of {len(keys):,} names" if shown < len(keys) else None
+    layout = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "ncols": 1 + (shown - 1) // 20}
+    legend = ax.legend(keys[:shown], ["name"] * shown, title=title, **layout)
+    # Set afterwards, since matplotlib drops a label that begins with _ and reads $…$ as mathematics.
+    for text, name in zip(legend.get_texts(), names, strict=False):
+        text.set(text=name, parse_math=False, usetex=False)
 
 
 def plot_field(

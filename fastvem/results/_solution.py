@@ -161,7 +161,7 @@ class Solution:
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self._layout.cells)
+        return Locator(self.mesh)
 
     def _interpolated(self, points: ArrayLike, values: Floats, rows: Ints) -> Floats:
         try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastvem._types import Array, Flags, Ints
-from fastvem.runtime._jit import step
+from fastvem.runtime._jit import kernel, step
 
 
 def offsets_of(counts: Ints | Flags) -> Ints:
@@ -33,6 +33,26 @@ def following(offsets: Ints) -> Ints:
     after = np.arange(1, offsets[-1] + 1)
     after[offsets[1:] - 1] = offsets[:-1]
     return after
+
+
+def places_in_rows(counts: Ints) -> tuple[Ints, Ints]:
+    """For rows of these lengths, the row of each entry and its place in it."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - offsets_of(counts)[rows]
+
+
+def least_of_groups(groups: Ints, values: np.ndarray) -> Ints:
+    """For each group that occurs, in rising order, the position of its least value."""
+    order = np.lexsort((values, groups))
+    return order[np.diff(groups[order], prepend=-1) != 0]
+
+
+def lowest_linked(links: Ints, count: int) -> Ints:
+    """For each of `count` items, the lowest to which links (k, 2) lead from it."""
+    lowest = np.arange(count)
+    if len(links):
+        _link(np.array(links, np.int64, order="C"), lowest)
+    return lowest
 
 
 def unknowns_of(points: Ints) -> Ints:
@@ -104,3 +124,11 @@ def number_sets(parent: Ints) -> int:
         else:
             parent[item] = parent[parent[item]]
     return count
+
+
+@kernel
+def _link(links: Ints, lowest: Ints) -> None:
+    for link in range(len(links)):
+        unite(lowest, links[link, 0], links[link, 1])
+    for item in range(len(lowest)):
+        lowest[item] = lowest[lowest[item]]

@@ -12,7 +12,6 @@ from fastvem.assembly._matrix import BlockMatrix, add_blocks, as_scipy, position
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._partition import share_of
 from fastvem.assembly._unknowns import Unknowns
-from fastvem.mesh._mesh import layout_of
 from fastvem.meshing import Rectangle, voronoi
 from fastvem.model._loads import loading_of
 from fastvem.model._supports import supports_of
@@ -28,7 +27,7 @@ def new_problem():
 
 
 def at_order(problem, order):
-    unknowns, materials = Unknowns(layout_of(MESH), order), problem._materials
+    unknowns, materials = Unknowns(MESH, order), problem._materials
     supports = supports_of([record for call in problem._supports for record in call], unknowns, THICKNESS)
     loading = loading_of(problem._loads, unknowns, materials)
     return DiscreteModel(MESH, unknowns, problem._assembler.plan, materials, supports, (loading,))
@@ -41,7 +40,7 @@ def empty_matrix(unknowns):
 
 @orders
 def test_each_point_and_each_edge_has_its_nodes_once(order):
-    unknowns, n_edges = Unknowns(layout_of(MESH), order), MESH.n_points + MESH.n_cells - 1  # by Euler
+    unknowns, n_edges = Unknowns(MESH, order), MESH.n_points + MESH.n_cells - 1  # by Euler
     assert len(np.unique(unknowns.positions, axis=0)) == unknowns.user_count == MESH.n_points + (order - 1) * n_edges
     assert (unknowns.in_user_order(unknowns.positions)[: MESH.n_points] == MESH.points).all()
     assert (unknowns.at_user_points(unknowns.positions) == MESH.points).all()
@@ -54,7 +53,7 @@ def test_each_point_and_each_edge_has_its_nodes_once(order):
 
 @orders
 def test_the_pattern_joins_the_nodes_of_each_cell_and_has_no_slot_for_others(order):
-    unknowns = Unknowns(layout_of(MESH), order)
+    unknowns = Unknowns(MESH, order)
     _, offsets, nodes = unknowns.of_cells
     incidence = scipy.sparse.csr_array((np.ones(len(nodes)), nodes.astype(int), offsets))
     joined, matrix = (incidence.T @ incidence).toarray() > 0, empty_matrix(unknowns)

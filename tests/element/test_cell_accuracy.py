@@ -134,6 +134,6 @@ def test_a_thin_ring_bends_as_a_curved_beam(circle):
 
 
 def test_slender_cells_bend_better_in_parts():
-    round_cells = voronoi(Rectangle(0, 0, 1, 1), 300)
+    round_cells = voronoi(Rectangle(0, 0, 1, 1), 400)
     mesh = fv.Mesh.from_offsets(round_cells.points * [4, 1], round_cells.offsets, round_cells.connectivity)
     assert bent(mesh, MATERIAL, plane="stress").strain_energy == pytest.approx(3.1**2 * 4 / 6 / 730, rel=0.04)

@@ -60,7 +60,7 @@ def test_pieces_in_any_order_give_back_the_cell_fields(tmp_path, solution):
 
 
 def test_newer_versions_and_pickles_are_refused(tmp_path):
-    np.savez(tmp_path / "a.npz", format_version=2)
+    np.savez(tmp_path / "a.npz", format_version=3)
     np.savez(tmp_path / "b.npz", format_version=1, points=np.array([{}]))
     for name, message in (("a.npz", "upgrade fastvem"), ("b.npz", "pickled")):
         with pytest.raises(fv.MeshError, match=message):

@@ -45,7 +45,7 @@ def bounds(points: Floats) -> tuple[Floats, Floats]:
     return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
 
 
-def curve_order(points: Floats) -> Ints:
+def hilbert_order(points: Floats) -> Ints:
     levels = (63 - len(points).bit_length()) // (2 * _STRIDE) * _STRIDE
     low, high = bounds(points)
     scale = (2.0**levels - 1) / max((high - low).max(), 1e-200)

@@ -1,0 +1,104 @@
+"""The [domain] of a case file, and its mesh."""
+
+import functools
+import operator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from fastvem._checks import checked_array, checked_number
+from fastvem._errors import ModelError
+from fastvem._types import Field, Floats
+from fastvem.cli._table import Table, at, relative_path
+from fastvem.mesh._mesh import Mesh
+from fastvem.meshing import Circle, Domain, Ellipse, Polygon, Rectangle, from_shapely, read_domain, voronoi
+
+_BY_NUMBERS = {"rectangle": (Rectangle, 4), "circle": (Circle, 3), "ellipse": (Ellipse, 4)}
+_OPTIONS = {
+    **dict.fromkeys(_BY_NUMBERS, ("name",)),
+    "polygon": ("name", "sides", "fillets", "bulges"),
+    "wkt": ("name",),
+    "drawing": ("layers", "tolerance"),
+}
+_OPERATIONS = {"add": operator.or_, "intersect": operator.and_, "subtract": operator.sub}
+
+
+def _from_wkt(text: str, name: str | None) -> Domain:
+    try:
+        return from_shapely(shapely.from_wkt(text), name=name)
+    except (shapely.errors.GEOSException, NotImplementedError) as error:
+        raise ModelError(f"wkt is not the text of a polygon: {error}") from None
+
+
+def _shape(entry: Any, folder: Path) -> Domain:
+    """One shape, or a table that combines several."""
+    every_key = Table(entry, *_OPTIONS, *(key for keys in _OPTIONS.values() for key in keys), *_OPERATIONS)
+    if every_key.given(*_OPERATIONS):
+        return _combined(Table(entry, *_OPERATIONS), folder)
+    kinds = list(every_key.given(*_OPTIONS))
+    if len(kinds) != 1:
+        raise ModelError(f"a shape is one of {', '.join(_OPTIONS)}")
+    kind = kinds[0]
+    if others := [key for key in every_key.entries if key not in (kind, *_OPTIONS[kind])]:
+        raise ModelError(f"a {kind} takes no {others[0]}, only {', '.join(_OPTIONS[kind])}")
+    table, name = every_key, every_key.get("name", str)
+    if kind == "polygon":
+        sides = table.get("sides", list)
+        sides = sides and [side or None for side in sides]
+        return Polygon(table["polygon"], name=name, sides=sides, **table.given("fillets", "bulges"))
+    if kind == "wkt":
+        return _from_wkt(table.get("wkt", str), name)
+    if path := relative_path(table, "drawing", folder):
+        return read_domain(path, layers=table.get("layers", list), **table.given("tolerance"))
+    make, count = _BY_NUMBERS[kind]
+    return make(*checked_array(kind, table[kind], (count,)), name=name)
+
+
+def _combined(table: Table, folder: Path) -> Domain:
+    shapes = {key: [_shape(entry, folder) for _, entry in table.each(key)] for key in _OPERATIONS}
+    if not shapes["add"]:
+        raise ModelError("the domain is empty: 'add' lists no shape")
+    domain = shapes["add"].pop(0)
+    for key, operation in _OPERATIONS.items():
+        domain = functools.reduce(operation, shapes[key], domain)
+    return domain
+
+
+def _marked(domain: Domain, table: Table, folder: Path) -> Domain:
+    for name, shapes in table.get("regions", dict, {}).items():
+        with at(f"regions.{name}"):
+            listed = shapes if isinstance(shapes, list) else [shapes]
+            domain = domain.with_regions(**{name: [_shape(each, folder) for each in listed]})
+    curves = table.get("curves", dict, {})
+    curves = {name: _shape(each, folder) if isinstance(each, dict) else each for name, each in curves.items()}
+    domain = domain.with_cracks(**table.get("cracks", dict, {})).with_curves(**curves)
+    return domain.with_points(**table.get("points", dict, {}))
+
+
+def _grading(table: Table) -> Field | None:
+    spots = []
+    for _, entry in table.each("refine"):
+        spot = Table(entry, "near", "size", "radius")
+        size, radius = (checked_number(key, spot[key], positive=True) for key in ("size", "radius"))
+        spots.append((*checked_array("near", spot["near"], (2,)), size, radius))
+    if not spots:
+        return None
+    if "size" in table or not table.given("cells", "width"):
+        raise ModelError("refine gives sizes as shares of the others, so it needs cells or width, and no size")
+    unit = checked_number("width", table["width"], positive=True) if "width" in table else 1.0
+
+    def size_at(x: Floats, y: Floats) -> Floats:
+        shares = [np.interp(np.hypot(x - cx, y - cy), [0, radius], [size, 1]) for cx, cy, size, radius in spots]
+        return unit * np.min(shares, axis=0)
+
+    return size_at
+
+
+def generated_mesh(entries: Any, folder: Path) -> Mesh:
+    settings = ("cells", "lloyd", "seed", "width", "periodic")
+    table = Table(entries, *settings, "size", "refine", *_OPERATIONS, "regions", "cracks", "curves", "points")
+    domain = _marked(_combined(table, folder), table, folder)
+    size = _grading(table) or (table.keyword("size") if "size" in table else None)
+    return voronoi(domain, size=size, **table.given(*settings))

@@ -1,0 +1,32 @@
+"""Finds the few cells that came out wider than was asked, and gives each a second seed."""
+
+import numpy as np
+
+from fastvem._types import Floats, Ints
+from fastvem.mesh._mesh import Mesh
+from fastvem.meshing._dual import Dual
+from fastvem.meshing._walls import Walls
+from fastvem.runtime._arrays import least_of_groups, places_in_rows
+
+
+def wide_cells(mesh: Mesh, width: float | None) -> tuple[Ints, Floats]:
+    """Those with two vertices further apart than the width; and their two farthest (k, 2, 2)."""
+    if width is None:
+        return np.empty(0, np.int64), np.empty((0, 2, 2))
+    counts, corners = np.diff(mesh.offsets), mesh.points[mesh.connectivity]
+    radii = np.hypot(*(corners - mesh.centroids.repeat(counts, axis=0)).T)
+    doubtful = np.flatnonzero(np.maximum.reduceat(radii, mesh.offsets[:-1]) > width / 2)
+    rows, pairs = places_in_rows(counts[doubtful] ** 2)
+    cells = doubtful[rows]
+    spans = corners[mesh.offsets[cells, None] + np.column_stack(np.divmod(pairs, counts[cells]))]
+    lengths = np.hypot(*(spans[:, 1] - spans[:, 0]).T)
+    longest = least_of_groups(rows, -lengths)
+    longest = longest[lengths[longest] > width]
+    return cells[longest], spans[longest]
+
+
+def halved_cells(dual: Dual, walls: Walls, cells: Ints, spans: Floats) -> Floats:
+    """All seeds, with two along the span of each of these cells in place of its own."""
+    seeds = walls.from_grid(dual.mesh.points[dual.mesh.first_seed :])
+    pairs = seeds[cells, None] + 0.4 * (spans - seeds[cells, None])
+    return np.concatenate([np.delete(seeds, cells, axis=0), pairs.reshape(-1, 2)])

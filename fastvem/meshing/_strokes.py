@@ -1,0 +1,62 @@
+"""A stroke is one line, arc or spline of a shape, with its names."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._types import Floats
+from fastvem.mesh._curves import ELLIPSE, LINE, Curves
+from fastvem.runtime._arrays import offsets_of
+
+Point = tuple[float, float]
+
+
+class Stroke(NamedTuple):
+    degree: int
+    rows: Sequence[tuple[float, float, float]]  # as in Curves
+    span: float  # t runs from 0 to this
+    ends: tuple[Point, Point] | None  # with the user's own digits; None for a whole ellipse
+    name: str | None = None
+    side: str | None = None  # of a polygon
+    side_is_default: bool = False  # a rectangle's left, right, bottom or top
+
+    def shifted(self, dx: float, dy: float) -> "Stroke":
+        places = 1 if self.degree == ELLIPSE else len(self.rows)
+        rows = [*((x + dx, y + dy, weight) for x, y, weight in self.rows[:places]), *self.rows[places:]]
+        if self.ends is None:
+            return self._replace(rows=rows)
+        (x0, y0), (x1, y1) = self.ends
+        return self._replace(rows=rows, ends=((x0 + dx, y0 + dy), (x1 + dx, y1 + dy)))
+
+
+def line(first: Point, second: Point) -> Stroke:
+    return Stroke(LINE, ((*first, 1.0), (*second, 1.0)), 1.0, (first, second))
+
+
+def whole_ellipse(centre: Point, a: Point, b: Point) -> Stroke:
+    return Stroke(ELLIPSE, ((*centre, 1.0), (*a, 0.0), (*b, 0.0)), math.tau, None)
+
+
+def arc(centre: Point, first: Point, second: Point, angle: float) -> Stroke:
+    """Of a circle, anticlockwise if the angle is positive."""
+    x, y, turn = first[0] - centre[0], first[1] - centre[1], math.copysign(1, angle)
+    return whole_ellipse(centre, (x, y), (-turn * y, turn * x))._replace(span=abs(angle), ends=(first, second))
+
+
+def spline(degree: int, control_points: Floats) -> Stroke:
+    rows = [(x, y, weight) for x, y, weight in control_points.tolist()]
+    return Stroke(degree, rows, (len(rows) - 1) // degree, (rows[0][:2], rows[-1][:2]))
+
+
+def curves_of(strokes: Sequence[Stroke]) -> Curves:
+    degrees = np.array([stroke.degree for stroke in strokes], np.int64)
+    offsets = offsets_of(np.array([len(stroke.rows) for stroke in strokes], np.int64))
+    return Curves(degrees, offsets, np.array([row for stroke in strokes for row in stroke.rows], float).reshape(-1, 3))
+
+
+def ends_of(strokes: Sequence[Stroke]) -> Floats:
+    """(k, 2, 2); NaN for a whole ellipse."""
+    no_ends = ((math.nan, math.nan),) * 2
+    return np.array([stroke.ends or no_ends for stroke in strokes], float).reshape(-1, 2, 2)

@@ -1,0 +1,88 @@
+"""Sizes that come from the geometry, thin gaps, and periodic cells."""
+
+import numpy as np
+import pytest
+from helpers import SQUARE, cells_of, patch_errors
+from random_domains import true_measures
+from scipy.spatial.distance import pdist
+
+import fastvem as fv
+from fastvem.meshing import Circle, Polygon, Rectangle, voronoi
+
+GAPS = {
+    "ring": ((Circle(0, 0, 1) - Circle(0, 0, 0.502)) | Circle(0, 0, 0.5), np.pi * (1.25 - 0.502**2)),
+    "slot": (
+        Rectangle(-1, -1, 1, 1) - ((Circle(0, 0, 0.501) - Circle(0, 0, 0.5)) & Rectangle(-1, 0, 1, 1)),
+        4 - np.pi * (0.501**2 - 0.25) / 2,
+    ),
+    "tangent": (Circle(0, 0, 1) - Circle(0.62 * np.cos(-0.418), 0.62 * np.sin(-0.418), 0.38), np.pi * (1 - 0.38**2)),
+}
+
+
+@pytest.mark.parametrize("cells", [None, 500])
+@pytest.mark.parametrize("name", GAPS)
+def test_thin_curved_gaps_and_tangencies(name, cells):
+    domain, area = GAPS[name]
+    mesh = voronoi(domain, cells, seed=9)
+    assert true_measures(mesh)[0].sum() == pytest.approx(area, rel=1e-5)
+    assert max(patch_errors(mesh)) < 1e-9
+
+
+def test_a_small_hole_gets_small_cells_that_grow_smoothly():
+    mesh = voronoi(Rectangle(0, 0, 9, 7) - Circle(4, 3, 0.003, name="hole"))
+    assert 20 <= len(mesh.boundaries["hole"]) <= 32
+    assert mesh.n_cells < 1500
+    at_points = np.log(mesh.areas).repeat(np.diff(mesh.offsets)) / 2
+    low, high = np.full(mesh.n_points, np.inf), np.full(mesh.n_points, -np.inf)
+    np.minimum.at(low, mesh.connectivity, at_points)
+    np.maximum.at(high, mesh.connectivity, at_points)
+    assert np.exp(high - low).max() < 2
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.003])
+def test_a_narrow_ligament_has_three_or_four_cells_across(gap):
+    x, y = (1 + gap / 2) * np.array([np.cos(0.4), np.sin(0.4)])
+    mesh = voronoi(Rectangle(-3, -2, 3, 2) - Circle(-x, -y, 1) - Circle(x, y, 1))
+    assert 3 < gap / np.sqrt(mesh.areas[np.hypot(*mesh.centroids.T) < gap].mean()) < 4
+
+
+@pytest.mark.parametrize(("seed", "lloyd"), [(0, 20), (1, 20), (2, 3), (3, 0)])
+def test_no_cell_is_wider_than_the_width(seed, lloyd):
+    mesh = voronoi(Rectangle(0, 0, 5, 3) - Circle(2, 1, 0.6), None, lloyd, seed, width=0.11)
+    widths = [pdist(mesh.points[cell]).max() for cell in cells_of(mesh)]
+    assert 0.07 < np.median(widths) < max(widths) <= 0.11
+
+
+def test_without_a_count_a_size_function_gives_widths():
+    mesh = voronoi(SQUARE, size=lambda x, y: 0.02 + 0.04 * x)
+    widths = [pdist(mesh.points[cell]).max() for cell in cells_of(mesh)]
+    shares = widths / (0.02 + 0.04 * mesh.centroids[:, 0])
+    assert 0.65 < np.median(shares) < shares.max() < 1.1
+
+
+def test_a_curve_that_is_far_smaller_than_its_cells_is_warned_of():
+    with pytest.warns(fv.FastVEMWarning, match=r"too few cells for the curve near \(0.399, 0.4\)"):
+        mesh = voronoi(SQUARE - Circle(0.4, 0.4, 0.001), 10)
+    assert true_measures(mesh)[0].sum() == pytest.approx(1 - np.pi * 1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("cells", [None, 300])
+def test_a_periodic_cell_with_a_hole_and_a_fibre_across_its_sides(cells):
+    domain = (Rectangle(1, 2, 4, 4) - Circle(2.3, 3.9, 0.3)).with_regions(fibre=Circle(1.1, 2.2, 0.5))
+    mesh = voronoi(domain, cells, periodic=True)
+    areas = true_measures(mesh)[0]
+    assert (areas.sum(), areas[mesh.regions["fibre"]].sum()) == pytest.approx((6 - 0.09 * np.pi, np.pi / 4), rel=1e-4)
+    for low, high, along in ("left", "right", 1), ("bottom", "top", 0):
+        assert np.array_equal(*(np.unique(mesh.points[mesh.boundaries[side], along]) for side in (low, high)))
+
+
+@pytest.mark.parametrize(
+    ("domain", "message"),
+    [
+        (Circle(0, 0, 1), "no straight side at x = -1"),
+        (Polygon([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]), r"side at \(0, 1.5\) has no side opposite"),
+    ],
+)
+def test_a_domain_that_is_not_periodic_is_refused(domain, message):
+    with pytest.raises(fv.MeshError, match=message):
+        voronoi(domain, 50, periodic=True)
