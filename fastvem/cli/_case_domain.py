@@ -13,7 +13,7 @@ from fastvem._errors import ModelError
 from fastvem._types import Field, Floats
 from fastvem.cli._table import Table, at, relative_path
 from fastvem.mesh._mesh import Mesh
-from fastvem.meshing import Circle, Domain, Ellipse, Polygon, Rectangle, from_shapely, read_domain, voronoi
+from fastvem.meshing import Arc, Circle, Domain, Ellipse, Polygon, Rectangle, from_shapely, read_domain, voronoi
 
 _BY_NUMBERS = {"rectangle": (Rectangle, 4), "circle": (Circle, 3), "ellipse": (Ellipse, 4)}
 _OPTIONS = {
@@ -66,14 +66,26 @@ def _combined(table: Table, folder: Path) -> Domain:
     return domain
 
 
+def _lines(given: Any, folder: Path) -> Any:
+    """Tables become arcs and shapes, and points stay as they are."""
+    if isinstance(given, list):
+        return [_lines(each, folder) if isinstance(each, dict) else each for each in given]
+    if not isinstance(given, dict):
+        return given
+    if "arc" in map(str.lower, given):
+        return Arc(*checked_array("arc", Table(given, "arc")["arc"], (5,)))
+    return _shape(given, folder)
+
+
 def _marked(domain: Domain, table: Table, folder: Path) -> Domain:
     for name, shapes in table.get("regions", dict, {}).items():
         with at(f"regions.{name}"):
             listed = shapes if isinstance(shapes, list) else [shapes]
             domain = domain.with_regions(**{name: [_shape(each, folder) for each in listed]})
-    curves = table.get("curves", dict, {})
-    curves = {name: _shape(each, folder) if isinstance(each, dict) else each for name, each in curves.items()}
-    domain = domain.with_cracks(**table.get("cracks", dict, {})).with_curves(**curves)
+    for key, with_lines in ("cracks", Domain.with_cracks), ("curves", Domain.with_curves):
+        for name, given in table.get(key, dict, {}).items():
+            with at(f"{key}.{name}"):
+                domain = with_lines(domain, **{name: _lines(given, folder)})
     return domain.with_points(**table.get("points", dict, {}))
 
 
@@ -100,5 +112,6 @@ def generated_mesh(entries: Any, folder: Path) -> Mesh:
     settings = ("cells", "lloyd", "seed", "width", "periodic")
     table = Table(entries, *settings, "size", "refine", *_OPERATIONS, "regions", "cracks", "curves", "points")
     domain = _marked(_combined(table, folder), table, folder)
-    size = _grading(table) or (table.keyword("size") if "size" in table else None)
+    size = _grading(table) or table.entries.get("size")
+    size = table.keyword("size") if isinstance(size, str) else size
     return voronoi(domain, size=size, **table.given(*settings))

@@ -38,6 +38,11 @@ def read_contents(path: Path) -> Contents:
     reader = _READERS.get(path.suffix.lower())
     if not path.is_file():
         raise MeshError("it is not a file" if path.exists() else "there is no such file")
+    if path.suffix.lower() in (".dxf", ".dwg"):
+        raise MeshError(
+            "a drawing is not a mesh. Read it with fastvem.meshing.read_domain, "
+            'or in a case file with add = { drawing = "..." } under [domain]'
+        )
     if reader is None and not formats_of(path):
         raise MeshError(
             f"unknown mesh format {path.suffix!r}; fastvem reads {', '.join(_READERS)} and meshio's formats"

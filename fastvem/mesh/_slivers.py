@@ -8,7 +8,8 @@ from fastvem.mesh._curves import as_complex
 from fastvem.mesh._mesh import Mesh, chain_of, extras_of, layout_of
 from fastvem.mesh._select import boundary_edges
 
-_ON_CURVE = 1e-6  # of an edge's length
+_ON_CURVE, _MOST_ROUNDING = 1e-6, 1e-2  # of an edge's length
+_SIX_DIGITS = 1e-5  # of a coordinate: a probe that is typed so may miss the curve by this much
 _GUESSED, _FITTED = 2.0, 0.2  # how far off a curve that is not the true one may be, in its heights over the edge
 
 
@@ -23,7 +24,7 @@ class Slivers:
     def _near(self, edges: Ints, tilts: Floats, queries: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Pairs of a query and an edge, with the query's place along the edge and to its left, in edge lengths."""
         first, second = self._points[edges.T]
-        margins = np.hypot(*(second - first).T) * (np.tan(tilts) + _ON_CURVE)
+        margins = np.hypot(*(second - first).T) * (np.tan(tilts) + _MOST_ROUNDING)
         query, edge = overlapping(boxes_round(queries, queries), boxes_round(first, second, margins))
         places = as_complex(queries[query] - first[edge]) / as_complex(second - first)[edge]
         is_beside = (places.real >= 0) & (places.real <= 1)
@@ -49,7 +50,8 @@ class Slivers:
         left_of_curve = (as_complex(queries[query] - feet) / directions).imag * np.abs(directions / chords)
         left, right = self._layout.sides_of(edges[edge]).T
 
-        is_on_curve = np.abs(left_of_curve) <= _ON_CURVE + are_fitted * _FITTED * np.abs(left_of_edge)
+        rounding = np.clip(_SIX_DIGITS * np.abs(as_complex(queries[query]) / chords), _ON_CURVE, _MOST_ROUNDING)
+        is_on_curve = np.abs(left_of_curve) <= rounding + are_fitted * _FITTED * np.abs(left_of_edge)
         is_on_rim = is_on_curve & (cells[query] < 0)
         cells[query[is_on_rim]] = np.maximum(left, right)[is_on_rim]
         true_cells = np.where(left_of_curve > 0, left, right)

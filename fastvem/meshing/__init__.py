@@ -3,10 +3,11 @@
 from fastvem.meshing._domains import Domain
 from fastvem.meshing._drawing import read_domain
 from fastvem.meshing._grids import nonconvex, quads, triangles
-from fastvem.meshing._shapes import Circle, Ellipse, Polygon, Rectangle, from_shapely
+from fastvem.meshing._shapes import Arc, Circle, Ellipse, Polygon, Rectangle, from_shapely
 from fastvem.meshing._voronoi import voronoi
 
 __all__ = [
+    "Arc",
     "Circle",
     "Domain",
     "Ellipse",

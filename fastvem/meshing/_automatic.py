@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastvem._errors import place, warn
 from fastvem._types import Floats, Ints
 from fastvem.mesh._boxtree import LEAF, box_tree
 from fastvem.mesh._curves import as_complex
@@ -30,6 +31,7 @@ _SHARP = math.radians(40)  # a lesser turn of a polygon stands for a curve
 _CELLS_AT_TIP, _CELLS_AT_INNER_CORNER, _CELLS_AT_CORNER = 24, 10, 2
 # Where a gap closes, sizes stop at these shares of the size by curvature, and of the body's size.
 _LEAST_OF_CURVED, _LEAST_OF_BODY = 0.002, 1e-5
+_HAIRLINE, _MANY_SAMPLES = 1e-4, 2000  # a layer this thin, of the body's size, and this long is probably a slip
 
 
 class _Sources(NamedTuple):
@@ -79,7 +81,8 @@ def _sorted_sources(points: Floats, sizes: Floats) -> _Sources:
     return _Sources(points, sizes, tree, box_tree(as_boxes, as_boxes)[:, 0].copy())
 
 
-def _along_curves(outline: Outline, chords: Chords, widths: Widths, largest: float) -> tuple[Floats, Floats]:
+def _along_curves(outline: Outline, chords: Chords, widths: Widths, largest: float) -> tuple[Floats, Floats, Floats]:
+    """Points, the sizes at them, and those of the points that lie on a hairline layer."""
     with np.errstate(divide="ignore"):
         by_curvature = np.minimum(chords.lengths * _TURN / chords.turns, largest)
     by_curvature = np.maximum(by_curvature, 1e-3 * _LEAST_OF_BODY * outline.size)
@@ -98,7 +101,9 @@ def _along_curves(outline: Outline, chords: Chords, widths: Widths, largest: flo
         return np.minimum(by_curvature[rows], np.nanmin(np.maximum(across / _CELLS_ACROSS, least), axis=1))
 
     samples = sampled(chords, size_at, 1.6, 2 * largest)
-    return chords.on_curves(samples.chords, samples.shares.mean(axis=1)), samples.spacings
+    points = chords.on_curves(samples.chords, samples.shares.mean(axis=1))
+    is_hairline = (chords.turns[samples.chords] == 0) & (_CELLS_ACROSS * samples.spacings < _HAIRLINE * outline.size)
+    return points, samples.spacings, points[is_hairline & (samples.spacings < largest / 10)]
 
 
 def _at_joints(outline: Outline, chords: Chords, largest: float) -> Floats:
@@ -132,7 +137,7 @@ def _at_joints(outline: Outline, chords: Chords, largest: float) -> Floats:
 
 class AutomaticSizes:
     def __init__(self, outline: Outline, chords: Chords, widths: Widths, largest: float, periodic: bool) -> None:
-        points, sizes = _along_curves(outline, chords, widths, largest)
+        points, sizes, self._on_hairlines = _along_curves(outline, chords, widths, largest)
         points = np.concatenate([points, outline.network.joints])
         sizes = np.append(sizes, _at_joints(outline, chords, largest))
         if periodic:
@@ -142,6 +147,14 @@ class AutomaticSizes:
             reaches_in = sizes + _GROWTH * np.maximum(low - points, points - high).max(axis=1) <= largest
             points, sizes = points[reaches_in], sizes[reaches_in]
         self._largest, self._sources = largest, _sorted_sources(points, sizes)
+
+    def warn_of_hairlines(self) -> None:
+        if len(self._on_hairlines) > _MANY_SAMPLES:
+            warn(
+                f"a layer near {place(self._on_hairlines[len(self._on_hairlines) // 2])} is thinner than {_HAIRLINE:g} "
+                "of the body, and takes a great many cells. If its two sides are meant to be one line, give them the "
+                "same digits; if not, give a count of cells"
+            )
 
     def __call__(self, points: Floats) -> Floats:
         sizes, points = np.full(len(points), self._largest), np.ascontiguousarray(points)

@@ -26,7 +26,7 @@ class Mark(NamedTuple):
 
     kind: str  # "regions", "cracks", "curves" or "points"
     name: str
-    value: Any  # a Domain for a region; else a list of polylines (n, 2) and domains, or the points (n, 2)
+    value: Any  # a Domain for a region; else a list of polylines (n, 2) and shapes, or the points (n, 2)
 
 
 class Leaf(NamedTuple):
@@ -51,11 +51,25 @@ def _depth(nested: Any) -> int:
     return 1 + _depth(nested[0]) if has_items and len(nested) else 0
 
 
-def _polylines(what: str, given: Any) -> list[Floats]:
-    polylines = [plane_points(what, each) for each in (given if _depth(given) == 3 else [given])]
-    if not all(np.ptp(points, axis=0).any() for points in polylines):
-        raise MeshError(f"{what} needs two different points")
-    return polylines
+def _lines(what: str, given: Any) -> list[Floats | Domain | OpenCurve]:
+    """One polyline or shape, or a list of them."""
+    shapes = Domain | OpenCurve
+    is_list = _depth(given) == 3 or (isinstance(given, list | tuple) and any(isinstance(e, shapes) for e in given))
+    lines: list[Floats | Domain | OpenCurve] = []
+    for each in given if is_list else [given]:
+        if isinstance(each, _Combination):
+            raise MeshError(f"{what} must be one shape or a polyline, not a combination of shapes")
+        line = each if isinstance(each, shapes) else plane_points(what, each)
+        if isinstance(line, np.ndarray) and not np.ptp(line, axis=0).any():
+            raise MeshError(f"{what} needs two different points")
+        lines.append(line)
+    return lines
+
+
+class OpenCurve:
+    """A line that encloses nothing."""
+
+    _strokes: list[Stroke]
 
 
 class Domain:
@@ -92,40 +106,40 @@ class Domain:
         """
         united = {}
         for name, given in domains.items():
-            parts = list(given) if isinstance(given, list | tuple) else [given]
+            parts: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
             if not parts or not all(isinstance(part, Domain) for part in parts):
                 raise MeshError(f"the region {name!r} must be a domain such as Circle, or a list, not {given!r:.60}")
+            if inner := [mark for part in parts for mark in part._marks]:
+                raise MeshError(
+                    f"the region {name!r} has {inner[0].kind} of its own, such as {inner[0].name!r}. "
+                    f"Call with_{inner[0].kind} on the whole body instead"
+                )
             united[name] = functools.reduce(operator.or_, parts)
         return self._marked("regions", united)
 
-    def with_cracks(self, /, **polylines: ArrayLike) -> Domain:
+    def with_cracks(self, /, **polylines: Lines) -> Domain:
         """A new domain whose mesh has slits of no width. Both faces of each are the boundary of its name.
 
         Args:
-            polylines: for each name the points (n, 2), or a list of such polylines. What lies outside is left off.
+            polylines: for each name the points (n, 2), an Arc, a shape, or a list of these.
 
         >>> from fastvem.meshing import Rectangle, voronoi
         >>> "notch" in voronoi(Rectangle(0, 0, 4, 2).with_cracks(notch=[(2, 0), (2, 0.7)])).boundaries
         True
         """
-        return self._marked("cracks", {n: _polylines(f"the crack {n!r}", each) for n, each in polylines.items()})
+        return self._marked("cracks", {n: _lines(f"the crack {n!r}", each) for n, each in polylines.items()})
 
-    def with_curves(self, /, **polylines: ArrayLike | Domain) -> Domain:
+    def with_curves(self, /, **polylines: Lines) -> Domain:
         """A new domain whose mesh has named edges along these lines, on its outline or inside.
 
         Args:
-            polylines: for each name the points (n, 2), a list of such polylines, or a shape such as Circle.
+            polylines: for each name the points (n, 2), an Arc, a shape such as Circle, or a list of these.
 
         >>> from fastvem.meshing import Rectangle, voronoi
         >>> "seat" in voronoi(Rectangle(0, 0, 4, 2).with_curves(seat=[(0.3, 0), (1.1, 0)])).boundaries
         True
         """
-        curves: dict[str, Any] = {}
-        for name, given in polylines.items():
-            if isinstance(given, _Combination):
-                raise MeshError(f"the curve {name!r} must be one shape or a polyline, not a combination of shapes")
-            curves[name] = [given] if isinstance(given, Domain) else _polylines(f"the curve {name!r}", given)
-        return self._marked("curves", curves)
+        return self._marked("curves", {n: _lines(f"the curve {n!r}", each) for n, each in polylines.items()})
 
     def with_points(self, /, **xy: ArrayLike) -> Domain:
         """A new domain whose mesh has named points exactly there, on its outline or inside.
@@ -161,6 +175,9 @@ class Domain:
     def __repr__(self) -> str:
         marks = "".join(f".with_{mark.kind}({mark.name}=...)" for mark in self._marks[:_MOST_SHOWN])
         return f"({self._written()}){marks}" if marks and isinstance(self, _Combination) else self._written() + marks
+
+
+Lines = ArrayLike | Domain | OpenCurve | Sequence[Any]
 
 
 class _Combination(Domain):

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +19,14 @@ from fastvem.mesh._curves import ELLIPSE, LINE
 from fastvem.mesh._topology import edge_keys
 from fastvem.meshing._domains import Domain
 from fastvem.meshing._dxf import strokes_of
-from fastvem.meshing._network import distinct_points
+from fastvem.meshing._network import distinct_points, network_of
 from fastvem.meshing._outline import Outline
 from fastvem.meshing._shapes import Loops
+from fastvem.meshing._sketch import Sketch
 from fastvem.meshing._strokes import Point, Stroke, curves_of, ends_of
 
 _GAP = 1e-5  # of the drawing's size
+_FRAME = re.compile("frame|border|sheet|title", re.IGNORECASE)
 
 
 def read_domain(path: FilePath, *, layers: Sequence[str] | None = None, tolerance: float | None = None) -> Domain:
@@ -49,18 +54,31 @@ def read_domain(path: FilePath, *, layers: Sequence[str] | None = None, toleranc
         if Path(path).suffix.lower() == ".dwg":
             raise MeshError("DWG is not read: save the drawing as DXF")
         try:
-            strokes = strokes_of(ezdxf.readfile(path), layers)
+            strokes = strokes_of(_document(ezdxf, Path(path)), layers)
         except (MeshError, Warning):
             raise
         except Exception as error:  # a damaged file can fail anywhere in ezdxf
             raise MeshError(f"not a valid DXF file ({str(error) or type(error).__name__:.200})") from None
-        domain = Loops(_joined(strokes, tolerance))
+        domain = _joined(strokes, tolerance)
         parts = Outline(domain).n_faces
     except MeshError as error:
         raise MeshError(f"{path}: {error}") from None
     if parts > 1:
         warn(f"{path} shows {parts:,} separate parts. If one is a frame or another view, choose `layers`")
+    elif layers is None and (frames := [each.name for each in strokes if _FRAME.search(each.name or "")]):
+        warn(f"{path}: the layer {frames[0]!r} counts as outline. If it is the sheet's frame, choose `layers`")
     return domain
+
+
+def _document(ezdxf: Any, path: Path) -> Any:
+    data = path.read_bytes()
+    if not re.search(rb"\nSECTION[ \t]", data):
+        return ezdxf.readfile(path)
+    # ezdxf takes the spaces at the end of a line for a part of its keyword.
+    with tempfile.TemporaryDirectory() as folder:
+        trimmed = Path(folder) / "trimmed.dxf"
+        trimmed.write_bytes(b"\n".join(line.rstrip() for line in data.splitlines()) + b"\n")
+        return ezdxf.readfile(trimmed)
 
 
 def _halves(stroke: Stroke) -> list[Stroke]:
@@ -85,15 +103,16 @@ def _landmarks(strokes: list[Stroke]) -> Floats:
     return marks
 
 
-def _joined(strokes: list[Stroke], tolerance: float | None) -> list[Stroke]:
+def _joined(strokes: list[Stroke], tolerance: float | None) -> Loops:
     """Ends within the tolerance become one, at the end of a line if there is any. What is drawn twice counts once."""
     strokes = sorted((half for stroke in strokes for half in _halves(stroke)), key=lambda each: each.degree != LINE)
     marks = _landmarks(strokes)
     tolerance = tolerance or _GAP * float(np.ptp(marks.reshape(-1, 2), axis=0).max())
     joints, ends = distinct_points(marks[:, :2].reshape(-1, 2), tolerance)
     ends, middles = ends.reshape(-1, 2), distinct_points(marks[:, 2], tolerance)[1]
-    is_open_ended = np.array([stroke.degree in (LINE, ELLIPSE) and stroke.ends is not None for stroke in strokes])
-    is_speck = (ends[:, 0] == ends[:, 1]) & (is_open_ended | (np.hypot(*(marks[:, 2] - marks[:, 0]).T) <= tolerance))
+    reaches = np.hypot(*(marks[:, 2] - marks[:, 0]).T)
+    is_whole, is_spline = np.array([(stroke.ends is None, stroke.degree > LINE) for stroke in strokes]).T
+    is_speck = (ends[:, 0] == ends[:, 1]) & (reaches <= np.select([is_whole, is_spline], [0, tolerance], np.inf))
     _, firsts, copies = np.unique([edge_keys(ends), middles], axis=1, return_index=True, return_inverse=True)
     for stroke, first in zip(list(strokes), firsts[copies.ravel()], strict=True):
         if stroke.name != strokes[first].name:
@@ -101,8 +120,19 @@ def _joined(strokes: list[Stroke], tolerance: float | None) -> list[Stroke]:
     kept = np.sort(firsts[~is_speck[firsts]])
     if not len(kept):
         raise MeshError("it has no line or curve that is longer than the tolerance")
-    _check_closed(joints, ends[kept], [strokes[i].name for i in kept])
-    return [_with_ends(strokes[i], *map(tuple, joints[ends[i]].tolist())) for i in kept]
+    if len(lost := np.setdiff1d(ends[is_speck & (reaches > 0)], ends[kept])):
+        warn(f"what is drawn at {place(joints[lost[0]])} is smaller than the tolerance {tolerance:g}, and is left out")
+    strokes = [_with_ends(strokes[i], *map(tuple, joints[ends[i]].tolist())) for i in kept]
+    domain = Loops(strokes)
+    try:
+        network, cover, _ = network_of(Sketch(domain, False), np.empty((0, 2)))
+    except MeshError:
+        _check_closed(joints, ends[kept], [stroke.name for stroke in strokes])  # which explains a stray line better
+        raise
+    # In the network, lines that run over each other count once.
+    layers = [strokes[i].name for i in cover.strokes[np.unique(cover.stretches, return_index=True)[1]]]
+    _check_closed(network.joints, network.ends, layers)
+    return domain
 
 
 def _check_closed(joints: Floats, ends: Ints, layers: list[str | None]) -> None:

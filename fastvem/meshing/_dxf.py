@@ -99,13 +99,28 @@ def _polyline(entity: Any) -> Iterator[_Curve]:
             yield _Curve(LINE, np.array([first.location.xyz, second.location.xyz]))
 
 
+def _spline_data(entity: Any) -> tuple[int, Floats, Floats, Floats]:
+    """The degree, knots, control points and weights."""
+    from scipy.interpolate import make_interp_spline
+
+    # ezdxf takes a spline through fit points as open, whatever its flag.
+    if entity.closed and not entity.control_point_count():
+        places = np.array(entity.fit_points)
+        places = places[(places != np.roll(places, -1, axis=0)).any(axis=1)]
+        places = np.concatenate([places, places[:1]])
+        along = np.append(0, np.linalg.norm(np.diff(places, axis=0), axis=1).cumsum())
+        fitted = make_interp_spline(along, places, k=3, bc_type="periodic")
+        return 3, fitted.t, fitted.c, np.ones((len(fitted.c), 1))
+    tool = entity.construction_tool()
+    places = np.array([each.xyz for each in tool.control_points])
+    return tool.degree, np.array(tool.knots()), places, np.array(tool.weights() or np.ones(len(places)))[:, None]
+
+
 def _spline(entity: Any) -> Iterator[_Curve]:
     """As Bézier pieces, and as several curves if it has corners."""
     from scipy.interpolate import BSpline
 
-    tool = entity.construction_tool()
-    degree, knots, places = tool.degree, np.array(tool.knots()), np.array([each.xyz for each in tool.control_points])
-    weights = np.array(tool.weights() or np.ones(len(places)))[:, None]
+    degree, knots, places, weights = _spline_data(entity)
     if degree > _HIGHEST_DEGREE or not weights.min() > 0:
         raise MeshError(
             f"the spline at {place(places[0])} has a degree over {_HIGHEST_DEGREE}, or a weight of 0 or less"

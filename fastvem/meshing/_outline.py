@@ -4,7 +4,7 @@ import operator
 
 import numpy as np
 
-from fastvem._errors import MeshError, listed, place
+from fastvem._errors import MeshError, listed, place, warn
 from fastvem._types import Flags, Ints
 from fastvem.meshing._chords import Chords, rough_chords
 from fastvem.meshing._delaunay import FRAME
@@ -24,7 +24,7 @@ def _faces_of_leaves(sketch: Sketch, cover: Cover, faces_beside: Ints, n_faces: 
     counts = np.isin(cover.stretches, one_for_each_pair) & (sketch.roles[cover.strokes] < CRACK)
     figures = sketch.figure_of[cover.strokes[counts]]
     for stretch, figure in zip(cover.stretches[counts].tolist(), figures.tolist(), strict=True):
-        toggled[stretch] ^= {figure}
+        toggled[stretch].add(figure)
     neighbours: list[list[tuple[int, set[int]]]] = [[] for _ in range(n_faces)]
     for (left, right), shapes in zip(faces_beside[one_for_each_pair].tolist(), toggled.values(), strict=True):
         neighbours[left].append((right, shapes))
@@ -81,6 +81,7 @@ class Outline:
 
         beside = regions[faces_beside]
         cover = _effective(sketch, cover, beside)
+        _warn_of_doubts(sketch, cover)
         is_kept = beside[:, 0] != beside[:, 1]
         is_kept[cover.stretches] = True
         is_used = np.zeros(len(network.joints), bool)
@@ -125,8 +126,29 @@ def _effective(sketch: Sketch, cover: Cover, beside: Ints) -> Cover:
     found = {sketch.strokes[stroke].name for stroke in np.unique(cover.strokes[plays & (roles >= CRACK)])}
     for stroke in marked:
         if stroke.name not in found:
-            raise MeshError(f"no part of {stroke.name!r}, which is at {place(stroke.rows[0])}, lies inside the body")
+            raise MeshError(
+                f"no part of {stroke.name!r}, which is at {place((stroke.ends or stroke.rows)[0])}, lies inside the "
+                "body. A polyline runs straight from point to point; an Arc follows a circle"
+            )
     return Cover(cover.stretches[plays], cover.strokes[plays])
+
+
+def _warn_of_doubts(sketch: Sketch, cover: Cover) -> None:
+    playing = np.unique(cover.strokes)
+    cuts = [i for i, figure in enumerate(sketch.figures) if figure.role == BODY and figure.may_repeat]
+    if cuts and not np.isin(sketch.figure_of[playing], cuts).any():
+        where = place(sketch.figures[cuts[0]].strokes[0].rows[0])
+        warn(f"nothing is cut from the body: what is subtracted, such as the shape at {where}, lies outside it")
+    of_outline: set[str | None] = set()
+    of_others: set[str | None] = set()
+    for index in playing.tolist():
+        stroke = sketch.strokes[index]
+        (of_outline if sketch.roles[index] == BODY else of_others).update((stroke.name, stroke.side))
+    if shared := [repr(name) for name in sorted(filter(None, of_outline & of_others))]:
+        warn(
+            f"{listed('name', shared)}: given to a part of the outline, and also to a crack, curve or interface. "
+            "A support or a load there acts on both. Rename one of them"
+        )
 
 
 def _named_stretches(sketch: Sketch, cover: Cover) -> dict[str, list[int]]:

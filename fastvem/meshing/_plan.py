@@ -95,6 +95,8 @@ class Plan:
         check_fits(self._area / largest**2)
         largest = min(largest, self._outline.size)
         automatic = AutomaticSizes(self._outline, self._rough, self._widths, largest, request.periodic)
+        if request.cells is None:
+            automatic.warn_of_hairlines()
         if user_sizes is None:
             return automatic
         return lambda points: np.minimum(automatic(points), user_sizes(points) / WIDTH_IN_SIZES)

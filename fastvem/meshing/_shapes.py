@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from fastvem._checks import check_name, checked_array
 from fastvem._errors import MeshError, ModelError, place
-from fastvem._types import Floats
-from fastvem.meshing._domains import Domain, plane_points
+from fastvem._types import Floats, Ints
+from fastvem.meshing._domains import Domain, OpenCurve, plane_points
 from fastvem.meshing._fillets import rounded_outline
-from fastvem.meshing._strokes import Stroke, line, whole_ellipse
+from fastvem.meshing._strokes import Stroke, arc, line, whole_ellipse
 
 
 def _finite(shape: str, **values: Any) -> list[float]:
@@ -35,7 +36,18 @@ def _for_each_vertex(what: str, given: ArrayLike | None, count: int, listed_coun
         values = checked_array(what, 0 if given is None else given, *dict.fromkeys([(count,), (listed_count,), ()]))
     except ModelError as error:
         raise MeshError(str(error)) from None
-    return np.resize(values, count)
+    return values if values.ndim else np.full(count, values)
+
+
+def _radii_at(kept: Ints, points: Floats, radii: Floats) -> Floats:
+    """A vertex that is listed twice in a row may have its radius at either place."""
+    if radii.min() < 0:
+        raise MeshError(f"the fillet at {place(points[radii.argmin()])} has a negative radius")
+    owners, merged = np.searchsorted(kept, np.arange(len(radii))) % len(kept), np.zeros(len(kept))
+    np.maximum.at(merged, owners, radii)
+    if (differs := (radii > 0) & (radii != merged[owners])).any():
+        raise MeshError(f"the vertex {place(points[differs.argmax()])} is repeated with two different fillets")
+    return merged
 
 
 def _names_of(strokes: list[Stroke]) -> list[str]:
@@ -79,12 +91,11 @@ class Polygon(Domain):
                 check_name(each)
         radii = _for_each_vertex("fillets", fillets, len(points), len(listed_points))
         bulges = _for_each_vertex("bulges", bulges, len(points), len(listed_points))
-        if radii.min() < 0:
-            raise MeshError(f"the fillet at {place(points[radii.argmin()])} has a negative radius")
         kept = np.flatnonzero((points != np.roll(points, -1, axis=0)).any(axis=1))
         if not bulges[kept].any():
             _check_straight_outline(points, len(kept))
-        strokes = rounded_outline(points[kept], bulges[kept], radii[kept], [sides[i] for i in kept.tolist()])
+        radii = _radii_at(kept, listed_points, radii)
+        strokes = rounded_outline(points[kept], bulges[kept], radii, [sides[i] for i in kept.tolist()])
         self._strokes = [stroke._replace(name=name) for stroke in strokes] if name else strokes
 
     def _written(self) -> str:
@@ -137,6 +148,25 @@ class Circle(Ellipse):
 
     def _written(self) -> str:
         return _as_call("Circle", self._numbers[:3], self._strokes[0].name)
+
+
+class Arc(OpenCurve):
+    """For a crack or a curve: part of the circle at (x, y) of radius r, anticlockwise between two angles in degrees.
+
+    >>> from fastvem.meshing import Arc, Circle, Rectangle
+    >>> Rectangle(0, 0, 4, 2).with_regions(fibre=Circle(2, 1, 0.4)).with_cracks(debond=Arc(2, 1, 0.4, -30, 30))
+    Rectangle(0, 0, 4, 2).with_regions(fibre=...).with_cracks(debond=...)
+    """
+
+    def __init__(self, x: float, y: float, r: float, start: float, end: float) -> None:
+        x, y, r, start, end = self._numbers = _finite("an arc", x=x, y=y, r=r, start=start, end=end)
+        if r <= 0 or not (end - start) % 360:
+            raise MeshError(f"{self!r} needs a positive radius and two different ends; a whole turn is a Circle")
+        first, second = ((x + r * math.cos(t), y + r * math.sin(t)) for t in map(math.radians, (start, end)))
+        self._strokes = [arc((x, y), first, second, math.radians((end - start) % 360))]
+
+    def __repr__(self) -> str:
+        return _as_call("Arc", self._numbers, None)
 
 
 class Loops(Domain):

@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import MeshError
+from fastvem._errors import MeshError, place, warn
 from fastvem._types import Floats, Ints
-from fastvem.mesh._curves import ELLIPSE
+from fastvem.mesh._curves import ELLIPSE, LINE
 from fastvem.meshing._domains import Domain, Mark
-from fastvem.meshing._pieces import feet_within, pieces_of
-from fastvem.meshing._strokes import Stroke, curves_of, ends_of, line
-from fastvem.runtime._arrays import least_of_groups
+from fastvem.meshing._snapping import snapped
+from fastvem.meshing._strokes import Stroke, curves_of, line
 
 BODY, REGION, CRACK, CURVE = range(4)
 _SAME_PLACE = 1e-9  # of the body's size
-_MEANT_ON_CURVE = 1e-4  # of the body's size: what four digits leave
+_WIDEST_REPEATED = 3  # periods
 
 
 class Figure(NamedTuple):
@@ -26,7 +25,7 @@ class Figure(NamedTuple):
     strokes: list[Stroke]
     role: int
     leaf: int = -1  # of a shape, among those of the body and then of the regions
-    may_repeat: bool = True  # in a periodic cell
+    may_repeat: bool = True  # in a periodic cell; of a body's shapes, those that are cut out
 
 
 def _bounds(strokes: list[Stroke]) -> Floats:
@@ -80,7 +79,7 @@ class Sketch:
             if mark.kind in ("cracks", "curves"):
                 own = list(self._figures_of(mark))
                 self.figures += self._with_images(own) if periodic else own
-        self.points = [(mark.name, self._snapped(mark.value)) for mark in domain._marks if mark.kind == "points"]
+        self.points = [(mark.name, self._snapped(mark.value, 0.0)) for mark in domain._marks if mark.kind == "points"]
 
         self.strokes = [stroke for figure in self.figures for stroke in figure.strokes]
         self.figure_of: Ints = np.repeat(np.arange(len(self.figures)), [len(each.strokes) for each in self.figures])
@@ -89,45 +88,51 @@ class Sketch:
         self.tolerance = max(_SAME_PLACE * self.size, 8 * float(np.spacing(np.abs(self.curves.rows[:, :2]).max())))
 
     def _figures_of(self, mark: Mark) -> Iterator[Figure]:
-        polylines = [each for each in mark.value if not isinstance(each, Domain)]
-        shapes = [_without_default_sides(each._strokes) for each in mark.value if isinstance(each, Domain)]
+        role = CRACK if mark.kind == "cracks" else CURVE
+        polylines = [each for each in mark.value if isinstance(each, np.ndarray)]
+        shapes = [_without_default_sides(each._strokes) for each in mark.value if not isinstance(each, np.ndarray)]
         if polylines:
             lengths = np.repeat([np.ptp(each, axis=0).max() for each in polylines], [len(each) for each in polylines])
-            snapped = iter(map(tuple, self._snapped(np.concatenate(polylines), lengths / 100).tolist()))
+            moved = self._snapped(np.concatenate(polylines), lengths if role == CRACK else 0.0)
+            remaining = iter(map(tuple, moved.tolist()))
             for polyline in polylines:
-                points = itertools.islice(snapped, len(polyline))
+                points = itertools.islice(remaining, len(polyline))
                 shapes.append([line(a, b) for a, b in itertools.pairwise(points) if a != b])
         for strokes in shapes:
-            role = CRACK if mark.kind == "cracks" else CURVE
+            if not strokes:
+                raise MeshError(f"{mark.name!r} is too short for a body of size {self.size:g}")
             yield Figure([stroke._replace(name=mark.name) for stroke in strokes], role)
 
-    def _snapped(self, points: Floats, most: Floats | float = math.inf) -> Floats:
-        """Points with rounded digits, on the curves that they are meant on. A crack must not stop a hair short."""
+    def _snapped(self, points: Floats, crack_lengths: Floats | float) -> Floats:
         strokes = [stroke for figure in self.figures for stroke in figure.strokes]
-        curves, spans = curves_of(strokes), np.array([[0, stroke.span] for stroke in strokes], float)
-        limits = np.broadcast_to(np.minimum(_MEANT_ON_CURVE * self.size, most), len(points))
-        feet = feet_within(curves, pieces_of(curves, np.arange(len(strokes)), spans), points, limits)
-        best = least_of_groups(feet.points, feet.distances)
-        moved, positions, ends = feet.points[best], feet.positions[best], ends_of(strokes)[feet.sources[best]]
-        for end in ends[:, 0], ends[:, 1]:
-            is_at_end = np.hypot(*(end - points[moved]).T) <= limits[moved]
-            positions[is_at_end] = end[is_at_end]
-        is_off = np.hypot(*(positions - points[moved]).T) > _SAME_PLACE * self.size / 10
-        snapped = points.copy()
-        snapped[moved[is_off]] = positions[is_off]
-        return snapped
+        return snapped(points, strokes, self.size, crack_lengths)
 
     def _with_images(self, figures: list[Figure]) -> Iterator[Figure]:
-        """A figure that is smaller than the cell and crosses a side comes in again at the opposite one."""
+        """A figure that crosses a side of the cell comes in again at the opposite one."""
         low, high, slack = self.bounds[:2], self.bounds[2:], _SAME_PLACE * self.size
         period = high - low
         for figure in figures:
             yield figure
             own = _bounds(figure.strokes)
-            is_small = (own[2:] - own[:2] < period - slack).all()
             reaches_in = (own[:2] < high - slack).all() and (own[2:] > low + slack).all()
-            if figure.may_repeat and is_small and reaches_in:
-                steps = (own[:2] < low - slack).astype(int) - (own[2:] > high + slack)
-                for dx, dy in itertools.product(*(dict.fromkeys([0.0, shift]) for shift in (steps * period).tolist())):
-                    if dx or dy:
-                        yield figure._replace(strokes=[stroke.shifted(dx, dy) for stroke in figure.strokes])
+            periods = ((own[2:] - own[:2] - slack) / period).max()
+            if not figure.may_repeat or not reaches_in or (periods > 1 and _is_layer(figure.strokes)):
+                continue
+            if periods > _WIDEST_REPEATED:
+                warn(
+                    f"the shape at {place(figure.strokes[0].rows[0])} is over {_WIDEST_REPEATED} times as wide as the "
+                    "periodic cell, so it is cut off at the sides and does not come in again. Make it smaller"
+                )
+                continue
+            firsts, lasts = np.ceil((low + slack - own[2:]) / period), np.floor((high - slack - own[:2]) / period)
+            shifts = [(np.arange(firsts[axis], lasts[axis] + 1) * period[axis]).tolist() for axis in range(2)]
+            for dx, dy in itertools.product(*shifts):
+                if dx or dy:
+                    yield figure._replace(strokes=[stroke.shifted(dx, dy) for stroke in figure.strokes])
+
+
+def _is_layer(strokes: list[Stroke]) -> bool:
+    """Whether it is a box or a line along the axes, which may be drawn beyond the cell just to cover it."""
+    return len(strokes) in (1, 4) and all(
+        stroke.degree == LINE and 0 in np.subtract(stroke.rows[0], stroke.rows[1])[:2] for stroke in strokes
+    )

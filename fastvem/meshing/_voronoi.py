@@ -107,7 +107,7 @@ def _sound_cells(walls: Walls, seeds: Floats, keeps_count: bool, random: np.rand
 
 def _checked(cells: int | None, size: Field | str | None, width: float | None, periodic: bool) -> Request:
     if not (size is None or callable(size) or (isinstance(size, str) and size == "auto")):
-        raise MeshError(f'size must be a function of (x, y) or "auto", not {size!r:.60}; one number is a width')
+        raise MeshError(f'size must be a function of (x, y) or "auto", not {size!r:.60}; for one number, give `width`')
     if not isinstance(periodic, bool | np.bool_):
         raise MeshError(f"periodic must be true or false, not {periodic!r:.60}")
     if width is not None:

@@ -13,7 +13,7 @@ from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import select_cells, select_points
 from fastvem.mesh._spans import Spans
 from fastvem.model._edges import loaded_spans
@@ -31,6 +31,14 @@ from fastvem.model._loads import (
     ranks_of,
     spread_of,
 )
+
+
+def _sharers(mesh: Mesh, points: Ints) -> Ints:
+    """For each of the points, how many of them stand at its place on a crack."""
+    counts, is_on_crack = np.ones(len(points), np.int64), np.isin(points, extras_of(mesh).crack_points)
+    _, places, at_places = np.unique(mesh.points[points[is_on_crack]], axis=0, return_inverse=True, return_counts=True)
+    counts[is_on_crack] = at_places[places.ravel()]
+    return counts
 
 
 class LoadCase:
@@ -98,6 +106,8 @@ class LoadCase:
     def point_load(self, where: Where, value: Value) -> None:
         """Add a force on each selected point. Thickness does not multiply it.
 
+        The points at one place on the faces of a meshed crack share one force.
+
         Args:
             where: a name, a function (x, y) -> bool array, a mask or point indices.
             value: (fx, fy), or a function of the arrays (x, y) that returns the two.
@@ -105,7 +115,8 @@ class LoadCase:
         >>> problem.point_load([mesh.nearest_point(4, 1)], (0, -10))
         """
         points = select_points(self._mesh, where)
-        self._load_points(points, evaluated("the point load", value, self._mesh.points[points], 2))
+        forces = evaluated("the point load", value, self._mesh.points[points], 2)
+        self._load_points(points, forces / _sharers(self._mesh, points)[:, None])
 
     def _load_points(self, points: Ints, forces: Floats) -> None:
         unused = points[self._unknowns.layout.point_rank[points] < 0]

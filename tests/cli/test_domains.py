@@ -97,3 +97,11 @@ def test_a_bad_domain_gets_one_line(converted, capsys, line, message):
     assert converted(f"[domain]\nadd = [{{ rectangle = [0, 0, 3, 2] }}]\n{line}") == 2
     error = capsys.readouterr().err
     assert (message in error, error.count("\n")) == (True, 1)
+
+
+def test_an_arc_as_a_crack_and_a_number_as_a_size(converted, capsys):
+    body = "[domain]\nadd = { rectangle = [0, 0, 4, 3] }\n"
+    mesh = converted(body + "cracks = { slit = [{ arc = [2, 1, 0.8, 10, 100] }, [[3, 2], [3.5, 2]]] }")
+    assert length_of(mesh, "slit") == pytest.approx(0.8 * np.pi + 1, rel=2e-3)
+    assert converted(body + "size = 0.2") != 0
+    assert "give `width`" in capsys.readouterr().err

@@ -137,3 +137,46 @@ def test_files_that_are_no_drawing(drawing, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ezdxf", None)
     with pytest.raises(fv.MeshError, match="extra 'dxf'"):
         read_domain(path)
+
+
+def test_lines_that_run_over_each_other_count_once(drawing, measures):
+    space = drawing.modelspace()
+    space.add_lwpolyline(BOX, close=True)
+    space.add_line((2, 0), (4.5, 0), **on("seat"))
+    space.add_circle((3, 3), 1.1)
+    space.add_arc((3, 3), 1.1, 20, 200)
+    space.add_arc((3, 3), 1.1, 200, 20)
+    found = measures()
+    assert (found["area"], found["seat"]) == pytest.approx((60 - 1.21 * np.pi, 2.5), rel=1e-5)
+
+
+def test_no_hole_vanishes_in_the_tolerance_unnoticed(drawing, measures):
+    space = drawing.modelspace()
+    space.add_lwpolyline(BOX, close=True)
+    space.add_circle((3, 3), 0.1, **on("pin"))
+    space.add_lwpolyline([(7, 3, 1), (7.2, 3, 1)], format="xyb", close=True)
+    with pytest.warns(fv.FastVEMWarning, match=r"at \(7.*, 3\) is smaller than the tolerance"):
+        assert measures(tolerance=0.3)["pin"] == pytest.approx(0.2 * np.pi, rel=1e-3)
+
+
+def test_a_closed_spline_through_fit_points(drawing, measures):
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    drawing.modelspace().add_spline(np.column_stack([3 + 2 * np.cos(angles), 2 * np.sin(angles)])).closed = True
+    assert measures()["area"] == pytest.approx(4 * np.pi, rel=1e-4)
+
+
+def test_a_frame_is_warned_of(drawing, measures):
+    drawing.modelspace().add_lwpolyline(BOX, close=True, **on("Border"))
+    drawing.modelspace().add_circle((3, 3), 1.1, **on("part"))
+    with pytest.warns(fv.FastVEMWarning, match="'Border' counts as outline"):
+        measures()
+    assert measures(layers="part")["area"] == pytest.approx(1.21 * np.pi, rel=1e-5)
+
+
+def test_spaces_at_the_ends_of_lines_and_a_drawing_given_as_a_mesh(drawing, tmp_path):
+    drawing.modelspace().add_lwpolyline(BOX, close=True)
+    drawing.saveas(path := tmp_path / "a.dxf")
+    path.write_bytes(path.read_bytes().replace(b"\n", b"  \r\n"))
+    assert voronoi(read_domain(path), 50).areas.sum() == pytest.approx(60)
+    with pytest.raises(fv.MeshError, match="read_domain"):
+        fv.read_mesh(path)

@@ -77,7 +77,7 @@ def test_structured_meshes(make, cells, vertices):
         (lambda: voronoi(SQUARE, 10, width=0.3), "not both"),
         (lambda: voronoi(SQUARE, width=-0.3), "width must be a positive"),
         (lambda: voronoi(SQUARE, width=1e-7), "too many"),
-        (lambda: voronoi(SQUARE, size=0.3), "one number is a width"),
+        (lambda: voronoi(SQUARE, size=0.3), "for one number, give `width`"),
         (lambda: voronoi(SQUARE, 10, size=lambda x, y: x - 0.5), "size must be positive"),
         (lambda: voronoi(SQUARE, 0), "cells must be"),
     ],

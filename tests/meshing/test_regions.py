@@ -6,7 +6,7 @@ from helpers import SQUARE, length_of, patch_errors, relative
 from random_domains import true_measures
 
 import fastvem as fv
-from fastvem.meshing import Circle, Rectangle, voronoi
+from fastvem.meshing import Circle, Polygon, Rectangle, voronoi
 
 
 def region_areas(mesh):
@@ -84,3 +84,20 @@ def test_regions_that_fill_the_body_leave_no_rest():
 def test_a_region_with_no_cells_is_refused(regions, message):
     with pytest.raises(fv.MeshError, match=message):
         voronoi(SQUARE.with_regions(**regions))
+
+
+@pytest.mark.parametrize(
+    ("shape", "area"),
+    [
+        (Circle(0, 0, 0.5), np.pi / 4),
+        (Polygon([(0.1, 0), (1.6, 0.5), (1.6, 0.6), (0.1, 0.1)]), 0.15),
+        (Rectangle(-0.2, -0.2, 1.2, 0.3), 0.3),
+    ],
+)
+def test_a_shape_as_wide_as_a_periodic_cell_comes_in_again_unless_it_is_a_layer(shape, area):
+    assert region_areas(voronoi(SQUARE.with_regions(a=shape), 400, periodic=True))["a"] == pytest.approx(area, rel=1e-4)
+
+
+def test_a_shape_far_wider_than_a_periodic_cell_is_warned_of():
+    with pytest.warns(fv.FastVEMWarning, match="cut off at the sides"):
+        voronoi(SQUARE.with_regions(a=Circle(0.5, -5, 5.4)), 100, periodic=True)

@@ -67,3 +67,11 @@ def test_shapely_polygons_with_holes_and_islands():
 def test_bad_shapes_are_refused(make, message):
     with pytest.raises(fv.MeshError, match=message):
         make()
+
+
+@pytest.mark.parametrize("fillets", [[0, 0, 0, 0, 0.7], [0.7, 0, 0, 0, 0], [0.7, 0, 0, 0, 0.7]])
+def test_a_repeated_vertex_has_its_fillet_at_either_place(fillets):
+    areas, _ = true_measures(voronoi(Polygon([*BOX, BOX[0]], fillets=fillets), 100))
+    assert areas.sum() == pytest.approx(12 - 0.49 * CORNER, rel=1e-5)
+    with pytest.raises(fv.MeshError, match="two different fillets"):
+        Polygon([*BOX, BOX[0]], fillets=[0.7, 0, 0, 0, 0.2])

@@ -1,0 +1,51 @@
+"""Moves points with rounded digits on to the curves that they are meant on."""
+
+import numpy as np
+
+from fastvem._errors import place, warn
+from fastvem._types import Floats
+from fastvem.meshing._pieces import feet_within, pieces_of
+from fastvem.meshing._strokes import Stroke, curves_of, ends_of
+from fastvem.runtime._arrays import least_of_groups
+
+# Of the body's size: a point is moved by this much whatever its digits, and never by more than that.
+_ALWAYS, _AT_MOST = 1e-6, 1e-4
+_ALREADY_THERE = 1e-10
+_DOUBTFUL_LIGAMENT = 1e-3  # of a crack's length
+_FEWEST_DIGITS, _MOST_DIGITS = 4, 12
+
+
+def _rounding_of(values: Floats) -> Floats:
+    """Half a unit of each value's last digit."""
+    magnitudes = 10 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-100)))
+    rounding = np.zeros(values.shape)
+    for digits in range(_MOST_DIGITS, _FEWEST_DIGITS - 1, -1):
+        units = magnitudes * 10.0 ** (1 - digits)
+        is_written_so = np.abs(values - np.round(values / units) * units) <= 1e-14 * magnitudes
+        rounding[is_written_so] = units[is_written_so] / 2
+    return rounding
+
+
+def snapped(points: Floats, strokes: list[Stroke], size: float, crack_lengths: Floats | float) -> Floats:
+    """`crack_lengths` is 0 for a point that is not a crack's. A crack must not stop a hair short unnoticed."""
+    curves, spans = curves_of(strokes), np.array([[0, stroke.span] for stroke in strokes], float)
+    feet = feet_within(curves, pieces_of(curves, np.arange(len(strokes)), spans), points, _AT_MOST * size)
+    best = least_of_groups(feet.points, feet.distances)
+    near, positions, distances = feet.points[best], feet.positions[best], feet.distances[best]
+    leeway = np.maximum(_rounding_of(points[near]), _ALWAYS * size)
+
+    is_explained = distances**2 <= (np.abs(positions - points[near]) * leeway).sum(axis=1)
+    for end in np.swapaxes(ends_of(strokes)[feet.sources[best]], 0, 1):
+        is_at_end = (np.abs(end - points[near]) <= np.minimum(leeway, _AT_MOST * size)).all(axis=1)
+        positions[is_at_end] = end[is_at_end]
+        is_explained |= is_at_end
+    lengths = np.broadcast_to(crack_lengths, len(points))[near]
+    for row in np.flatnonzero(~is_explained & (distances < _DOUBTFUL_LIGAMENT * lengths))[:1]:
+        warn(
+            f"a crack's point {place(points[near[row]])} is {distances[row]:.2g} from the curve at "
+            f"{place(positions[row])}, and stays off it. If they are meant to meet, give that place"
+        )
+    is_moved = is_explained & (np.hypot(*(positions - points[near]).T) > _ALREADY_THERE * size)
+    moved = points.copy()
+    moved[near[is_moved]] = positions[is_moved]
+    return moved
