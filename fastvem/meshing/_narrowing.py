@@ -1,12 +1,13 @@
 """Finds the few cells that came out wider than was asked, and gives each a second seed."""
 
 import numpy as np
+import shapely
 
 from fastvem._types import Floats, Ints
 from fastvem.mesh._mesh import Mesh
 from fastvem.meshing._dual import Dual
 from fastvem.meshing._walls import Walls
-from fastvem.runtime._arrays import least_of_groups, places_in_rows
+from fastvem.runtime._arrays import least_of_groups, places_in_rows, row_of_entries, take_rows
 
 
 def wide_cells(mesh: Mesh, width: float | None) -> tuple[Ints, Floats]:
@@ -25,8 +26,11 @@ def wide_cells(mesh: Mesh, width: float | None) -> tuple[Ints, Floats]:
     return cells[longest], spans[longest]
 
 
-def halved_cells(dual: Dual, walls: Walls, cells: Ints, spans: Floats) -> Floats:
-    """All seeds, with two along the span of each of these cells in place of its own."""
+def halved_cells(dual: Dual, walls: Walls, mesh: Mesh, cells: Ints, spans: Floats) -> Floats:
+    """All seeds, with one in each half of these cells in place of its own. A thin bent cell does not hold its span."""
+    offsets, corners = take_rows(mesh.offsets, cells)
+    rings = shapely.linearrings(mesh.points[mesh.connectivity[corners]], indices=row_of_entries(offsets))
+    round_ends = shapely.buffer(shapely.points(spans), np.hypot(*(spans[:, 1] - spans[:, 0]).T)[:, None] / 2)
+    halves = shapely.intersection(shapely.make_valid(shapely.polygons(rings))[:, None], round_ends)
     seeds = walls.from_grid(dual.mesh.points[dual.mesh.first_seed :])
-    pairs = seeds[cells, None] + 0.4 * (spans - seeds[cells, None])
-    return np.concatenate([np.delete(seeds, cells, axis=0), pairs.reshape(-1, 2)])
+    return np.concatenate([np.delete(seeds, cells, axis=0), shapely.get_coordinates(shapely.point_on_surface(halves))])

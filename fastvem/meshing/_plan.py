@@ -64,6 +64,7 @@ class _UserSizes:
 class Plan:
     def __init__(self, outline: Outline, request: Request) -> None:
         self._outline, self._cells = outline, request.cells
+        self._longest_edge = _EDGE_IN_SIZES * (request.width or math.inf) / WIDTH_IN_SIZES
         self._sides = PeriodicSides(outline) if request.periodic else None
         self._rough = rough_chords(outline.network)
         self._widths = Widths(outline, self._rough)
@@ -116,7 +117,7 @@ class Plan:
         sizes = self._cell_sizes(self._rough.on_curves(chords, shares))
         # Where the body is narrower than a cell, its cells are longer.
         widest = np.nanmax(self._widths.beside(chords, shares, sizes)[0], axis=1)
-        return np.maximum(_EDGE_IN_SIZES * sizes**2 / widest, 100 * self._rough.network.tolerance)
+        return np.clip(_EDGE_IN_SIZES * sizes**2 / widest, 100 * self._rough.network.tolerance, self._longest_edge)
 
     def _lay_dense_walls(self) -> None:
         samples = sampled(self._rough, self._spacing, 1.0, self._outline.size / 32)

@@ -67,7 +67,7 @@ def voronoi(
             wide, spans = wide_cells(mesh, request.width)
             if not len(wide):
                 break
-            seeds, lloyd = halved_cells(dual, walls, wide, spans), min(lloyd, 1)
+            seeds, lloyd = halved_cells(dual, walls, mesh, wide, spans), min(lloyd, 1)
         else:
             raise MeshError(f"the cells near {place(spans[0, 0])} cannot be made as narrow as {request.width:g}")
     plan.warn_of_small_curves()

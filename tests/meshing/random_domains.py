@@ -182,7 +182,7 @@ def true_measures(mesh):
 def check(seed):
     case = Case(seed)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "too few cells for the curve")
+        warnings.filterwarnings("ignore", "too few cells for the curve|a layer near|a crack's point")
         mesh = voronoi(case.domain, **case.settings)
     assert mesh.n_cells == case.settings.get("cells", mesh.n_cells)
     if "width" in case.settings:
