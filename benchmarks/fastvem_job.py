@@ -19,8 +19,8 @@ from benchmarks.worker import (
 )
 
 
-def speed_problem(mesh: fv.Mesh) -> fv.Problem:
-    problem = fv.Problem(mesh, fv.Isotropic(1, 0.3), plane="strain")
+def speed_problem(mesh: fv.Mesh, **options: Any) -> fv.Problem:
+    problem = fv.Problem(mesh, fv.Isotropic(1, 0.3), plane="strain", **options)
     problem.fix(lambda x, y: x == 0)
     problem.body_force((0, -1))
     return problem
@@ -41,7 +41,7 @@ def run(job: dict[str, Any], path: str) -> Result:
             mesh = fv.Mesh.from_offsets(**arrays)
         del arrays
         with watch("model"):
-            problem = beam_problem(mesh) if beam else speed_problem(mesh)
+            problem = beam_problem(mesh) if beam else speed_problem(mesh, **job.get("options", {}))
         solution = problem.solve(job.get("solver", "auto"))
         lowest = float(solution.displacement[:, 1].min())
     peak = peak_memory()
@@ -52,7 +52,7 @@ def run(job: dict[str, Any], path: str) -> Result:
             solution.write(Path(folder, "result.vtu"), ["displacement", "stress", "von_mises"])
     result = {
         "seconds": watch.seconds | solution.timings,
-        "dofs": 2 * mesh.n_points,
+        "dofs": problem.nodes.size if "options" in job else 2 * mesh.n_points,
         "solver": solution.solver,
         "min_uy": lowest,
         "max_von_mises": highest,

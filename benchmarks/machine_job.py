@@ -9,7 +9,7 @@ import numpy as np
 import fastvem as fv
 from benchmarks.fastvem_job import speed_problem
 from benchmarks.worker import Result, load_arrays, serve
-from fastvem.element._elements import SPLIT
+from fastvem.element._elements import SPLIT, ElementPlan
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import columns
 from fastvem.solvers._cg import chunks_of, multiply
@@ -38,6 +38,7 @@ def run(job: dict[str, Any], path: str) -> Result:
     problem = speed_problem(fv.Mesh.from_offsets(**load_arrays(path)))
     model = problem._discretised([])
     plan, matrix = model.plan, problem._assembler.matrix(model.materials.factors, model.supports.springs, {})
+    assert isinstance(plan, ElementPlan)
     whole = plan.elements.degrees != SPLIT
     flops = kernel_flops(np.diff(plan.cells.offsets)[whole], plan.elements.degrees[whole].astype(float)).sum()
     x, y, sums = (

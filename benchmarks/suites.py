@@ -14,6 +14,8 @@ SIZES = (10_000, 100_000, MILLION, 10 * MILLION)
 Jobs = dict[str, Job]
 # Faster than GAMG's default coarsening on some meshes, so DOLFINx runs with both.
 _MIS2 = {"pc_gamg_aggressive_square_graph": False}
+_MORE_UNKNOWNS = {2: 2.51, 3: 4.57, 4: 7.22}  # on Voronoi cells, than at order 1
+_NGSOLVE_SOLVERS = {"PARDISO": None, "BDDC": "sparsecholesky", "BDDC on PARDISO": "pardiso"}
 
 
 def ours(kind: str, dofs: int, module: str = "fastvem_job", **settings: Any) -> Job:
@@ -67,6 +69,26 @@ def scaling(shrink: int) -> Jobs:
         for dofs in (MILLION, 4 * MILLION)
     }
     return jobs | by_pardiso
+
+
+def orders(shrink: int) -> Jobs:
+    def at_order(order: int, dofs: int) -> Job:
+        as_of_order_1 = round(dofs / shrink / _MORE_UNKNOWNS[order])
+        return ours("voronoi", as_of_order_1, options={"order": order}, solver="multigrid")
+
+    jobs: Jobs = {}
+    for order in 2, 3, 4:
+        jobs[f"fastvem|{order}"] = at_order(order, MILLION)
+        for name, coarse_solver in _NGSOLVE_SOLVERS.items() if order != 3 else ():
+            jobs[f"NGSolve, {name}|{order}"] = peer(
+                "ngsolve", MILLION // shrink // order**2, order=order, bddc=coarse_solver
+            )
+    for order in 2, 4:
+        jobs |= {
+            f"fastvem, smaller|{order}": at_order(order, 100_000),
+            f"fastvem, larger|{order}": at_order(order, 5 * MILLION),
+        }
+    return jobs | {"start-up": Job("startup_job", {"order": 3})}
 
 
 def accuracy(shrink: int) -> Jobs:
@@ -127,5 +149,5 @@ def ranks(shrink: int) -> Jobs:
 
 
 SUITES: dict[str, Callable[[int], Jobs]] = {
-    each.__name__: each for each in (peers, scaling, accuracy, features, meshing, ranks)
+    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, ranks)
 }

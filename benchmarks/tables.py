@@ -100,6 +100,40 @@ def scaling(results: Results) -> str:
     return f"{_table(header, shown)}\n\n{_targets(targets)}"
 
 
+def orders(results: Results) -> str:
+    def over_ngsolve(order: int, phase: str) -> float:
+        theirs = [r for name, r in results.items() if name.startswith("NGSolve") and name.endswith(str(order))]
+        return results[f"fastvem|{order}"]["seconds"][phase] / min(each["seconds"][phase] for each in theirs)
+
+    def more_iterations(order: int) -> float:
+        return results[f"fastvem, larger|{order}"]["iterations"] / results[f"fastvem, smaller|{order}"]["iterations"]
+
+    rows = [
+        (*name.split("|"), r["dofs"], r["seconds"].get("model", ""),
+         *(r["seconds"][phase] for phase in ("assembly", "solve", "whole")), r.get("iterations", ""),
+         r["peak_bytes"] / GIB)
+        for name, r in results.items()
+        if "dofs" in r
+    ]  # fmt: skip
+    start = results["start-up"]["seconds"]
+    targets = [
+        ("Order 2: assembly / NGSolve's best", over_ngsolve(2, "assembly"), "at most", 0.7),
+        ("Order 2: whole job / NGSolve's best", over_ngsolve(2, "whole"), "at most", 0.8),
+        ("Order 4: whole job / NGSolve's best", over_ngsolve(4, "whole"), "at most", 1),
+        *((f"Order {k}: iterations at 5M unknowns / at 100,000", more_iterations(k), "at most", 1) for k in (2, 4)),
+        ("Order 2: peak at 5M unknowns, GiB", results["fastvem, larger|2"]["peak_bytes"] / GIB, "at most", 10),
+        ("Compiling for a first run at order 3 on a mesh file, s", start["compiling on a mesh file"], "at most", 40),
+        (
+            "The same with the mesher, s",
+            start["compiling on a mesh file"] + start["compiling the mesher"],
+            "at most",
+            40,
+        ),
+    ]
+    header = ["Code", "Order", "Unknowns", "Model, s", "Assembly, s", "Solve, s", "Whole, s", "Iterations", "Peak, GiB"]
+    return f"{_table(header, rows)}\n\n{_targets(targets)}"
+
+
 def accuracy_curves(results: Results) -> dict[str, np.ndarray]:
     """Code → rows of (energy error, seconds), from the finest mesh."""
     curves: dict[str, list[tuple[float, float]]] = {}
@@ -197,5 +231,5 @@ def ranks(results: Results) -> str:
 
 
 TABLES: dict[str, Callable[[Results], str]] = {
-    each.__name__: each for each in (peers, scaling, accuracy, features, meshing, ranks)
+    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, ranks)
 }

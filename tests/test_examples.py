@@ -38,3 +38,9 @@ def test_the_readme(tmp_path, monkeypatch):
     names = {}
     exec(re.search("```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1], names)
     assert names["solution"].reaction("left").fx == pytest.approx(-5)
+
+
+def test_the_plate_of_the_page_on_orders():
+    names = {}
+    exec(re.search("```python\n(.*?)```", (ROOT / "docs" / "orders.md").read_text("utf-8"), re.DOTALL)[1], names)
+    assert names["solution"].peak().value == pytest.approx(3.3601, rel=2e-3)  # NGSolve at order 8

@@ -1,4 +1,4 @@
-"""NGSolve on all threads, with 2 × 2 blocks and PARDISO as a Cholesky factorisation ordered by METIS."""
+"""NGSolve on all threads: with 2 × 2 blocks and PARDISO as a Cholesky factorisation, or with CG under BDDC."""
 
 from typing import Any
 
@@ -26,6 +26,7 @@ def build_mesh(points: np.ndarray, cells: np.ndarray) -> Any:
 
 def run(job: dict[str, Any], path: str) -> Result:
     arrays, watch, beam = load_arrays(path), Stopwatch(), job.get("beam", False)
+    order, coarse_solver = job.get("order", 1), job.get("bddc")
     lam, mu = lame(beam)
 
     def energy(a: Any, b: Any) -> Any:
@@ -34,11 +35,15 @@ def run(job: dict[str, Any], path: str) -> Result:
     with ng.TaskManager():
         with watch("mesh"):
             mesh = build_mesh(arrays["points"], arrays["connectivity"].reshape(-1, 3))
-            space = ng.H1(mesh, order=job.get("order", 1), dim=2, dirichlet="left")
+            if coarse_solver:  # BDDC takes no blocks
+                space = ng.VectorH1(mesh, order=order, dirichlet="left")
+            else:
+                space = ng.H1(mesh, order=order, dim=2, dirichlet="left")
         u, v = space.TnT()
         with watch("assembly"):
-            form = ng.BilinearForm(space, symmetric=True)
+            form = ng.BilinearForm(space, symmetric=True, condense=order > 2)
             form += energy(strain(u), strain(v)).Compile() * ng.dx
+            bddc = ng.Preconditioner(form, "bddc", inverse=coarse_solver) if coarse_solver else None
             form.Assemble()
         with watch("solve"):
             solution = ng.GridFunction(space)
@@ -47,18 +52,22 @@ def run(job: dict[str, Any], path: str) -> Result:
             if beam:
                 solution.Set(ng.CF(beam_displacement(ng.x, ng.y)), ng.BND)
                 load.vec.data -= form.mat * solution.vec
-            flags = {
-                "ordering": job.get("ordering", "metis"),
-                "symmetric": True,
-                "refinement": 0,
-                "iparm10": 0,
-                "iparm12": 0,
-            }
-            solution.vec.data += form.mat.Inverse(space.FreeDofs(), inverse="pardisospd", flags=flags) * load.vec
+            if bddc:
+                inverse = ng.solvers.CGSolver(form.mat, bddc.mat, tol=1e-8, maxiter=500)
+            else:
+                flags = {"ordering": "metis", "symmetric": True, "refinement": 0, "iparm10": 0, "iparm12": 0}
+                inverse = form.mat.Inverse(space.FreeDofs(form.condense), inverse="pardisospd", flags=flags)
+            if form.condense:
+                load.vec.data += form.harmonic_extension_trans * load.vec
+            solution.vec.data += inverse * load.vec
+            if form.condense:
+                solution.vec.data += form.harmonic_extension * solution.vec
+                solution.vec.data += form.inner_solve * load.vec
+        uy = solution.components[1].vec.FV().NumPy() if bddc else solution.vec.FV().NumPy()[1::2]
         result = {
             "seconds": watch.seconds | {"whole": sum(watch.seconds.values())},
-            "dofs": 2 * space.ndof,
-            "min_uy": float(solution.vec.FV().NumPy()[1 : 2 * mesh.nv : 2].min()),
+            "dofs": space.dim * space.ndof,
+            "min_uy": float(uy[: mesh.nv].min()),
             "version": f"NGSolve {ng.__version__}",
         }
         if beam:

@@ -7,6 +7,7 @@ from fastvem.assembly._compress import Pattern, compress, pattern_of
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.assembly._springs import Springs
 from fastvem.element._elements import ElementPlan
+from fastvem.element._higher_elements import HigherPlan
 from fastvem.element._stiffness import Triplets
 from fastvem.mesh._dissection import dissection_order
 from fastvem.mesh._topology import Cells, Stars
@@ -14,13 +15,14 @@ from fastvem.runtime._progress import timed
 
 # Larger triplets make room for the solver, unless it is known that they will be needed again.
 _KEPT_BYTES = 2**28
+Plan = ElementPlan | HigherPlan
 
 
 class Assembler:
     """Keeps the pattern, the ordering and the triplets, so that new factors on the cells cost only the compression."""
 
-    def __init__(self, plan: ElementPlan, nodes_of_cells: Cells, stars: Stars) -> None:
-        self.plan, self._cells, self._stars = plan, nodes_of_cells, stars
+    def __init__(self, plan: Plan, nodes_of_elements: Cells, stars: Stars) -> None:
+        self.plan, self._cells, self._stars = plan, nodes_of_elements, stars
         self._pattern: Pattern | None = None
         self._triplets: Triplets | None = None
         self.expects_reuse = False

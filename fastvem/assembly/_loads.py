@@ -7,6 +7,8 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.assembly._unknowns import EdgeSamples, Unknowns
 from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._higher_elements import HigherElements
+from fastvem.element._higher_loads import add_element_forces
 from fastvem.element._loads import add_cell_forces, add_stress_forces
 
 
@@ -20,20 +22,26 @@ class Loading(NamedTuple):
     """All that acts in one load case."""
 
     forces: Floats  # the thermal ones included
-    temperature: Floats | None
+    temperature: Floats | None  # at the centre of each element
     # Parts of the forces, as the error estimate needs them.
     edge_loads: tuple[EdgeForces, ...] = ()
     body_forces: Floats | None = None  # the resultant on each cell
     # How far functions stray inside each cell from their value at its centroid, as a root mean square.
     temperature_spread: Floats | None = None
     body_force_spread: Floats | None = None
+    # At higher orders, as polynomials. The spreads are then from those.
+    temperature_terms: Floats | None = None
+    body_force_terms: Floats | None = None
 
 
 class LoadSum:
-    """Takes loads one by one. Cells are in the inner numbering, and none is listed twice in a call."""
+    """Takes loads one by one. No element is listed twice in a call.
+
+    Inside an element a load is one value at order 1, and a polynomial at higher orders.
+    """
 
     def __init__(self, unknowns: Unknowns, materials: CellMaterials) -> None:
-        self.unknowns, self._materials = unknowns, materials
+        self.unknowns, self._materials = unknowns, materials.of_cells(unknowns.parents)
         self._forces = np.zeros(unknowns.positions.shape)
         self._edge_loads: list[EdgeForces] = []
         self._body_forces: Floats | None = None
@@ -55,35 +63,47 @@ class LoadSum:
         self._edge_loads.append(EdgeForces(samples.nodes, forces, unresolved))
         self.add_forces(samples.nodes, forces)
 
-    def add_body_force(self, cells: Ints | slice, per_volume: Floats, spread: Floats | None) -> None:
-        volumes = self._materials.thickness * self.unknowns.layout.areas[cells]
-        self._body_forces = self._added(self._body_forces, cells, per_volume * volumes[:, None])
+    def add_body_force(self, elements: Ints | slice, per_volume: Floats, spread: Floats | None) -> None:
+        self._body_forces = self._added(self._body_forces, elements, per_volume)
         if spread is not None:
-            self._body_force_spread = self._added(self._body_force_spread, cells, spread)
+            self._body_force_spread = self._added(self._body_force_spread, elements, spread)
 
-    def add_temperature(self, cells: Ints | slice, change: Floats, spread: Floats | None) -> None:
-        self._temperature = self._added(self._temperature, cells, change)
+    def add_temperature(self, elements: Ints | slice, change: Floats, spread: Floats | None) -> None:
+        self._temperature = self._added(self._temperature, elements, change)
         if spread is not None:
-            self._temperature_spread = self._added(self._temperature_spread, cells, spread)
+            self._temperature_spread = self._added(self._temperature_spread, elements, spread)
 
-    def _added(self, total: Floats | None, cells: Ints | slice, values: Floats) -> Floats:
+    def _added(self, total: Floats | None, elements: Ints | slice, values: Floats) -> Floats:
         if total is None:
             total = np.zeros((len(self._materials.index), *values.shape[1:]))
-        total[cells] += values
+        total[elements] += values
         return total
 
     def total(self) -> Loading:
-        forces, materials, cells = self._forces.copy(), self._materials, self.unknowns.of_cells
+        higher = self.unknowns.higher
+        loading = Loading(
+            self._forces.copy(), None, tuple(self._edge_loads), None, self._temperature_spread, self._body_force_spread
+        )
+        return self._with_constants(loading) if higher is None else self._with_polynomials(loading, higher)
+
+    def _with_constants(self, loading: Loading) -> Loading:
+        materials, cells, resultants = self._materials, self.unknowns.of_elements, None
         if self._body_forces is not None:
-            add_cell_forces(forces, cells, self._body_forces)
+            resultants = self._body_forces * (materials.thickness * self.unknowns.layout.areas)[:, None]
+            add_cell_forces(loading.forces, cells, resultants)
         if self._temperature is not None:
             thermal_stress = materials.stress(materials.thermal_strain(self._temperature))
-            add_stress_forces(forces, cells, materials.thickness * thermal_stress)
-        return Loading(
-            forces,
-            self._temperature,
-            tuple(self._edge_loads),
-            self._body_forces,
-            self._temperature_spread,
-            self._body_force_spread,
-        )
+            add_stress_forces(loading.forces, cells, materials.thickness * thermal_stress)
+        return loading._replace(temperature=self._temperature, body_forces=resultants)
+
+    def _with_polynomials(self, loading: Loading, elements: HigherElements) -> Loading:
+        materials, per_area, thermal_stress = self._materials, None, None
+        if self._body_forces is not None:
+            per_area = materials.thickness * self._body_forces
+        if self._temperature is not None:
+            of_one_degree = materials.stress(materials.thermal_strain(np.ones(len(materials.index))))
+            thermal_stress = materials.thickness * self._temperature * of_one_degree[:, None]
+            loading = loading._replace(temperature=self._temperature[:, 0, 0].copy())
+        if per_area is not None or thermal_stress is not None:
+            add_element_forces(loading.forces, elements, per_area, thermal_stress)
+        return loading._replace(temperature_terms=self._temperature, body_force_terms=self._body_forces)

@@ -32,6 +32,13 @@ def as_scipy(matrix: BlockMatrix, n_columns: int | None = None) -> Any:
     return scipy.sparse.bsr_array((matrix.blocks.array, matrix.indices.view(np.int32), indptr), shape=shape)
 
 
+def of_complex(weights: Any) -> BlockMatrix:
+    """The blocks that act on (u, v) as a CSR array of complex numbers does on u + iv."""
+    real, imaginary = weights.data.real, weights.data.imag
+    blocks = np.column_stack([real, -imaginary, imaginary, real]).reshape(-1, 2, 2)
+    return BlockMatrix(weights.indptr.astype(np.int64), weights.indices.astype(np.uint32), Tiles(blocks))
+
+
 def renumbered(matrix: BlockMatrix, numbers: Ints, n_nodes: int) -> Any:
     """A scalar CSR array in which node i has the number numbers[i]. The rows of other numbers are empty."""
     own, size = as_scipy(matrix).tocsr(), 2 * n_nodes

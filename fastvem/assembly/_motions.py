@@ -38,8 +38,7 @@ class FreeMotions:
         self._basis = _null_space(at_supports.T @ at_supports + hinge_gaps.T @ hinge_gaps)
 
     def _part_of(self, nodes: Ints) -> Ints:
-        stars = self._unknowns.stars
-        return self._labels[stars.cells[stars.offsets[nodes]]]
+        return self._labels[self._unknowns.cells_at(nodes)]
 
     def _moves(self, nodes: Ints, parts: Ints, directions: Floats | None = None) -> Any:
         """The sparse map from the parts' motions to the displacements of nodes."""

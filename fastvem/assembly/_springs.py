@@ -53,22 +53,30 @@ def joined_springs(unknowns: Unknowns, springs: list[Springs]) -> Springs:
 
 
 def edge_springs(unknowns: Unknowns, spans: Spans, normal: Floats, tangential: Floats) -> Springs:
-    """The moduli are force per length and displacement, and are constant on each span.
+    """The moduli (k, g or 1) are force per length and displacement, at the Gauss points or on the whole of each span.
 
     What is interpolated along an edge is each node's displacement along its own true normal. So radial
     springs on a circle leave it free to turn.
     """
-    normals = unknowns.edge_rule.directions_at_nodes(chain_of(unknowns.mesh, spans.edges).normals())
+    normals = unknowns.normals_on(spans.edges, chain_of(unknowns.mesh, spans.edges).normals())
     has_length = np.flatnonzero(normals.any(axis=(1, 2)))
-    spans, normals = spans.rows(has_length), normals[has_length]
+    spans, normals, normal, tangential = (
+        spans.rows(has_length),
+        normals[has_length],
+        normal[has_length],
+        tangential[has_length],
+    )
     samples, tangents = unknowns.samples_on(spans), normals[..., ::-1] * [-1, 1]
     across, along = (np.einsum("kai,kbj->kabij", each, each) for each in (normals, tangents))
-    normal, tangential = (each[has_length].reshape(-1, 1, 1, 1, 1) for each in (normal, tangential))
-    both = np.minimum(normal, tangential)
-    moduli = both * np.eye(2) + (normal - both) * across + (tangential - both) * along
+    lengths = samples.weights * np.linalg.norm(samples.normals, axis=2)
 
-    overlap = (samples.shapes * samples.weights[:, None]) @ samples.shapes.transpose(0, 2, 1)
-    overlap = np.triu(overlap) + np.triu(overlap, 1).transpose(0, 2, 1)  # symmetric to the last bit
-    overlap *= np.linalg.norm(samples.normals, axis=2, keepdims=True)
-    directions = np.einsum("kaaij->kaij", (normal > 0) * across + (tangential > 0) * along)
-    return Springs(samples.nodes, overlap[..., None, None] * moduli, directions, spans.reach)
+    def overlap(modulus: Floats) -> Floats:
+        products = (samples.shapes * (modulus * lengths)[:, None]) @ samples.shapes.transpose(0, 2, 1)
+        symmetric = np.triu(products) + np.triu(products, 1).transpose(0, 2, 1)  # to the last bit
+        return symmetric[..., None, None]
+
+    both = np.minimum(normal, tangential)
+    stiffness = overlap(both) * np.eye(2) + overlap(normal - both) * across + overlap(tangential - both) * along
+    holds_across, holds_along = (each.max(axis=1).reshape(-1, 1, 1, 1, 1) > 0 for each in (normal, tangential))
+    directions = np.einsum("kaaij->kaij", holds_across * across + holds_along * along)
+    return Springs(samples.nodes, stiffness, directions, spans.reach)

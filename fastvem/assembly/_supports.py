@@ -60,7 +60,7 @@ def roller_holds(unknowns: Unknowns, rollers: list[Ints]) -> list[Holds]:
         return []
     edges, owners = np.concatenate(rollers), np.repeat(np.arange(len(rollers)), [len(own) for own in rollers])
     nodes = unknowns.on_edges(edges)
-    normals = unknowns.edge_rule.directions_at_nodes(chain_of(unknowns.mesh, edges).sliding_normals(owners))
+    normals = unknowns.normals_on(edges, chain_of(unknowns.mesh, edges).sliding_normals(owners))
     has_length = normals.any(axis=(1, 2))
     holds = []
     for roller in range(len(rollers)):

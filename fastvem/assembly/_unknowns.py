@@ -1,21 +1,30 @@
 """The one numbering of the unknowns.
 
-A node is a place with two unknowns, u and v, and is one block row of the matrix. At order k each
-edge has k − 1 nodes between its ends. They follow the edge's lower point, so that nodes keep the
-order of the space-filling curve. At order 1 the nodes are the layout's points.
+A node is a place with two unknowns, u and v, and is one block row of the matrix. At order 1 the
+nodes are the layout's points. At order k each edge of an element has k − 1 nodes between its
+ends, and from order 3 each element has inner ones. They follow their lowest point, so that nodes
+keep the order of the space-filling curve.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
-from fastvem._types import Floats, Ints
-from fastvem.assembly._edge_rule import EdgeRule
-from fastvem.mesh._mesh import Mesh, layout_of
+from fastvem._types import Floats, Ints, Where
+from fastvem.element._edge_rule import EdgeRule
+from fastvem.element._higher_choice import accurate_polygons, outline_edges
+from fastvem.element._higher_elements import HigherElements
+from fastvem.element._higher_workspace import inner_count
+from fastvem.element._polynomials import fitted, sampling_places, values_at
+from fastvem.mesh._covered import Covered, covered_by
+from fastvem.mesh._curves import as_complex
+from fastvem.mesh._mesh import Mesh, extras_of, layout_of
 from fastvem.mesh._normals import edge_normals
 from fastvem.mesh._spans import Spans, positions_on
 from fastvem.mesh._topology import Cells, edge_keys, edges_of_keys, stars_of
-from fastvem.runtime._arrays import following
+from fastvem.runtime._arrays import offsets_of, row_of_entries, stable_order, take_rows
 
 
 class EdgeSamples(NamedTuple):
@@ -23,7 +32,7 @@ class EdgeSamples(NamedTuple):
 
     nodes: Ints  # (k, n): from each edge's first end to its second
     positions: Floats  # (k, g, 2)
-    normals: Floats  # (k, 1, 2): to the right, and as long as the whole edge
+    normals: Floats  # (k, g or 1, 2): to the right, and as long as the whole edge would be at that speed
     weights: Floats  # (k, g): they sum to the stretch's share of its edge
     shapes: Floats  # (k, n, g)
 
@@ -34,46 +43,72 @@ class Unknowns:
     def __init__(self, mesh: Mesh, order: int = 1) -> None:
         layout = layout_of(mesh)
         self.mesh, self.layout, self.order, self.edge_rule = mesh, layout, order, EdgeRule(order)
-        self.of_cells, self.stars = layout.cells, layout.stars  # each cell's nodes, round its outline
-        self.user_numbers = layout.point_order  # of each node. Those of edges come after all the user's points
+        self.of_elements, self.stars = layout.cells, layout.stars  # the nodes of each element, and the converse
+        self.user_numbers = layout.point_order  # of each node. The others come after all the user's points
         self.user_count = len(layout.point_rank)
+        self.higher: HigherElements | None = None  # at order 1 the elements are the cells
         if order > 1:
-            self._number_edge_nodes()
+            self._number_higher_nodes()
 
-    def _number_edge_nodes(self) -> None:
-        points, offsets, connectivity = self.layout.cells
-        per_edge = self.order - 1
-        outlines = np.column_stack([connectivity, connectivity[following(offsets)]]).astype(np.int64)
-        self._edge_keys = np.unique(edge_keys(outlines))
+    def _number_higher_nodes(self) -> None:
+        layout, order, curved = self.layout, self.order, extras_of(self.mesh).curved
+        curved = curved._replace(edges=layout.point_rank[curved.edges].astype(np.int64))
+        polygons, self._curved = accurate_polygons(layout, curved, order)
+        points, offsets, connectivity = polygons.cells
+        outlines, inner = outline_edges(polygons.cells), polygons.inner.shape[1]
+        self._edge_keys, edge_of_corners = np.unique(edge_keys(outlines), return_inverse=True)
         edges = edges_of_keys(self._edge_keys)
-        edges_before = np.searchsorted(edges[:, 0], np.arange(len(points)))
-        self._of_points = np.arange(len(points)) + per_edge * edges_before
-        first_of_edges = edges[:, 0] + 1 + per_edge * np.arange(len(edges))
-        self._of_edges = first_of_edges[:, None] + np.arange(per_edge)
 
-        positions = np.empty((len(points) + self._of_edges.size, 2))
-        positions[self._of_points] = points
-        positions[self._of_edges] = positions_on(points, edges, self.edge_rule.node_places[None, 1:-1])
-        round_cells = self._along(outlines)[:, :-1].ravel().astype(np.uint32)
-        self.of_cells = Cells(positions, self.order * offsets, round_cells)
-        self.stars = stars_of(self.of_cells)
+        lowest = np.minimum.reduceat(connectivity, offsets[:-1])
+        by_number = stable_order(
+            np.concatenate([np.arange(len(points)), edges[:, 0].repeat(order - 1), lowest.repeat(inner)])
+        )
+        numbers = np.empty(len(by_number), np.int64)
+        numbers[by_number] = np.arange(len(numbers))
+        self._of_points, of_edges, of_inner = np.split(numbers, [len(points), len(points) + (order - 1) * len(edges)])
+        self._of_edges = of_edges.reshape(len(edges), -1)
+        on_edges = self._curved.positions_along(points, edges, self.edge_rule.node_places[1:-1])[0]
+        positions = np.concatenate([points, on_edges.reshape(-1, 2), polygons.inner.reshape(-1, 2)])[by_number]
+        added = self.user_count + np.arange(len(numbers) - len(points))
+        self.user_numbers, self.user_count = np.append(layout.point_order, added)[by_number], int(added[-1]) + 1
 
-        self.user_numbers = np.empty(len(positions), np.int64)
-        self.user_numbers[self._of_points] = self.layout.point_order
-        self.user_numbers[self._of_edges.ravel()] = self.user_count + np.arange(self._of_edges.size)
-        self.user_count += self._of_edges.size
+        on_rims = self._with_nodes_between(outlines, edge_of_corners)[:, :-1].ravel()
+        nodes = np.insert(on_rims, (order * offsets[1:]).repeat(inner), of_inner).astype(np.uint32)
+        self.of_elements = Cells(positions, offsets_of(order * np.diff(offsets) + inner), nodes)
+        self.stars = stars_of(self.of_elements)
+        parents, degrees, is_curved, frames = polygons.parents, polygons.degrees, polygons.is_curved, polygons.frames
+        self.higher = HigherElements(order, self.of_elements, parents, degrees, is_curved, frames)
+
+    def _with_nodes_between(self, layout_edges: Ints, edge_numbers: Ints) -> Ints:
+        between, runs_upward = self._of_edges[edge_numbers], layout_edges[:, :1] < layout_edges[:, 1:]
+        first, second = self._of_points[layout_edges].T
+        return np.column_stack([first, np.where(runs_upward, between, between[:, ::-1]), second])
 
     def _along(self, layout_edges: Ints) -> Ints:
         if self.order == 1:
             return layout_edges
-        between = self._of_edges[np.searchsorted(self._edge_keys, edge_keys(layout_edges))]
-        runs_upward = layout_edges[:, :1] < layout_edges[:, 1:]
-        first, second = self._of_points[layout_edges].T
-        return np.column_stack([first, np.where(runs_upward, between, between[:, ::-1]), second])
+        return self._with_nodes_between(layout_edges, np.searchsorted(self._edge_keys, edge_keys(layout_edges)))
+
+    @property
+    def parents(self) -> Ints | slice:
+        """Takes an array over the cells to one over the elements."""
+        return slice(None) if self.higher is None else self.higher.parents
+
+    def elements_of(self, ranks: Ints | slice) -> Ints:
+        """Of cells in the inner numbering."""
+        cells = np.arange(len(self.layout.areas))[ranks]
+        if self.higher is None:
+            return cells
+        return take_rows(offsets_of(np.bincount(self.higher.parents)), cells)[1]
+
+    def cells_at(self, nodes: Ints) -> Ints:
+        """The first cell that has each, in the inner numbering."""
+        elements = self.stars.cells[self.stars.offsets[nodes]]
+        return elements if self.higher is None else self.higher.parents[elements]
 
     @property
     def positions(self) -> Floats:
-        return self.of_cells.points
+        return self.of_elements.points
 
     def at_points(self, points: Ints) -> Ints:
         """The node at each point. Cells must use them all."""
@@ -84,26 +119,98 @@ class Unknowns:
         """(k, order + 1): from each edge's first end to its second."""
         return self._along(self.layout.point_rank[edges].astype(np.int64))
 
-    def spanned_by(self, points: Ints, edges: Ints | None) -> Ints:
-        """The nodes at the points, and then those inside the edges: by default, all edges between two of the points."""
-        nodes = self.at_points(points)
+    def covered_by(self, where: Where, points: Ints) -> Covered:
+        """At order 1 nothing lies between the points."""
+        return Covered(points) if self.order == 1 else covered_by(self.mesh, where, points)
+
+    def within(self, covered: Covered) -> Ints:
+        """The nodes at the points, and then the others."""
+        nodes = self.at_points(covered.points)
         if self.order == 1:
             return nodes
-        if edges is not None:
-            return np.append(nodes, self.on_edges(edges)[:, 1:-1])
-        is_between = np.isin(edges_of_keys(self._edge_keys), self.layout.point_rank[points]).all(axis=1)
-        return np.append(nodes, self._of_edges[is_between])
+        corners = take_rows(self.of_elements.offsets, self.elements_of(self.layout.cell_rank[covered.cells]))[1]
+        others = np.append(self.on_edges(covered.edges), self.of_elements.connectivity[corners])
+        return np.append(nodes, np.setdiff1d(others, nodes))
+
+    def _with_inner_nodes(self, covered: Covered) -> Ints:
+        return self.elements_of(self.layout.cell_rank[covered.cells]) if self.order > 2 else np.empty(0, np.int64)
+
+    def places_within(self, covered: Covered) -> Floats:
+        """Those of the nodes, and then those from which inner nodes take their moments."""
+        places, elements = self.positions[self.within(covered)], self._with_inner_nodes(covered)
+        if self.higher is None or not len(elements):
+            return places
+        return np.concatenate([places, sampling_places(self.higher, elements).reshape(-1, 2)])
+
+    def values_within(self, covered: Covered, at_places: Floats) -> Floats:
+        """The unknowns of a field. An inner one is the value of the field's projection on P_{k−3}."""
+        nodes, elements = self.within(covered), self._with_inner_nodes(covered)
+        values = np.array(at_places[: len(nodes)])
+        if self.higher is None or not len(elements):
+            return values
+        samples = at_places[len(nodes) :].reshape(-1, (self.order + 1) ** 2, 1)
+        projections = fitted(self.higher, elements, samples, self.order - 3)[0]
+        _, offsets, connectivity = self.of_elements
+        inner = connectivity[offsets[elements + 1, None] - 1 - np.arange(inner_count(self.order))]
+        everywhere = np.zeros((len(self.higher.parents), *projections.shape[1:]))
+        everywhere[elements], by_node = projections, np.argsort(nodes)
+        rows = by_node[np.searchsorted(nodes[by_node], inner)]
+        values[rows] = values_at(self.higher, everywhere, elements, self.positions[inner])[..., 0]
+        return values
 
     def samples_on(self, spans: Spans) -> EdgeSamples:
         nodes, rule = self.on_edges(spans.edges), self.edge_rule
-        ends, places = nodes[:, [0, -1]], spans.places(rule.gauss_places)
-        return EdgeSamples(
-            nodes,
-            positions_on(self.positions, ends, places),
-            edge_normals(self.positions, ends)[:, None],
-            spans.shares[:, None] * rule.gauss_weights,
-            rule.shapes(places),
-        )
+        places = spans.places(rule.gauss_places)
+        if self.order == 1:
+            positions, normals = (
+                positions_on(self.positions, nodes, places),
+                edge_normals(self.positions, nodes)[:, None],
+            )
+        else:
+            positions, tangents = rule.along(self.positions[nodes], places)
+            normals = tangents[..., ::-1] * [1, -1]
+        return EdgeSamples(nodes, positions, normals, spans.shares[:, None] * rule.gauss_weights, rule.shapes(places))
+
+    def normals_on(self, edges: Ints, at_ends: Floats) -> Floats:
+        """(k, order + 1, 2): unit normals at the nodes, given those (k, 2, 2) at the ends. Curves know their own."""
+        normals = self.edge_rule.directions_at_nodes(at_ends)
+        if self.order > 1:
+            layout_edges = self.layout.point_rank[edges].astype(np.int64)
+            is_curved, _, tangents = self._curved.on_curves(layout_edges, self.edge_rule.node_places[1:-1])
+            normals[is_curved, 1:-1] = tangents[..., ::-1] * [1, -1] / np.linalg.norm(tangents, axis=2, keepdims=True)
+        return normals
+
+    @cached_property
+    def from_points(self) -> scipy.sparse.csr_array:
+        """(nodes, points): interpolates displacements u + iv. Complex weights keep rotations exact on curved edges."""
+        assert self.higher is not None
+        places, edges = as_complex(self.positions), edges_of_keys(self._edge_keys)
+        first, second = places[self._of_points[edges]].T
+        shares = (places[self._of_edges] - first[:, None]) / (second - first)[:, None]
+        rows: list[Ints] = [self._of_points, self._of_edges.ravel(), self._of_edges.ravel()]
+        columns = [np.arange(len(self._of_points)), *edges.repeat(self.order - 1, axis=0).T]
+        weights = [np.ones(len(self._of_points)), 1 - shares.ravel(), shares.ravel()]
+
+        # An inner node takes the linear least-squares fit to its element's vertices.
+        rims, counts = self.higher.rims, self.higher.vertex_counts
+        vertices, owners = rims.connectivity[:: self.order], row_of_entries(rims.offsets // self.order)
+        for from_last in range(1, 1 + (len(self.of_elements.connectivity) - len(rims.connectivity)) // len(counts)):
+            inner = self.of_elements.connectivity[self.of_elements.offsets[1:] - from_last][owners]
+            arms = np.column_stack([np.ones(len(owners)), self.higher.in_frames(owners, self.positions[vertices])])
+            at_node = np.column_stack([np.ones(len(owners)), self.higher.in_frames(owners, self.positions[inner])])
+            inverses = np.linalg.inv(np.add.reduceat(arms[:, :, None] * arms[:, None], offsets_of(counts)[:-1]))
+            rows.append(inner)
+            columns.append(np.searchsorted(self._of_points, vertices))
+            weights.append(np.einsum("ki,kij,kj->k", at_node, inverses[owners], arms))
+        entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
+        return scipy.sparse.csr_array(entries, shape=(len(places), len(self._of_points)))
+
+    def forces_at_points(self, forces: Floats) -> Floats:
+        """Nodal forces moved to the layout's points, with the same resultant and moment."""
+        if self.order == 1:
+            return forces
+        moved = self.from_points.T.conj() @ as_complex(forces)
+        return np.column_stack([moved.real, moved.imag])
 
     def values_at_points(self, values: Floats) -> Floats:
         """Of values at the nodes, those at the layout's points."""

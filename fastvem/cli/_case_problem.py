@@ -38,7 +38,7 @@ _MATERIALS = {
     Anisotropic: (("C",), ("zz",)),
 }
 PROBLEM_KEYS = (
-    *("plane", "thickness", "formulation", "material", "scale_stiffness", "allow_cracks", "apply_stored"),
+    *("plane", "thickness", "formulation", "order", "material", "scale_stiffness", "allow_cracks", "apply_stored"),
     *(*_SUPPORTS, *_LOAD_KEYS, "load_case"),
 )
 
@@ -100,6 +100,7 @@ def case_problem(case: Table, mesh: Mesh) -> Problem:
         _materials(case["material"]),
         plane=case.keyword("plane"),
         formulation=case.keyword("formulation", "stabilization-free"),
+        **case.given("order"),
         allow_cracks=case.get("allow_cracks", bool, False),
         **case.given("thickness"),
     )

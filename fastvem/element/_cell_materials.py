@@ -73,7 +73,7 @@ class CellMaterials:
         index = self.index if cells is None else self.index[cells]
         return values[index] if len(values) > 1 else np.broadcast_to(values[0], (len(index), *values.shape[1:]))
 
-    def of_cells(self, cells: slice) -> "CellMaterials":
+    def of_cells(self, cells: Ints | slice) -> "CellMaterials":
         return replace(self, index=self.index[cells], factors=self.factors[cells])
 
     def stress(self, strain: Floats, cells: Ints | None = None, *, inverse: bool = False) -> Floats:

@@ -134,6 +134,12 @@ def _count_triplets(offsets: Ints, triplet_offsets: Ints) -> None:
         triplet_offsets[cell + 1] = triplet_offsets[cell] + (n * (n - 1) >> 1)
 
 
+def empty_triplets(cells: Cells) -> Triplets:
+    offsets = paged_zeros(len(cells.offsets), dtype=np.int64)
+    _count_triplets(cells.offsets, offsets)
+    return Triplets(offsets, paged_zeros(offsets[-1], 2, 2))
+
+
 def in_batches(cells: Cells, degrees: Ints, stabilized: bool, run: Callable[[Ints, Tables, Workspace], None]) -> None:
     """Call `run` in parallel on the cells that are not split, sorted by vertex count and degree."""
 
@@ -156,9 +162,7 @@ def in_batches(cells: Cells, degrees: Ints, stabilized: bool, run: Callable[[Int
 def _triplets(
     cells: Cells, degrees: Ints, moduli: Moduli, stabilized: bool, least_energy: float = 0.0, weak: Flags = _UNCHECKED
 ) -> Triplets:
-    offsets = paged_zeros(len(cells.offsets), dtype=np.int64)
-    _count_triplets(cells.offsets, offsets)
-    out = Triplets(offsets, paged_zeros(offsets[-1], 2, 2))
+    out = empty_triplets(cells)
 
     def run(members: Ints, rules: Tables, work: Workspace) -> None:
         stiffness_kernel(cells, degrees, members, moduli, stabilized, rules, work, out, least_energy, weak)
@@ -195,6 +199,10 @@ def _add_pieces(pieces: Pieces, own: Triplets, cell_offsets: Ints, out: Triplets
                 source += 1
 
 
+def too_degenerate(cells: Ints) -> MeshError:
+    return MeshError(f"{listed('cell', np.unique(cells))}: too degenerate to be made stable")
+
+
 def build_elements(cells: Cells, moduli: Moduli, stabilized: bool, names: Ints) -> tuple[Elements, Triplets]:
     """Find accurate elements while computing their stiffness. `names` numbers the cells in errors."""
     if stabilized:
@@ -208,7 +216,7 @@ def build_elements(cells: Cells, moduli: Moduli, stabilized: bool, names: Ints) 
     while len(parents):
         offsets, taken, stuck = halves(Cells(cells.points, offsets, cells.connectivity[corners]))
         if len(stuck):
-            raise MeshError(f"{listed('cell', np.unique(names[parents[stuck]]))}: too degenerate to be made stable")
+            raise too_degenerate(names[parents[stuck]])
         corners, parents = corners[taken], np.repeat(parents, 2)
         polygons = Cells(cells.points, offsets, cells.connectivity[corners])
         part_degrees, own = _accurate_triplets(polygons, _for_parts(moduli, parents), _FOR_PARTS)

@@ -162,14 +162,29 @@ def cholesky(matrix: Tiles, size: int) -> None:
             matrix[i, j] = entry * inverse
 
 
-@step
-def orthonormalise(n: int, m: int, tables: Tables, work: Workspace) -> None:
-    """H = LLᵀ with H_kl = ∫ p_k p_l, and flux ← L⁻¹ flux."""
-    L, flux = work.L, work.flux
+@inlined
+def factor_gram(m: int, tables: Tables, work: Workspace) -> None:
+    """H = LLᵀ with H_kl = ∫ p_k p_l."""
     for k in range(m):
         for j in range(k + 1):
-            L[k, j] = work.moments[tables.products[k, j]]
-    cholesky(L, m)
+            work.L[k, j] = work.moments[tables.products[k, j]]
+    cholesky(work.L, m)
+
+
+@inlined
+def cancellation(m: int, tables: Tables, work: Workspace) -> Tile:
+    """Σ diagonal entry of H / its pivot: the factor by which L has lost digits."""
+    total = zero_of(work.L)
+    for k in range(m):
+        total += work.moments[tables.products[k, k]] * work.L[k, k] * work.L[k, k]
+    return total
+
+
+@step
+def orthonormalise(n: int, m: int, tables: Tables, work: Workspace) -> None:
+    """flux ← L⁻¹ flux."""
+    L, flux = work.L, work.flux
+    factor_gram(m, tables, work)
     for k in range(m):
         for i in range(n):
             along_xi, along_eta = flux[0, k, i], flux[1, k, i]

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
-from fastvem.element._projection import batch_end, cholesky, project
+from fastvem.element._projection import batch_end, cancellation, cholesky, project
 from fastvem.element._workspace import HEIGHT, SHEAR, WIDTH, Tables, Workspace
 from fastvem.mesh._topology import Cells
-from fastvem.runtime._jit import kernel, step
-from fastvem.runtime._tiles import Tile, zero_of
+from fastvem.runtime._jit import inlined, kernel, step
+from fastvem.runtime._tiles import Tile, Tiles, zero_of
 
 # A pivot of H this far below its diagonal entry has lost too many digits.
-_LEAST_PIVOT = 1e-8
+LEAST_PIVOT = 1e-8
 
 
 class Moduli(NamedTuple):
@@ -88,6 +88,14 @@ def block_product(i: int, j: int, terms: int, work: Workspace) -> tuple[Tile, Ti
     return uu, uv, vu, vv
 
 
+@inlined
+def store_block(i: int, j: int, members: Ints, first: int, end: int, block: Tiles, out: Triplets) -> None:
+    for lane in range(end - first):
+        slot = np.uint64(out.offsets[np.uint64(members[np.uint64(first + lane)])] + (j * (j - 1) >> 1) + i)
+        out.blocks[slot, 0, 0], out.blocks[slot, 0, 1] = block[0, lane], block[1, lane]
+        out.blocks[slot, 1, 0], out.blocks[slot, 1, 1] = block[2, lane], block[3, lane]
+
+
 @step
 def stiffness(n: int, terms: int, members: Ints, first: int, end: int, work: Workspace, out: Triplets) -> None:
     """K = Σ_k W_kᵀ C W_k, turned back to x and y and written to each cell's own triplets."""
@@ -100,10 +108,7 @@ def stiffness(n: int, terms: int, members: Ints, first: int, end: int, work: Wor
             block[0], block[1] = width * width * uu, width * upper
             block[2] = width * (shear * uu + height * vu)
             block[3] = shear * upper + height * (shear * vu + height * vv)
-            for lane in range(end - first):
-                slot = np.uint64(out.offsets[np.uint64(members[np.uint64(first + lane)])] + (j * (j - 1) >> 1) + i)
-                out.blocks[slot, 0, 0], out.blocks[slot, 0, 1] = block[0, lane], block[1, lane]
-                out.blocks[slot, 1, 0], out.blocks[slot, 1, 1] = block[2, lane], block[3, lane]
+            store_block(i, j, members, first, end, block, out)
 
 
 @step
@@ -129,10 +134,7 @@ def soundness(n: int, m: int, least_energy: float, tables: Tables, work: Workspa
             energy[2 * i + 1, 2 * j + 1] = vv + turn_v * xi[j] + shift
     cholesky(energy, 2 * n)
     last_pivot = energy[2 * n - 1, 2 * n - 1]  # NaN if any pivot failed
-    cancellation = zero_of(xi)  # Σ diagonal entry of H / its pivot
-    for k in range(m):
-        cancellation += work.moments[tables.products[k, k]] * work.L[k, k] * work.L[k, k]
-    return last_pivot * (1.0 - _LEAST_PIVOT * cancellation)
+    return last_pivot * (1.0 - LEAST_PIVOT * cancellation(m, tables, work))
 
 
 @kernel

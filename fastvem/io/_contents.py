@@ -21,7 +21,7 @@ from fastvem.runtime._arrays import offsets_of
 
 Named = dict[str, np.ndarray]
 _FORMAT_VERSION = 2  # of .npz files, and of the names in VTU files
-KINDS_OF_VERSION_2 = ("curves:", "cracks:")
+KINDS_OF_VERSION_2 = ("curves:", "cracks:", "mesh:")
 
 
 @dataclass

@@ -71,12 +71,21 @@ def _piece(file: XmlFile, piece: Element) -> Contents:
     return contents
 
 
+def _pictured_mesh(arrays: Named) -> Contents:
+    """The mesh of a result whose grid is only a picture of it."""
+    if missing := {"mesh:offsets", "mesh:connectivity"} - arrays.keys():
+        raise MeshError(f"it has no array {min(missing)!r}")
+    return Contents(arrays["mesh:points"], arrays["mesh:offsets"], arrays["mesh:connectivity"])
+
+
 def _pieces(file: XmlFile) -> tuple[list[Contents], Named]:
     if file.root.get("type") not in ("UnstructuredGrid", "PolyData"):
         raise MeshError(f"a VTK file of the type {file.root.get('type')!r:.40} is not supported here")
     arrays = _arrays(file, file.root.find("*/FieldData"))
     if VERSION in arrays:
         check_version(arrays[VERSION])
+        if "mesh:points" in arrays:
+            return [_pictured_mesh(arrays)], arrays
     return [_piece(file, piece) for piece in file.root.iterfind("*/Piece") if count_of(piece, "NumberOfPoints")], arrays
 
 

@@ -87,6 +87,16 @@ def write_vtu(
     write_piece(path, whole, named_arrays(mesh))
 
 
+def write_pictured_vtu(
+    path: Path, mesh: Mesh, point_data: Mapping[str, np.ndarray], cell_data: Mapping[str, np.ndarray], shown: Contents
+) -> None:
+    """The grid is the picture. The mesh itself and its fields go along as field data."""
+    own = {"mesh:points": mesh.points, "mesh:offsets": mesh.offsets, "mesh:connectivity": mesh.connectivity}
+    own |= {f"point_data:{name}": values for name, values in point_data.items()}
+    own |= {f"cell_data:{name}": values for name, values in cell_data.items()}
+    write_piece(path, shown, named_arrays(mesh) | own)
+
+
 def cut_piece(
     mesh: Mesh, cells: Ints, point_data: Mapping[str, np.ndarray], cell_data: Mapping[str, np.ndarray], is_first: bool
 ) -> tuple[Contents, Named]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from fastvem._errors import MeshError, listed, warn
 from fastvem._types import FilePath
-from fastvem.io._contents import KINDS_OF_VERSION_2, named_arrays
+from fastvem.io._contents import KINDS_OF_VERSION_2, Contents, named_arrays
 from fastvem.io._files import as_path, check_writable, replacing
 from fastvem.io._meshio import check_holds_cells, formats_of, write_with_meshio
 from fastvem.io._npz import write_npz
 from fastvem.io._read import read_contents
-from fastvem.io._vtu_write import write_pvtu, write_vtu
+from fastvem.io._vtu_write import write_pictured_vtu, write_pvtu, write_vtu
 from fastvem.mesh._mesh import Mesh
 
 _WRITERS = {".vtu": write_vtu, ".pvtu": write_pvtu, ".npz": write_npz}
@@ -30,10 +30,15 @@ def check_output(path: FilePath, mesh: Mesh | None = None) -> None:
     check_writable(path)
 
 
-def write_mesh(path: FilePath, mesh: Mesh, point_data: Fields, cell_data: Fields) -> None:
+def write_mesh(
+    path: FilePath, mesh: Mesh, point_data: Fields, cell_data: Fields, shown: Contents | None = None
+) -> None:
+    """`shown` is a finer picture of the same, for a .vtu file."""
     check_output(path, mesh)
     with replacing(path) as staged:
-        if staged.suffix.lower() in _WRITERS:
+        if shown is not None:
+            write_pictured_vtu(staged, mesh, point_data, cell_data, shown)
+        elif staged.suffix.lower() in _WRITERS:
             _WRITERS[staged.suffix.lower()](staged, mesh, point_data, cell_data)
         else:
             write_with_meshio(staged, mesh, point_data, cell_data)

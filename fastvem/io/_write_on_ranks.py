@@ -21,7 +21,7 @@ class _Piece(NamedTuple):
     names: Named
 
 
-def write_on_ranks(path: FilePath, mesh: Mesh, point_data: Fields, cell_data: Fields) -> None:
+def write_on_ranks(path: FilePath, mesh: Mesh, point_data: Fields, cell_data: Fields, shown: Contents | None) -> None:
     ranks, target = world(), as_path(path)
 
     def cut(rank: int) -> _Piece:
@@ -33,7 +33,7 @@ def write_on_ranks(path: FilePath, mesh: Mesh, point_data: Fields, cell_data: Fi
         return
     with in_step():
         if ranks.rank == 0:
-            write_mesh(target, mesh, point_data, cell_data)
+            write_mesh(target, mesh, point_data, cell_data, shown)
 
 
 def _write_own_piece(receive: Callable[[], _Piece]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._curves import Curves, as_complex
 from fastvem.mesh._normals import Chain
+from fastvem.mesh._spans import positions_on
 from fastvem.mesh._topology import edge_keys
 
 _NO_CURVES = Curves(np.empty(0, np.int64), np.zeros(1, np.int64), np.empty((0, 3)))
@@ -32,16 +33,42 @@ class CurvedEdges(NamedTuple):
     def tilts(self, points: Floats, edges: Ints) -> Floats:
         """(k, 2): the angle from each edge to its curve at both ends, anticlockwise. NaN if it has no curve."""
         tilts = np.full(edges.shape, np.nan)
-        if not len(self.edges):
+        is_curved, rows = self._rows_of(edges)
+        if not len(rows):
             return tilts
-        own_keys, keys = edge_keys(self.edges), edge_keys(edges)
-        order = np.argsort(own_keys)
-        rows = order[np.minimum(np.searchsorted(own_keys, keys, sorter=order), len(order) - 1)]
-        is_curved = own_keys[rows] == keys
-        rows = rows[is_curved]
         own = tilts_of(self.curves, self.which[rows], self.reach[rows], points[self.edges[rows]])
         tilts[is_curved] = np.where(edges[is_curved, :1] == self.edges[rows, :1], own, own[:, ::-1])
         return tilts
+
+    def _rows_of(self, edges: Ints) -> tuple[Flags, Ints]:
+        """Which of the edges are curved, and the rows of those."""
+        if not len(self.edges):
+            return np.zeros(len(edges), bool), self.which
+        own_keys, keys = edge_keys(self.edges), edge_keys(edges)
+        order = np.argsort(own_keys)
+        rows = order[np.minimum(np.searchsorted(own_keys[order], keys), len(order) - 1)]
+        is_curved = own_keys[rows] == keys
+        return is_curved, rows[is_curved]
+
+    def on_curves(self, edges: Ints, places: Floats) -> tuple[Flags, Floats, Floats]:
+        """Which edges are curved; and for those, positions and forward tangents (k, m, 2) at m shares of them."""
+        is_curved, rows = self._rows_of(edges)
+        if not len(rows):
+            return is_curved, *np.empty((2, 0, len(places), 2))  # type: ignore[return-value]
+        reach = np.where(edges[is_curved, :1] == self.edges[rows, :1], self.reach[rows], self.reach[rows, ::-1])
+        t = reach[:, :1] + np.diff(reach) * places
+        positions, tangents = (
+            each.reshape(*t.shape, 2) for each in self.curves.at(self.which[rows].repeat(len(places)), t.ravel())
+        )
+        return is_curved, positions, tangents * np.diff(reach)[..., None]
+
+    def positions_along(self, points: Floats, edges: Ints, places: Floats) -> tuple[Floats, Flags]:
+        """(k, m, 2) on any edges, and which are curved. A curve that misses an edge's ends is moved on to them."""
+        positions = positions_on(points, edges, places[None])
+        is_curved, found, _ = self.on_curves(edges, np.append(places, [0, 1]))
+        on_chords = found[:, -2:-1] + places[:, None] * (found[:, -1:] - found[:, -2:-1])
+        positions[is_curved] += found[:, :-2] - on_chords
+        return positions, is_curved
 
 
 def tilts_of(curves: Curves, which: Ints, reach: Floats, ends: Floats) -> Floats:

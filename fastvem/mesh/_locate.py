@@ -69,14 +69,30 @@ def _locate(
 
 
 @kernel
+def _choose_parts(start: int, stop: int, parts: Cells, firsts: Ints, queries: Floats, found: Ints) -> None:
+    for query in range(start, stop):
+        cell, least = found[query], np.inf
+        found[query] = firsts[cell]
+        for part in range(firsts[cell], firsts[cell + 1] if firsts[cell + 1] > firsts[cell] + 1 else 0):
+            distance = _distance_outside(parts, part, queries[query, 0], queries[query, 1])
+            if distance < least:
+                found[query], least = part, distance
+
+
+def nearest_parts(parts: Cells, firsts: Ints, queries: Floats, cells: Ints) -> Ints:
+    """For each query, of the parts firsts[cell]:firsts[cell + 1] of its cell."""
+    found = cells.copy()
+    in_parallel(_choose_parts, len(found), parts, firsts, queries, found)
+    return found
+
+
+@kernel
 def _interpolate(
     start: int, stop: int, cells: Cells, queries: Floats, found: Ints, values: Floats, rows: Ints, out: Floats
 ) -> None:
     """Mean value coordinates: linear on edges and exact for linear fields, in nonconvex cells too."""
     for query in range(start, stop):
         cell, x, y = found[query], queries[query, 0], queries[query, 1]
-        if cell < 0:
-            continue
         a, total, on_edge = cells.offsets[cell + 1] - 1, 0.0, False
         for b in range(cells.offsets[cell], cells.offsets[cell + 1]):
             ax, ay = cells.points[cells.connectivity[a], 0] - x, cells.points[cells.connectivity[a], 1] - y
@@ -100,6 +116,14 @@ def _interpolate(
             out[query, column] /= total
 
 
+def interpolated(cells: Cells, found: Ints, queries: Floats, values: Floats, rows: Ints | None = None) -> Floats:
+    """At each query, from values[rows[corner]] of the cell in which it was found. By default a row is a corner."""
+    out = np.empty((len(queries), values.shape[1]))
+    rows = np.arange(len(values), dtype=np.uint32) if rows is None else rows
+    in_parallel(_interpolate, len(out), cells, queries, found, values, rows, out)
+    return out
+
+
 class Locator:
     def __init__(self, mesh: Mesh) -> None:
         cells = self._cells = layout_of(mesh).cells
@@ -108,17 +132,15 @@ class Locator:
         in_parallel(_cell_boxes, len(self._low), cells, self._low, self._high)
         self._tree = box_tree(self._low, self._high)
 
-    def interpolate(self, queries: Floats, values: Floats, rows: Ints) -> Floats:
-        """At each query, from values[rows[corner]] of its cell; NaN outside the body."""
-        result = np.full((len(queries), values.shape[1]), np.nan)
+    def locate(self, queries: Floats) -> tuple[Ints, Ints]:
+        """The queries that lie in the body, in an order that suits the cache, and the cell of each."""
         low, high = self._tree[1, :2], self._tree[1, 2:]
         margin = (high - low).max()  # curves bulge beyond the cells
         near = np.flatnonzero(((queries >= low - margin) & (queries <= high + margin)).all(axis=1))
+        found = np.empty(len(near), np.int64)
         if len(near):
             near = near[hilbert_order(queries[near])]
-            ordered, found, out = queries[near], np.empty(len(near), np.int64), result[near]
+            ordered = queries[near]
             in_parallel(_locate, len(near), self._cells, self._low, self._high, self._tree, ordered, found)
             self._slivers.correct(ordered, found)
-            in_parallel(_interpolate, len(near), self._cells, ordered, found, values, rows, out)
-            result[near] = out
-        return result
+        return near[found >= 0], found[found >= 0]

@@ -25,7 +25,7 @@ def described(where: Where) -> str:
     return "the list of indices"
 
 
-def _tested(test: Field, positions: Floats, fault: Fault) -> Flags:
+def tested(test: Field, positions: Floats, fault: Fault) -> Flags:
     chosen = np.asarray(test(*np.array(positions.T)))
     if chosen.dtype != bool or chosen.shape not in ((), (len(positions),)):
         raise fault(
@@ -82,7 +82,7 @@ def select_points(mesh: "Mesh", where: Where, fault: Fault = ModelError, may_be_
     if isinstance(where, str):
         points = _named_points(mesh, where, fault)
     elif callable(where):
-        points = np.sort(mesh._layout.point_order[_tested(where, mesh._layout.cells.points, fault)])
+        points = np.sort(mesh._layout.point_order[tested(where, mesh._layout.cells.points, fault)])
     else:
         points = _indices(mesh, where, mesh.n_points, "point", fault)
     return points if may_be_empty else _not_empty(points, where, "point", fault)
@@ -106,7 +106,7 @@ def _test_between_points(mesh: "Mesh", function: Field, at_points: Flags) -> Tes
 
     def test(positions: Floats) -> Flags:
         # With the boundary's own points in the arrays, a test such as x == x.max() keeps its meaning.
-        chosen = _tested(function, np.concatenate([points[on_boundary], positions]), ModelError)
+        chosen = tested(function, np.concatenate([points[on_boundary], positions]), ModelError)
         if (chosen[: len(on_boundary)] != at_points[on_boundary]).any():
             raise ModelError(f"with partial=True, {described(function)} must judge each point by its own x and y")
         return chosen[len(on_boundary) :].copy()
@@ -116,7 +116,7 @@ def _test_between_points(mesh: "Mesh", function: Field, at_points: Flags) -> Tes
 
 def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
     layout, edges = mesh._layout, boundary_edges(mesh)
-    at_points = _tested(function, layout.cells.points, ModelError)
+    at_points = tested(function, layout.cells.points, ModelError)
     chain, test = mesh._extras.curved.chain(mesh.points, edges), _test_between_points(mesh, function, at_points)
     return selected_spans(mesh.points, edges, chain, at_points[layout.boundary[0]], test)
 
@@ -124,7 +124,7 @@ def _spans_of_function(mesh: "Mesh", function: Field) -> Spans:
 def _spans_on_all_edges(mesh: "Mesh", function: Field) -> Spans:
     """The edges whose two ends it selects, and the parts of those that lead on from them."""
     layout = mesh._layout
-    at_points = _tested(function, layout.cells.points, ModelError)
+    at_points = tested(function, layout.cells.points, ModelError)
     edges = _edges_at(mesh, layout.user_points(at_points, False))
     is_chosen = at_points[layout.point_rank[edges]]
     whole, is_part = Spans.whole(edges[is_chosen.all(axis=1)]), ~is_chosen.all(axis=1)
@@ -181,7 +181,7 @@ def select_cells(mesh: "Mesh", where: Where, fault: Fault = ModelError) -> Ints:
             raise fault(unknown("region", where, mesh.regions))
         cells = mesh.regions[where]
     elif callable(where):
-        cells = np.flatnonzero(_tested(where, mesh.centroids, fault))
+        cells = np.flatnonzero(tested(where, mesh.centroids, fault))
     else:
         cells = _indices(mesh, where, mesh.n_cells, "cell", fault)
     return _not_empty(cells, where, "cell", fault)

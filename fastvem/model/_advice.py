@@ -27,7 +27,7 @@ def warn_of_kinks(mesh: Mesh, edges: Ints, where: Where) -> None:
         )
 
 
-def warn_of_locking(mesh: Mesh, materials: CellMaterials) -> None:
+def warn_of_locking(mesh: Mesh, materials: CellMaterials, order: int) -> None:
     locking = materials.nearly_incompressible
     if not locking.any():
         return
@@ -38,7 +38,12 @@ def warn_of_locking(mesh: Mesh, materials: CellMaterials) -> None:
         else "a nearly incompressible material"
     )
     counts = np.diff(layout_of(mesh).cells.offsets)[locking[materials.index]]
-    if (counts == 3).mean() > 0.25:
+    if order > 1:
+        if materials.formulation != "locking-free":
+            warn(f'{cause} will lock in part, and the stresses will oscillate; use formulation "locking-free"')
+        elif order < 4 and (counts == 3).mean() > 0.25:
+            warn(f"{cause} will lock in part on triangles of order {order}; use order 4, quadrilaterals or polygons")
+    elif (counts == 3).mean() > 0.25:
         warn(
             f"{cause} will lock on triangles under every formulation, and the displacements will be too small; "
             'use quadrilaterals or polygons, with formulation "locking-free"'

@@ -13,12 +13,12 @@ from fastvem._types import Field, Floats, Value
 from fastvem._values import evaluated
 
 
-class _Constant:
+class Constant:
     def __init__(self, value: Floats) -> None:
-        self._value = value
+        self.value = value
 
     def at(self, positions: Floats) -> Floats:
-        return np.broadcast_to(self._value, (*positions.shape[:-1], *self._value.shape))
+        return np.broadcast_to(self.value, (*positions.shape[:-1], *self.value.shape))
 
 
 class _Function:
@@ -65,11 +65,11 @@ class _Function:
         return self
 
 
-Given = _Constant | _Function
+Given = Constant | _Function
 
 
 def given(what: str, value: Value, positions: Floats, components: int = 0) -> Given:
     """Checks the value at once. `at(positions)` then gives (…,) or (…, components) for positions (…, 2)."""
     if callable(value):
         return _Function(what, value, positions, components)
-    return _Constant(checked_array(what, value, (components,) if components else ()))
+    return Constant(checked_array(what, value, (components,) if components else ()))

@@ -13,6 +13,7 @@ from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._polynomials import sampling_places
 from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import select_cells, select_points
 from fastvem.mesh._spans import Spans
@@ -128,7 +129,7 @@ class LoadCase:
         """Add a force per volume.
 
         Args:
-            value: (fx, fy), or a function of the arrays (x, y), which is taken at the cells' centroids.
+            value: (fx, fy), or a function of the arrays (x, y), which order 1 takes at the centroids.
             where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
 
         >>> problem.body_force((0, -9.81 * 7850))
@@ -140,7 +141,7 @@ class LoadCase:
         """Add a temperature change. The materials need an `expansion`.
 
         Args:
-            change: a number, a function of the arrays (x, y), which is taken at the cells' centroids,
+            change: a number, a function of the arrays (x, y), which order 1 takes at the centroids,
                 or an array with a number for each cell of the mesh.
             where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
 
@@ -156,7 +157,10 @@ class LoadCase:
                 self._loads.append(CellTemperatures(changes))
                 return
         load, ranks = Temperature(cells, *self._given_in(cells, what, change, 0)), ranks_of(layout, cells)
-        self._check_expansion(ranks, load.change.at(layout.centroids[ranks]))
+        is_sampled_inside = callable(change) and self._unknowns.order > 1
+        self._check_expansion(
+            ranks, np.ones(len(layout.areas))[ranks] if is_sampled_inside else load.change.at(layout.centroids[ranks])
+        )
         self._loads.append(load)
 
     def _check_expansion(self, ranks: Ints | slice, changes: Floats) -> None:
@@ -174,9 +178,12 @@ class LoadCase:
         return ALL_CELLS if where is None else select_cells(self._mesh, where)
 
     def _given_in(self, cells: Ints | slice, what: str, value: Value, components: int) -> tuple[Given, Floats | None]:
-        """The value, and the spread of a function."""
+        """The value, and at order 1 the spread of a function."""
         layout = self._unknowns.layout
         ranks = ranks_of(layout, cells)
+        if callable(value) and self._unknowns.higher is not None:
+            places = sampling_places(self._unknowns.higher, self._unknowns.elements_of(ranks))
+            return given(what, value, places, components), None
         centroids = layout.centroids[ranks]
         kept = given(what, value, centroids, components)
         return kept, spread_of(value, layout, ranks, kept.at(centroids)) if callable(value) else None

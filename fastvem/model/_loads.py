@@ -11,9 +11,10 @@ from fastvem._values import evaluated
 from fastvem.assembly._loads import Loading, LoadSum
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._polynomials import constants, fitted, sampling_places
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._spans import Spans
-from fastvem.model._given import Given
+from fastvem.model._given import Constant, Given
 from fastvem.runtime._arrays import row_of_entries, take_rows
 
 ALL_CELLS = slice(None)
@@ -79,9 +80,7 @@ class BodyForce:
     spread: Floats | None  # of a function inside each of the cells, as it was at the call
 
     def add_to(self, total: LoadSum) -> None:
-        layout = total.unknowns.layout
-        cells = ranks_of(layout, self.cells)
-        total.add_body_force(cells, self.value.at(layout.centroids[cells]), self.spread)
+        total.add_body_force(*_in_elements(total.unknowns, self.cells, self.value, self.spread, total.unknowns.order))
 
 
 @dataclass(frozen=True)
@@ -91,9 +90,8 @@ class Temperature:
     spread: Floats | None
 
     def add_to(self, total: LoadSum) -> None:
-        layout = total.unknowns.layout
-        cells = ranks_of(layout, self.cells)
-        total.add_temperature(cells, self.change.at(layout.centroids[cells]), self.spread)
+        degree = total.unknowns.order - 1  # that of the strain
+        total.add_temperature(*_in_elements(total.unknowns, self.cells, self.change, self.spread, degree))
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,24 @@ class CellTemperatures:
     changes: Floats  # one for each cell of the mesh
 
     def add_to(self, total: LoadSum) -> None:
-        total.add_temperature(ALL_CELLS, self.changes[total.unknowns.layout.cell_order], None)
+        unknowns = total.unknowns
+        changes = self.changes[unknowns.layout.cell_order][unknowns.parents]
+        in_elements = changes if unknowns.order == 1 else constants(changes[:, None], unknowns.order - 1)
+        total.add_temperature(ALL_CELLS, in_elements, None)
+
+
+def _in_elements(
+    unknowns: Unknowns, cells: Ints | slice, value: Given, spread: Floats | None, degree: int
+) -> tuple[Ints | slice, Floats, Floats | None]:
+    """The elements of the cells, the load in each, and how far a function strays from that."""
+    ranks = ranks_of(unknowns.layout, cells)
+    if unknowns.higher is None:
+        return ranks, value.at(unknowns.layout.centroids[ranks]), spread
+    elements = unknowns.elements_of(ranks)
+    if isinstance(value, Constant):
+        return elements, constants(np.tile(value.value, (len(elements), 1)), degree), None
+    values = value.at(sampling_places(unknowns.higher, elements))
+    return elements, *fitted(unknowns.higher, elements, values.reshape(*values.shape[:2], -1), degree)
 
 
 def ranks_of(layout: Layout, cells: Ints | slice) -> Ints | slice:

@@ -18,22 +18,22 @@ from fastvem._errors import ModelError, counted, listed, warn
 from fastvem._materials import Material
 from fastvem._types import Floats, Ints, Value, Where
 from fastvem.assembly._assembler import Assembler
-from fastvem.assembly._masses import lumped_masses
+from fastvem.assembly._masses import root_of_mass
 from fastvem.assembly._matrix import renumbered
-from fastvem.assembly._model import DiscreteModel
+from fastvem.assembly._model import DiscreteModel, plan_of
 from fastvem.assembly._supports import Supports
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.element._elements import ElementPlan
-from fastvem.mesh._mesh import Mesh, extras_of, layout_of
+from fastvem.mesh._covered import Covered
+from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import described, select_points
 from fastvem.model._advice import warn_of_cracks, warn_of_kinks, warn_of_locking
 from fastvem.model._edges import loaded_spans, whole_edges
 from fastvem.model._given import given
 from fastvem.model._load_case import LoadCase
 from fastvem.model._loads import Load, loading_of
-from fastvem.model._supports import Fix, Foundation, Roller, Support, middles_of, supports_of
-from fastvem.results._modes import Modes
+from fastvem.model._supports import Fix, Foundation, Roller, Support, modulus_places, supports_of
+from fastvem.results._modes import Modes, modes_of
 from fastvem.results._solution import Solution
 from fastvem.runtime._orders import in_step
 from fastvem.runtime._progress import timed
@@ -47,6 +47,14 @@ _ALONG_X, _ALONG_Y = (1.0, 0.0), (0.0, 1.0)
 
 def _label(where: Where) -> str:
     return where if isinstance(where, str) else described(where)
+
+
+def _checked_order(order: int, formulation: str) -> int:
+    if isinstance(order, bool) or not isinstance(order, numbers.Integral) or not 1 <= int(order) <= 4:
+        raise ModelError(f"order must be 1, 2, 3 or 4, not {order!r:.40}")
+    if order > 1 and formulation == "stabilized":
+        raise ModelError(f'the formulation "stabilized" has only order 1, not {order}; leave out the formulation')
+    return int(order)
 
 
 class Problem(LoadCase):
@@ -64,6 +72,8 @@ class Problem(LoadCase):
         formulation: "stabilization-free"; "locking-free" for nearly incompressible materials; or
             "stabilized", the standard virtual element.
         allow_cracks: says that coincident points and unlisted hanging nodes are meant.
+        order: 1 to 4: the degree of the displacement along each edge. From order 2, edges follow the mesh's
+            curves, and far fewer cells give an accurate stress.
 
     >>> import fastvem as fv
     >>> mesh = fv.meshing.quads(fv.meshing.Rectangle(0, 0, 4, 1), 8, 2)
@@ -88,14 +98,16 @@ class Problem(LoadCase):
         thickness: float = 1,
         formulation: str = "stabilization-free",
         allow_cracks: bool = False,
+        order: int = 1,
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise ModelError(f"a Problem needs a Mesh, such as read_mesh returns, not {mesh!r:.60}")
         thickness = checked_number("thickness", thickness, positive=True)
-        layout, materials = layout_of(mesh), CellMaterials.assign(mesh, material, plane, formulation, thickness)
-        super().__init__(mesh, Unknowns(mesh), materials)
-        plan = ElementPlan(layout.cells, materials.moduli, formulation == "stabilized", layout.cell_order)
-        self._assembler = Assembler(plan, self._unknowns.of_cells, self._unknowns.stars)
+        materials = CellMaterials.assign(mesh, material, plane, formulation, thickness)
+        super().__init__(mesh, Unknowns(mesh, _checked_order(order, formulation)), materials)
+        self._assembler = Assembler(
+            plan_of(self._unknowns, materials), self._unknowns.of_elements, self._unknowns.stars
+        )
         self._plane = plane
         self._supports: tuple[tuple[Support, ...], ...] = ()  # the records of each call
         self._discrete_supports: Supports | None = None  # kept from one solve to the next
@@ -103,12 +115,19 @@ class Problem(LoadCase):
         self._stored_unused = not extras_of(mesh).stored.is_empty
         if not allow_cracks:
             warn_of_cracks(mesh)
-        warn_of_locking(mesh, materials)
+        warn_of_locking(mesh, materials, order)
 
     @property
     def mesh(self) -> Mesh:
         """The mesh that the problem was made on."""
         return self._mesh
+
+    @property
+    def nodes(self) -> Floats:
+        """(n, 2): where the unknowns of `stiffness()` and `load_vector()` sit. The mesh's points come first."""
+        nodes = self._unknowns.in_user_order(self._unknowns.positions)
+        nodes[: self._mesh.n_points] = self._mesh.points
+        return nodes
 
     def fix(self, where: Where, ux: Value | None = None, uy: Value | None = None) -> None:
         """Prescribe the displacement at points. With neither component given, both are 0.
@@ -122,9 +141,9 @@ class Problem(LoadCase):
         """
         if ux is None and uy is None:
             ux = uy = 0.0
-        points, edges, positions = self._held(where)
+        covered, positions = self._held(where)
         fixes = [
-            Fix(_label(where), points, edges, given("the axis", axis, positions, 2), given(name, value, positions))
+            Fix(_label(where), covered, given("the axis", axis, positions, 2), given(name, value, positions))
             for name, axis, value in (("ux", _ALONG_X, ux), ("uy", _ALONG_Y, uy))
             if value is not None
         ]
@@ -147,9 +166,9 @@ class Problem(LoadCase):
             warn_of_kinks(self._mesh, on_rollers, where)
             self._add_supports(Roller(_label(where), on_rollers))
             return
-        points, edges, positions = self._held(where)
+        covered, positions = self._held(where)
         direction = given("the roller's normal", normal, positions, 2)
-        fix = Fix(_label(where), points, edges, direction, given("the displacement", 0.0, positions))
+        fix = Fix(_label(where), covered, direction, given("the displacement", 0.0, positions))
         fix.holds(self._unknowns)  # refuses a normal of zero now, and not at the solve
         self._add_supports(fix)
 
@@ -159,14 +178,14 @@ class Problem(LoadCase):
         Args:
             where: a boundary's name, or a selection of points, as in `traction`.
             normal, tangential: traction per displacement, across and along the edge. Each is a
-                number, or a function of the arrays (x, y), which is taken at each edge's middle.
+                number, or a function of the arrays (x, y), which order 1 takes at each edge's middle.
             partial: whether to act on parts of edges, as in `traction`.
 
         >>> problem.foundation("bottom", normal=50, tangential=5)
         """
         spans = loaded_spans(self._mesh, where, partial)
-        middles = middles_of(self._unknowns, spans)
-        moduli = [given("a foundation's modulus", each, middles) for each in (normal, tangential)]
+        places = modulus_places(self._unknowns, spans)
+        moduli = [given("a foundation's modulus", each, places) for each in (normal, tangential)]
         foundation = Foundation(_label(where), spans, *moduli)
         foundation.springs(self._unknowns, self._materials.thickness)  # refuses a negative modulus now
         self._add_supports(foundation)
@@ -183,23 +202,23 @@ class Problem(LoadCase):
         fixes = []
         for axis, is_fixed in ((_ALONG_X, x_is_fixed), (_ALONG_Y, y_is_fixed)):
             points = self._used(listed_points[is_fixed != 0].astype(int))
-            positions = self._mesh.points[points]
+            covered, positions = self._unknowns.covered_by(points, points), self._mesh.points[points]
             direction, value = given("the axis", axis, positions, 2), given("the displacement", 0.0, positions)
-            fixes.append(Fix("stored", points, None, direction, value))
+            fixes.append(Fix("stored", covered, direction, value))
         self._add_supports(*fixes)
         self._stored_unused = False
 
     def _used(self, points: Ints) -> Ints:
         return points[self._unknowns.layout.point_rank[points] >= 0]
 
-    def _held(self, where: Where) -> tuple[Ints, Ints | None, Floats]:
-        """The selected points that cells use, the edges of a named curve, and the positions of all their nodes."""
+    def _held(self, where: Where) -> tuple[Covered, Floats]:
+        """The selected points that cells use with what lies between them, and where a value is needed for them."""
         selected = select_points(self._mesh, where)
         points = self._used(selected)
         if not len(points):
             raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
-        edges = self._mesh.boundaries.get(where) if isinstance(where, str) else None
-        return points, edges, self._unknowns.positions[self._unknowns.spanned_by(points, edges)]
+        covered = self._unknowns.covered_by(where, points)
+        return covered, self._unknowns.places_within(covered)
 
     def _add_supports(self, *supports: Support) -> None:
         self._supports += (supports,)
@@ -241,7 +260,7 @@ class Problem(LoadCase):
     def stiffness(self) -> scipy.sparse.csr_array:
         """The full symmetric matrix with any foundation, before constraints. Unknowns are u₀, v₀, u₁, v₁, …"""
         model = self._discretised([])
-        matrix = self._assembler.matrix(model.materials.factors, model.supports.springs, {})
+        matrix = self._assembler.matrix(model.element_materials.factors, model.supports.springs, {})
         return renumbered(matrix, model.unknowns.user_numbers, model.unknowns.user_count)
 
     def load_vector(self) -> Floats:
@@ -297,7 +316,7 @@ class Problem(LoadCase):
             warn("the mesh file holds supports or loads that are not used; apply_stored applies them")
 
     def modes(self, count: int, solver: str = "auto") -> Modes:
-        """The lowest natural modes, with lumped mass. A free body's rigid motions come first, at frequency 0.
+        """The lowest natural modes; order 1 lumps the mass. A free body's rigid motions come first, at frequency 0.
 
         Args:
             count: how many. Every material needs a `density`.
@@ -310,14 +329,13 @@ class Problem(LoadCase):
         if solver in ("petsc", "multigrid"):
             raise ModelError(f'modes need a factorisation, so solver "{solver}" is not supported')
         model = self._discretised([])
-        masses, available = lumped_masses(model.unknowns, model.materials), model.free_count
+        mass_root, available = root_of_mass(model.unknowns, model.materials), model.free_count
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= available:
             raise ModelError(f"the count of modes must be a whole number from 1 to {available}, not {count!r}")
         self._warn_of_stored()
         timings: dict[str, float] = {}
-        squares, shapes = lowest_modes(model, self._assembler, masses, int(count), solver, timings)
-        at_points = np.array([model.unknowns.at_user_points(shape) for shape in shapes])
-        return Modes(self._mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
+        squares, shapes = lowest_modes(model, self._assembler, mass_root, int(count), solver, timings)
+        return modes_of(model.unknowns, squares, shapes, timings)
 
     def __copy__(self) -> Self:
         twin = super().__copy__()
@@ -329,4 +347,5 @@ class Problem(LoadCase):
         cases = f", in {counted(len(self._cases), 'load case')}" if self._cases else ""
         loads = counted(len(self._loads) + sum(len(case._loads) for case in self._cases.values()), "load")
         cells = counted(self._mesh.n_cells, "cell")
-        return f"<Problem in plane {self._plane} on {cells}, with {supports} and {loads}{cases}>"
+        order = f" of order {self._unknowns.order}" if self._unknowns.order > 1 else ""
+        return f"<Problem{order} in plane {self._plane} on {cells}, with {supports} and {loads}{cases}>"

@@ -11,6 +11,7 @@ from fastvem.assembly._constraints import Holds
 from fastvem.assembly._springs import Springs, edge_springs
 from fastvem.assembly._supports import Supports, roller_holds
 from fastvem.assembly._unknowns import Unknowns
+from fastvem.mesh._covered import Covered
 from fastvem.mesh._spans import Spans, positions_on
 from fastvem.model._given import Given
 
@@ -20,20 +21,20 @@ class Fix:
     """The displacement along `direction` is `value`."""
 
     label: str
-    points: Ints
-    edges: Ints | None  # those that are held between the points; None for all
+    covered: Covered
     direction: Given
     value: Given
 
     def holds(self, unknowns: Unknowns) -> Holds:
-        nodes = unknowns.spanned_by(self.points, self.edges)
-        positions = unknowns.positions[nodes]
-        directions = self.direction.at(positions)
+        nodes, positions = unknowns.within(self.covered), unknowns.places_within(self.covered)
+        directions = self.direction.at(positions)[: len(nodes)]
         lengths = np.hypot(*directions.T)
         if not lengths.all():
             without_direction = unknowns.user_numbers[nodes[lengths == 0]]
             raise ModelError(f"the roller's normal is zero at {listed('point', without_direction)}")
-        return Holds(nodes, directions / lengths[:, None], np.array(self.value.at(positions)))
+        return Holds(
+            nodes, directions / lengths[:, None], unknowns.values_within(self.covered, self.value.at(positions))
+        )
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ class Foundation:
     tangential: Given
 
     def springs(self, unknowns: Unknowns, thickness: float) -> Springs:
-        middles = middles_of(unknowns, self.spans)
-        normal, tangential = self.normal.at(middles), self.tangential.at(middles)
+        places = modulus_places(unknowns, self.spans)
+        normal, tangential = self.normal.at(places), self.tangential.at(places)
         if (least := min(normal.min(), tangential.min())) < 0:
             raise ModelError(f"a foundation's modulus must not be negative, but is {least:g}")
         return edge_springs(unknowns, self.spans, thickness * normal, thickness * tangential)
@@ -60,8 +61,11 @@ class Foundation:
 Support = Fix | Roller | Foundation
 
 
-def middles_of(unknowns: Unknowns, spans: Spans) -> Floats:
-    return positions_on(unknowns.positions, unknowns.at_points(spans.edges), spans.places(np.array([0.5])))[:, 0]
+def modulus_places(unknowns: Unknowns, spans: Spans) -> Floats:
+    """(k, g, 2): the middle of each span at order 1, and its Gauss points at higher orders."""
+    if unknowns.order > 1:
+        return unknowns.samples_on(spans).positions
+    return positions_on(unknowns.positions, unknowns.at_points(spans.edges), spans.places(np.array([0.5])))
 
 
 def supports_of(records: Sequence[Support], unknowns: Unknowns, thickness: float) -> Supports:

@@ -58,10 +58,15 @@ def _recovery_gaps(
     return np.abs(squares)
 
 
-def _thermal_gaps(layout: Layout, materials: CellMaterials, spread: Floats) -> Floats:
-    """The thermal stress that one temperature for each cell leaves out."""
+def thermal_gaps(areas: Floats, materials: CellMaterials, spread: Floats) -> Floats:
+    """The thermal stress that each element's own temperature leaves out."""
     strain = materials.thermal_strain(spread)
-    return layout.areas * (materials.stress(strain) * strain).sum(axis=1)
+    return areas * (materials.stress(strain) * strain).sum(axis=1)
+
+
+def mean_stiffness(materials: CellMaterials) -> Floats:
+    """A harmonic mean, which stays finite as a material becomes incompressible."""
+    return (3 / np.trace(np.linalg.inv(materials.C), axis1=1, axis2=2))[materials.index] * materials.factors
 
 
 def _applied(edges: Ints, loads: list[EdgeForces]) -> EdgeForces:
@@ -117,8 +122,7 @@ def _imbalances(
     traction_squares += applied.unresolved / (materials.thickness**2 * lengths)
 
     # The stiffer side takes up a jump, so a void beside a solid adds little.
-    stiffness = (3 / np.trace(np.linalg.inv(materials.C), axis1=1, axis2=2))[materials.index]
-    stiffness *= materials.factors
+    stiffness = mean_stiffness(materials)
     both_sides = stiffness[own] + has_neighbour * stiffness[across]
     squares = _JUMP_SHARE * np.sqrt(layout.areas[chosen]) * np.bincount(rows, traction_squares / both_sides)
     if loading.body_forces is not None:
@@ -134,12 +138,12 @@ def _imbalances(
 def estimated_squares(state: State) -> Floats:
     layout, materials, loading, thin = state.layout, state.materials, state.loading, state.recovered.thin_cells
     squares = _recovery_gaps(layout, materials, state.recovered, state.free_strain, state.samples())
-    if state.model.plan.stabilized:
+    if state.plan.stabilized:
         # What the stabilization stores is no stress of the solution's, and it is most where cells lock.
         of_means = layout.areas * (materials.stress(state.stress, inverse=True) * state.stress).sum(axis=1)
         squares = np.maximum(squares, 2 * state.plane_energies / materials.thickness - of_means)
     if loading.temperature_spread is not None:
-        squares = np.maximum(squares, _thermal_gaps(layout, materials, loading.temperature_spread))
+        squares = np.maximum(squares, thermal_gaps(layout.areas, materials, loading.temperature_spread))
     if len(thin):
         springs, constraints = state.model.supports.springs, state.model.supports.constraints
         bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))

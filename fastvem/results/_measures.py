@@ -37,6 +37,11 @@ def measures(stress: Floats) -> Floats:
     return out
 
 
+def principal_angles(stress: Floats) -> Floats:
+    xx, yy, xy = stress.T
+    return np.degrees(np.arctan2(2 * xy, xx - yy)) / 2
+
+
 @kernel
 def _worst_measures(start: int, stop: int, cells: Cells, stars: Stars, at_corners: Floats, out: Floats) -> None:
     for point in range(start, stop):

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from fastvem._errors import ModelError
 from fastvem._types import FilePath, Floats
+from fastvem.assembly._unknowns import Unknowns
+from fastvem.element._higher_fields import projected_displacement
 from fastvem.io._write import write_mesh
 from fastvem.mesh._mesh import Mesh
-from fastvem.results._plot import plot_field
+from fastvem.results._picture import Picture
+from fastvem.results._plot import Detail, plot_field, shows_detail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +32,7 @@ class Modes:
     frequencies: Floats
     shapes: Floats
     timings: dict[str, float]
+    _at_nodes: tuple[Unknowns, Floats] | None = field(default=None, init=False)  # the shapes, at higher orders
 
     def write(self, path: FilePath) -> None:
         """Write the mesh with one field for each mode, named as in "mode 0 (44.6)" with its frequency."""
@@ -40,7 +46,25 @@ class Modes:
         if index not in range(len(self.frequencies)):
             raise ModelError(f"there is no mode {index!r}: they are counted from 0 to {len(self.frequencies) - 1}")
         shape, label = self.shapes[index], f"mode {index}, frequency {self.frequencies[index]:.5g}"
-        return plot_field(self.mesh, (shape**2).sum(axis=1) ** 0.5, True, label, shape, deformed, ax, path)
+        return plot_field(self.mesh, np.hypot(*shape.T), True, label, shape, deformed, ax, path, self._detail(index))
+
+    def _detail(self, index: int) -> Detail | None:
+        if self._at_nodes is None or not shows_detail(self.mesh):
+            return None
+        unknowns, shapes = self._at_nodes
+        assert unknowns.higher is not None
+        picture = Picture(unknowns, unknowns.higher)
+        shape = picture.displacement(shapes[index], projected_displacement(unknowns.higher, shapes[index]))
+        return Detail(picture, shape, np.hypot(*shape.T))
 
     def __repr__(self) -> str:
         return f"<Modes of frequencies {self.frequencies}>"
+
+
+def modes_of(unknowns: Unknowns, squares: Floats, at_nodes: Floats, timings: dict[str, float]) -> Modes:
+    """From ω² and the shapes (count, nodes, 2)."""
+    at_points = np.array([unknowns.at_user_points(shape) for shape in at_nodes])
+    modes = Modes(unknowns.mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
+    if unknowns.order > 1:
+        object.__setattr__(modes, "_at_nodes", (unknowns, at_nodes))  # the public constructor takes no more
+    return modes

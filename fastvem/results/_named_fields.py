@@ -8,16 +8,19 @@ import numpy as np
 from fastvem._checks import checked_array
 from fastvem._errors import ModelError, unknown
 from fastvem._types import Floats
+from fastvem.io._contents import Contents, Named
+from fastvem.results._picture import PicturedFields
 
 if TYPE_CHECKING:
     from fastvem.results._solution import Solution
 
 
 class _Field(NamedTuple):
-    of: Callable[["Solution"], Floats]
+    of: Callable[[Any], Floats]  # of a Solution, or of its PicturedFields
     is_on_points: bool
     columns: tuple[str, ...] = ()  # the name under which each is plotted
     is_written_by_default: bool = True
+    varies_in_cells: bool = True  # at higher orders
 
 
 def _tensor(name: str) -> tuple[str, ...]:
@@ -26,7 +29,7 @@ def _tensor(name: str) -> tuple[str, ...]:
 
 _FIELDS = {
     "displacement": _Field(lambda s: s.displacement, True, ("ux", "uy")),
-    "reactions": _Field(lambda s: s.reactions, True),
+    "reactions": _Field(lambda s: s.reactions, True, varies_in_cells=False),
     "nodal_stress": _Field(lambda s: s.nodal_stress, True, _tensor("nodal_stress")),
     "nodal_von_mises": _Field(lambda s: s.nodal_von_mises, True),
     "nodal_principal_stress": _Field(
@@ -37,8 +40,8 @@ _FIELDS = {
     "von_mises": _Field(lambda s: s.von_mises, False),
     "principal_stress": _Field(lambda s: s.principal_stress, False, ("principal_1", "principal_2")),
     "principal_angle": _Field(lambda s: s.principal_angle, False, is_written_by_default=False),
-    "cell_energy": _Field(lambda s: s.cell_energy, False, is_written_by_default=False),
-    "error_estimate": _Field(lambda s: s.error_estimate, False, is_written_by_default=False),
+    "cell_energy": _Field(lambda s: s.cell_energy, False, is_written_by_default=False, varies_in_cells=False),
+    "error_estimate": _Field(lambda s: s.error_estimate, False, is_written_by_default=False, varies_in_cells=False),
 }
 _PLOTTED_WHOLE = [name for name, field in _FIELDS.items() if not field.columns or name == "displacement"]
 _PLOTTED_COLUMNS = {column: field for field in _FIELDS.values() for column in field.columns}
@@ -80,10 +83,31 @@ def scalars_of(solution: "Solution", name_or_values: Any) -> Scalars:
         n_cells, n_points = solution.mesh.n_cells, solution.mesh.n_points
         values = checked_array("the field", name_or_values, (n_cells,), (n_points,))
         return Scalars(values, len(values) != n_cells, "")
-    name = name_or_values
-    check_plotted(name)
+    check_plotted(name_or_values)
+    return Scalars(_scalars(solution, name_or_values), _plotted(name_or_values).is_on_points, name_or_values)
+
+
+def _plotted(name: str) -> _Field:
+    return _PLOTTED_COLUMNS.get(name) or _FIELDS[name]
+
+
+def _scalars(source: "Solution | PicturedFields", name: str) -> Floats:
+    values = _plotted(name).of(source)
     if name in _PLOTTED_COLUMNS:
-        field = _PLOTTED_COLUMNS[name]
-        return Scalars(field.of(solution)[:, field.columns.index(name)], field.is_on_points, name)
-    values = _FIELDS[name].of(solution)
-    return Scalars(np.hypot(*values.T) if values.ndim == 2 else values, _FIELDS[name].is_on_points, name)
+        return values[:, _plotted(name).columns.index(name)]
+    return np.hypot(*values.T) if values.ndim == 2 else values
+
+
+def pictured_scalars(fields: PicturedFields, label: str) -> Floats | None:
+    """At the picture's points, if the label names a field that varies inside cells."""
+    return _scalars(fields, label) if label and _plotted(label).varies_in_cells else None
+
+
+def pictured_data(fields: PicturedFields, point_data: Named, cell_data: Named) -> Contents:
+    """The same fields on the picture's triangles."""
+    picture = fields.picture
+    shown = Contents(picture.points, 3 * np.arange(len(picture.triangles) + 1), picture.triangles.ravel())
+    for name, values in point_data.items():
+        shown.point_data[name] = _FIELDS[name].of(fields) if _FIELDS[name].varies_in_cells else picture.placed(values)
+    shown.cell_data = {name: values[picture.cells] for name, values in cell_data.items()} | {"cell": picture.cells}
+    return shown

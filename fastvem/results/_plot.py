@@ -2,7 +2,7 @@
 
 import importlib.util
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from fastvem._errors import FastVEMError, ModelError, unknown
 from fastvem._types import FilePath, Floats
 from fastvem.io._files import check_writable, replacing
 from fastvem.mesh._mesh import Mesh, layout_of
+
+if TYPE_CHECKING:
+    from fastvem.results._picture import Picture
 
 _MOST_OUTLINED_CELLS = 6000
 _MOST_PADDED_VERTICES = 16
@@ -106,6 +109,42 @@ def _add_legend(ax: Any, keys: list[Any], names: list[str]) -> None:
         text.set(text=name, parse_math=False, usetex=False)
 
 
+class Detail(NamedTuple):
+    """What a higher order has inside its cells, at the points of a picture."""
+
+    picture: "Picture"
+    displacement: Floats
+    values: Floats | None  # None for a field with one value in each cell
+
+
+def shows_detail(mesh: Mesh) -> bool:
+    """Smaller cells are a few pixels wide."""
+    return mesh.n_cells <= _MOST_OUTLINED_CELLS
+
+
+def _draw_detail(detail: Detail, points: Floats, of_cells: Floats, ax: Any, path: FilePath | None) -> tuple[Any, Any]:
+    ax, picture = ax or new_figure(points, path).add_subplot(), detail.picture
+    from matplotlib.collections import LineCollection
+
+    if detail.values is None:
+        colours = ax.tripcolor(*points.T, triangles=picture.triangles, facecolors=of_cells[picture.cells])
+    else:
+        colours = ax.tripcolor(*points.T, detail.values, triangles=picture.triangles, shading="gouraud")
+    colours.set_rasterized(True)
+    width = min(0.6, 9 / np.sqrt(len(of_cells)))
+    ax.add_collection(LineCollection(points[picture.cell_edges], colors="0.15", linewidths=width))  # type: ignore[arg-type]
+    ax.margins(0.02)
+    ax.set_aspect("equal")
+    return ax, colours
+
+
+def _magnification(mesh: Mesh, displacement: Floats, deformed: bool | float) -> float:
+    if not isinstance(deformed, bool | np.bool_):
+        return checked_number("deformed", deformed)
+    largest = np.hypot(*displacement.T).max()
+    return 0.08 * np.ptp(layout_of(mesh).cells.points, axis=0).max() / largest if deformed and largest else 0.0
+
+
 def plot_field(
     mesh: Mesh,
     values: Floats,
@@ -115,26 +154,28 @@ def plot_field(
     deformed: bool | float,
     ax: Any,
     path: FilePath | None,
+    detail: Detail | None = None,
 ) -> Any:
-    """Each cell has one colour: for a field on points, the mean over its vertices."""
-    limits, titles = None, []
-    peak_point = np.abs(values).argmax() if label.startswith("nodal_") else None
-    if peak_point is not None:
-        titles.append("peak {:.4g} at ({:.4g}, {:.4g})".format(values[peak_point], *mesh.points[peak_point]))
+    """Without detail each cell has one colour: for a field on points, the mean over its vertices."""
+    limits, of_cells, places, titles = None, values, mesh.points, []
     if on_points:
         at_corners = values[mesh.connectivity]
         limits = at_corners.min(), at_corners.max()
-        values = np.add.reduceat(at_corners, mesh.offsets[:-1]) / np.diff(mesh.offsets)
-    if isinstance(deformed, bool | np.bool_):
-        largest = np.hypot(*displacement.T).max()
-        factor = 0.08 * np.ptp(layout_of(mesh).cells.points, axis=0).max() / largest if deformed and largest else 0.0
+        of_cells = np.add.reduceat(at_corners, mesh.offsets[:-1]) / np.diff(mesh.offsets)
+    if detail is not None:
+        places, displacement = detail.picture.points, detail.displacement
+        values = values if detail.values is None else detail.values
+    factor = _magnification(mesh, displacement, deformed)
+    points = places + factor * displacement
+    if detail is None:
+        ax, colours = _draw_cells(mesh, points, ax, path, array=of_cells, clim=limits)
     else:
-        factor = checked_number("deformed", deformed)
-    points = mesh.points + factor * displacement
-    ax, cells = _draw_cells(mesh, points, ax, path, array=values, clim=limits)
-    ax.figure.colorbar(cells, ax=ax).set_label(label, parse_math=False)
-    if peak_point is not None:
-        ax.plot(*points[peak_point], "o", color="red", fillstyle="none", clip_on=False)
+        ax, colours = _draw_detail(detail, points, of_cells, ax, path)
+    ax.figure.colorbar(colours, ax=ax).set_label(label, parse_math=False)
+    if label.startswith("nodal_"):
+        peak = np.abs(values).argmax()
+        titles.append("peak {:.4g} at ({:.4g}, {:.4g})".format(values[peak], *places[peak]))
+        ax.plot(*points[peak], "o", color="red", fillstyle="none", clip_on=False)
     if factor:
         titles.append(f"displacement × {factor:.3g}")
     if titles:

@@ -58,7 +58,7 @@ class SupportForces:
             is_chosen = springs.are_parts_within(Spans(unknowns.at_points(spans.edges), spans.reach))
         spring_nodes, spring_forces = springs.nodes[is_chosen], springs.forces(self._outcome.displacement)[is_chosen]
         points = select_points(mesh, where, may_be_empty=bool(is_chosen.any()))
-        nodes = unknowns.spanned_by(points[unknowns.layout.point_rank[points] >= 0], None)
+        nodes = unknowns.within(unknowns.covered_by(where, points[unknowns.layout.point_rank[points] >= 0]))
         is_outside = ~np.isin(spring_nodes, nodes)
         forces = np.concatenate([self.at_nodes[nodes], spring_forces[is_outside]])
         return np.append(nodes, spring_nodes[is_outside]), forces

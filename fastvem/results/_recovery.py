@@ -9,7 +9,7 @@ import numpy as np
 from fastvem._types import Flags, Floats, Ints
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._layout import Layout
-from fastvem.mesh._topology import Cells, Stars
+from fastvem.mesh._topology import Cells, Stars, stars_of
 from fastvem.runtime._arrays import row_of_entries, take_rows
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
@@ -203,3 +203,29 @@ def recover(
     from_own_slopes = (sums / counts[:, None])[fit.ravel()]
     at_corners[corners] += from_own_slopes
     return Recovered(at_corners, thin_cells, from_own_slopes)
+
+
+@kernel
+def _average(start: int, stop: int, body: _Body, weights: Floats, own: Floats, out: Floats) -> None:
+    cells, stars = body.cells, body.stars
+    for point in range(start, stop):
+        for lead in range(stars.offsets[point], stars.offsets[point + 1]):
+            corner, total = cells.offsets[stars.cells[lead]] + stars.places[lead], 0.0
+            for entry in range(stars.offsets[point], stars.offsets[point + 1]):
+                cell = stars.cells[entry]
+                if _alike(body, stars.cells[lead], cell):
+                    total += weights[cell]
+                    for k in range(own.shape[1]):
+                        out[corner, k] += weights[cell] * own[cells.offsets[cell] + stars.places[entry], k]
+            for k in range(own.shape[1]):
+                out[corner, k] /= total
+
+
+def averaged(cells: Cells, materials: CellMaterials, weights: Floats, at_corners: Floats) -> Floats:
+    """At each corner, the weighted mean over the like cells that meet there. Higher orders need no fit."""
+    body, out = (
+        _Body(cells, stars_of(cells), np.empty((0, 2)), materials.index, materials.factors),
+        np.zeros(at_corners.shape),
+    )
+    in_parallel(_average, len(cells.points), body, weights, at_corners, out)
+    return out

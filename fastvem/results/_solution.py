@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,16 +13,26 @@ from fastvem._checks import checked_array
 from fastvem._errors import ModelError
 from fastvem._types import FilePath, Floats, Ints, Value, Where
 from fastvem.assembly._model import DiscreteModel
+from fastvem.io._files import as_path
 from fastvem.io._write import write_mesh
 from fastvem.io._write_on_ranks import write_on_ranks
 from fastvem.mesh._locate import Locator
 from fastvem.mesh._select import select_cells
 from fastvem.results._estimate import estimated_squares, relative_to_energy
-from fastvem.results._measures import point_stresses
-from fastvem.results._named_fields import point_and_cell_data, scalars_of, written_by_default
+from fastvem.results._higher_estimate import residual_squares
+from fastvem.results._higher_state import HigherState
+from fastvem.results._measures import point_stresses, principal_angles
+from fastvem.results._named_fields import (
+    pictured_data,
+    pictured_scalars,
+    point_and_cell_data,
+    scalars_of,
+    written_by_default,
+)
 from fastvem.results._norms import Errors, error_norms
 from fastvem.results._peak import Peak, peak_of
-from fastvem.results._plot import plot_field
+from fastvem.results._picture import PicturedFields
+from fastvem.results._plot import Detail, plot_field, shows_detail
 from fastvem.results._reactions import Reaction, SupportForces
 from fastvem.results._state import State
 from fastvem.runtime._arrays import read_only
@@ -50,7 +60,9 @@ class Solution:
     def __init__(self, model: DiscreteModel, outcome: Outcome) -> None:
         self.mesh = model.mesh
         self.solver, self.statistics, self.timings = outcome.solver, outcome.statistics, outcome.timings
-        self._state, self._support_forces = State(model, outcome), SupportForces(model, outcome)
+        higher = model.unknowns.higher
+        self._state = State(model, outcome) if higher is None else HigherState(model, outcome, higher)
+        self._support_forces = SupportForces(model, outcome)
         self._layout = model.unknowns.layout
 
     def _on_points(self, values: Floats, unused: float = 0.0) -> Floats:
@@ -67,7 +79,7 @@ class Solution:
     @cached_property
     def reactions(self) -> Floats:
         """(n_points, 2): the forces of all supports and foundations on the body."""
-        return read_only(self._state.model.unknowns.at_user_points(self._support_forces.at_nodes))
+        return self._on_points(self._state.model.unknowns.forces_at_points(self._support_forces.at_nodes))
 
     def reaction(self, where: Where, about: ArrayLike = (0, 0)) -> Reaction:
         """The resultant (fx, fy, moment) that supports exert on the body.
@@ -106,8 +118,7 @@ class Solution:
     @cached_property
     def principal_angle(self) -> Floats:
         """(n_cells,): degrees from x to the direction of the greater principal stress."""
-        xx, yy, xy = self.stress.T
-        return read_only(np.degrees(np.arctan2(2 * xy, xx - yy)) / 2)
+        return read_only(principal_angles(self.stress))
 
     @cached_property
     def strain_energy(self) -> float:
@@ -121,7 +132,7 @@ class Solution:
 
     @cached_property
     def nodal_stress(self) -> Floats:
-        """(n_points, 3), by patch recovery. Where materials meet, it is that of the most stressed side."""
+        """(n_points, 3), recovered from the cells round each point. Where materials meet, the most stressed side's."""
         every_cell = np.ones(self.mesh.n_cells, bool)
         return self._on_points(point_stresses(self._layout, self._state.recovered.at_corners, every_cell))
 
@@ -163,14 +174,18 @@ class Solution:
     def _locator(self) -> Locator:
         return Locator(self.mesh)
 
-    def _interpolated(self, points: ArrayLike, values: Floats, rows: Ints) -> Floats:
+    def _probed(self, points: ArrayLike, values_in: Callable[[Ints, Floats], Floats]) -> Floats:
         try:
             queries = np.asarray(points, dtype=np.float64)
         except (TypeError, ValueError):
             raise ModelError("points must be an array of real numbers, of shape (k, 2)") from None
         if queries.shape[-1:] != (2,):
             raise ModelError(f"points must have the shape (k, 2), not {queries.shape}")
-        found = self._locator.interpolate(queries.reshape(-1, 2), values, rows)
+        listed = queries.reshape(-1, 2)
+        inside, cells = self._locator.locate(listed)
+        values = values_in(cells, listed[inside])
+        found = np.full((len(listed), values.shape[1]), np.nan)
+        found[inside] = values
         return found.reshape(*queries.shape[:-1], values.shape[1])
 
     def displacement_at(self, points: ArrayLike) -> Floats:
@@ -179,12 +194,11 @@ class Solution:
         >>> solution.displacement_at([(3.1, 0.4), (5, 0)]).round(6).tolist()
         [[0.00155, -6e-05], [nan, nan]]
         """
-        return self._interpolated(points, self._state.displacement, self._layout.cells.connectivity)
+        return self._probed(points, self._state.displacement_in)
 
     def stress_at(self, points: ArrayLike) -> Floats:
         """(k, 3): the recovered stress at any points (k, 2); NaN outside the body."""
-        at_corners = self._state.recovered.at_corners
-        return self._interpolated(points, at_corners, np.arange(len(at_corners), dtype=np.uint32))[..., :3]
+        return self._probed(points, self._state.stress_in)
 
     def errors(self, displacement: Value, strain: Value) -> Errors:
         """The L∞, L² and energy errors against an exact solution.
@@ -202,7 +216,9 @@ class Solution:
     @cached_property
     def error_estimate(self) -> Floats:
         """(n_cells,): the estimated energy error of each cell. Their 2-norm estimates `errors().energy`."""
-        return self._on_cells(np.sqrt(estimated_squares(self._state)))
+        state = self._state
+        squares = residual_squares(state) if isinstance(state, HigherState) else estimated_squares(state)
+        return self._on_cells(np.sqrt(squares))
 
     @cached_property
     def relative_error(self) -> float:
@@ -222,7 +238,10 @@ class Solution:
             fields = written_by_default(with_von_mises=self._state.knows_zz)
         point_data, cell_data = point_and_cell_data(self, [fields] if isinstance(fields, str) else fields)
         write = write_on_ranks if self._state.outcome.solver == "petsc" else write_mesh
-        write(path, self.mesh, point_data, cell_data)
+        shown = None
+        if isinstance(self._state, HigherState) and as_path(path).suffix.lower() == ".vtu":
+            shown = pictured_data(PicturedFields(self._state), point_data, cell_data)
+        write(path, self.mesh, point_data, cell_data, shown)
 
     def plot(
         self,
@@ -244,7 +263,11 @@ class Solution:
 
         >>> ax = solution.plot("ux", deformed=True, path="ux.png")
         """
-        return plot_field(self.mesh, *scalars_of(self, field), self.displacement, deformed, ax, path)
+        scalars, detail = scalars_of(self, field), None
+        if isinstance(self._state, HigherState) and shows_detail(self.mesh):
+            fields = PicturedFields(self._state)
+            detail = Detail(fields.picture, fields.displacement, pictured_scalars(fields, scalars.label))
+        return plot_field(self.mesh, *scalars, self.displacement, deformed, ax, path, detail)
 
     def __repr__(self) -> str:
         return f"<Solution of {self._state.outcome.displacement.size:,} unknowns by {self.solver}>"

@@ -8,9 +8,11 @@ import numpy as np
 from fastvem._errors import ModelError
 from fastvem._types import Floats, Ints
 from fastvem.assembly._model import DiscreteModel
+from fastvem.element._elements import ElementPlan
 from fastvem.element._fields import Samples, cell_energies, sample_fields
 from fastvem.element._means import mean_strains
 from fastvem.element._slopes import strain_slopes
+from fastvem.mesh._locate import interpolated
 from fastvem.results._checkerboard import remove_checkerboard
 from fastvem.results._measures import measures, point_measures
 from fastvem.results._recovery import Recovered, recover
@@ -25,6 +27,11 @@ class State:
         self.layout, self.materials = model.unknowns.layout, model.materials
         (self.loading,) = model.loadings
         self.displacement = model.unknowns.values_at_points(outcome.displacement)
+
+    @property
+    def plan(self) -> ElementPlan:
+        assert isinstance(self.model.plan, ElementPlan)
+        return self.model.plan
 
     @cached_property
     def strain(self) -> Floats:
@@ -65,7 +72,7 @@ class State:
 
     @cached_property
     def plane_energies(self) -> Floats:
-        energies, plan = self.outcome.cell_energies, self.model.plan
+        energies, plan = self.outcome.cell_energies, self.plan
         if energies is None:
             energies = cell_energies(plan.elements, plan.moduli, self.displacement, self.free_strain)
         return np.maximum(energies * self.materials.factors, 0)
@@ -80,7 +87,7 @@ class State:
         return self.plane_energies + materials.thickness * self.layout.areas * of_one_degree * temperature**2
 
     def _stress_slopes(self, cells: Ints) -> Floats:
-        slopes = strain_slopes(self.model.plan, cells, self.layout.centroids, self.displacement)
+        slopes = strain_slopes(self.plan, cells, self.layout.centroids, self.displacement)
         by_axis = [self._with_zz(self.materials.stress(slopes[..., axis], cells), None, cells) for axis in range(2)]
         return np.stack(by_axis, axis=2)
 
@@ -95,4 +102,10 @@ class State:
         return point_measures(self.layout, self.recovered.at_corners)
 
     def samples(self) -> Iterator[Samples]:
-        return sample_fields(self.model.plan.elements, self.model.plan.moduli, self.displacement)
+        return sample_fields(self.plan.elements, self.plan.moduli, self.displacement)
+
+    def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
+        return interpolated(self.layout.cells, cells, positions, self.displacement, self.layout.cells.connectivity)
+
+    def stress_in(self, cells: Ints, positions: Floats) -> Floats:
+        return interpolated(self.layout.cells, cells, positions, self.recovered.at_corners)[:, :3]

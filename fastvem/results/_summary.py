@@ -44,7 +44,7 @@ def static_summary(solution: Solution, probes: Floats, estimate: bool) -> Summar
 
 def modal_summary(modes: Modes) -> Summary:
     return {
-        "dofs": layout_of(modes.mesh).cells.points.size,
+        "dofs": layout_of(modes.mesh).cells.points.size if modes._at_nodes is None else modes._at_nodes[1][0].size,
         "frequencies": modes.frequencies.tolist(),
         "timings": modes.timings,
     }

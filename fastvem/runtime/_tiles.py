@@ -5,6 +5,7 @@ code tiles have elementwise + - * /, `@`, `transposed`, `root` and `tile[k]`. Th
 instructions are thus written out, not left to the optimiser, and they suit any processor.
 """
 
+import functools
 import math
 import operator
 from typing import Any, TypeAlias
@@ -216,6 +217,21 @@ def _transposed(typing_context: Any, tile: Any) -> Any:
 
 
 @intrinsic
+def _as_rows(typing_context: Any, column: Any) -> Any:
+    order = list(range(column.rows)) * column.rows
+    return _TileType(column.rows, column.rows)(column), lambda c, builder, s, a: _shuffled(builder, a[0], order)
+
+
+@intrinsic
+def _row_sums(typing_context: Any, tile: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        each = [_shuffled(builder, arguments[0], list(range(j, tile.size, tile.columns))) for j in range(tile.columns)]
+        return functools.reduce(builder.fadd, each)
+
+    return _TileType(tile.rows, 1)(tile), lower
+
+
+@intrinsic
 def _root(typing_context: Any, tile: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
@@ -238,6 +254,9 @@ def _shape_of(typing_context: Any, tiles: Any) -> Any:
 
 
 transposed: Any = _transposed
+# A @ x is row_sums(A * as_rows(x)). In a sum of such products, the second form shuffles only once.
+as_rows: Any = _as_rows
+row_sums: Any = _row_sums
 root: Any = _root
 zero_of: Any = _zero_of  # a tile of zeros, of the shape that an array of tiles holds
 shape_of: Any = _shape_of  # (rows, columns) of those tiles, known when compiling

@@ -6,11 +6,11 @@ the last one, and the search goes on beside those that are known until it has th
 
 from collections.abc import Callable
 from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastvem._errors import SolverError
+from fastvem._errors import ModelError, SolverError
 from fastvem._types import Floats
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._constraints import ConstrainedSystem
@@ -19,63 +19,85 @@ from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._supports import Supports
 from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import ChosenSolver, direct_first, negative_eigenvalues
-from fastvem.solvers._interface import System, TooLarge
+from fastvem.solvers._interface import System, TooLarge, system_of
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
 
 _SPARE_MODES = 2  # so that a pair seldom needs a second search
+_NO_MASS = 1e-13  # of 1/ω², beside that of the lowest mode
 _LEAST_GAP = 1e-7  # between an ω² and the limit of a count, relative
 
 
 class _Pairs(NamedTuple):
     squares: Floats  # ω², rising
-    vectors: Floats  # orthonormal columns √M u
+    vectors: Floats  # orthonormal columns Rᵀu, where M = R Rᵀ
+    shapes: Floats  # columns u
 
     def joined(self, other: "_Pairs") -> "_Pairs":
         squares = np.append(self.squares, other.squares)
         order = np.argsort(squares, kind="stable")
-        return _Pairs(squares[order], np.hstack([self.vectors, other.vectors])[:, order])
+        vectors, shapes = np.hstack([self.vectors, other.vectors]), np.hstack([self.shapes, other.shapes])
+        return _Pairs(squares[order], vectors[:, order], shapes[:, order])
 
 
 class _Pencil:
-    """The constrained K + shift M, with the lumped M. The system's matrix is overwritten."""
+    """The constrained K + shift M. The system's matrix is overwritten."""
 
-    def __init__(self, system: System, supports: Supports, masses: Floats, is_free: bool) -> None:
-        self._system, self._masses, self.roots = system, masses, np.sqrt(np.repeat(masses, 2))
-        self._blocks, rows = system.matrix.blocks.array, np.arange(len(masses))
-        self._diagonal, self._held = positions(system.matrix, rows, rows), supports.constraints
-        self._typical = np.median(self._blocks[self._diagonal, 0, 0]) / np.median(masses)
+    def __init__(self, system: System, supports: Supports, root: Any, is_free: bool) -> None:
+        self._system, self._root, self._held, self._mass = system, root, supports.constraints, (root @ root.T).tocoo()
+        self._blocks, rows = system.matrix.blocks.array, np.arange(system.matrix.n_rows)
+        self._entries = positions(system.matrix, self._mass.row, self._mass.col)
+        self._is_lumped = root.nnz == len(rows)
+        stiffnesses = self._blocks[positions(system.matrix, rows, rows), 0, 0]
+        self._typical = np.median(stiffnesses) / np.median(self._mass.diagonal())
         # Just enough to make a free body's matrix definite; its rigid motions are projected out.
         self._shift = 1e-9 * self._typical if is_free else 0.0
-        self._blocks[self._diagonal] += self._shift * masses[:, None, None] * np.eye(2)
+        self._blocks[self._entries] += self._shift * self._mass.data[:, None, None] * np.eye(2)
         self.project = ConstrainedSystem(system.matrix, supports.constraints, supports.springs).project
 
+    def rigid(self, motions: Floats) -> _Pairs:
+        count = motions.shape[1]
+        weighted = self._root.T @ motions.reshape(len(motions) // 2, 2 * count)
+        vectors, factor = np.linalg.qr(weighted.reshape(2 * len(weighted), count))
+        return _Pairs(np.zeros(count), vectors, motions @ np.linalg.inv(factor))
+
     def search(self, chosen: ChosenSolver, known: Floats, wanted: int) -> _Pairs:
-        """Modes beside the known ones. The lowest of all that remain is among them."""
+        """Modes beside the known ones. The lowest of all that remain is among them. Those without mass are left out."""
 
         def beside_known(vector: Floats) -> Floats:
-            return self.project((vector - known @ (vector @ known)).reshape(-1, 2)).ravel()
+            return vector - known @ (vector @ known)
+
+        def response(vector: Floats) -> Floats:
+            return chosen.solve(self.project(self._root @ beside_known(vector.ravel()).reshape(-1, 2)))[0]
 
         def inverse(vector: Floats) -> Floats:
-            solved, _ = chosen.solve((self.roots * beside_known(vector.ravel())).reshape(-1, 2))
-            return self._typical * beside_known(self.roots * solved.ravel())
+            return self._typical * beside_known((self._root.T @ response(vector)).ravel())
 
-        start = beside_known(np.random.default_rng(known.shape[1]).normal(size=len(self.roots)))
+        start = beside_known(np.random.default_rng(known.shape[1]).normal(size=len(known)))
         inverses, vectors = _greatest_eigenpairs(inverse, start, wanted)
-        return _Pairs(self._typical / inverses[::-1] - self._shift, vectors[:, ::-1])
+        kept = np.flatnonzero(self._is_lumped | (inverses > _NO_MASS * inverses[-1]))[::-1]
+        squares, vectors = self._typical / inverses[kept], vectors[:, kept]
+        if self._is_lumped:
+            shapes = vectors / self._root.data.repeat(2)[:, None]
+        else:
+            shapes = squares * np.column_stack([response(vector).ravel() for vector in vectors.T])
+        return _Pairs(squares - self._shift, vectors, shapes)
 
     def count_below(self, square: float, solver: str) -> int:
-        mass_blocks = self._masses[:, None, None] * np.eye(2)
-        mass_blocks[self._held.nodes] = mass_blocks[self._held.nodes] @ self._held.free
-        before = self._blocks[self._diagonal]
-        self._blocks[self._diagonal] = before - (square + self._shift) * mass_blocks
+        free = np.tile(np.eye(2), (self._system.matrix.n_rows, 1, 1))
+        free[self._held.nodes] = self._held.free
+        mass_blocks = self._mass.data[:, None, None] * np.eye(2)
+        held = np.flatnonzero(np.isin(self._mass.row, self._held.nodes) | np.isin(self._mass.col, self._held.nodes))
+        mass_blocks[held] = free[self._mass.row[held]] @ mass_blocks[held] @ free[self._mass.col[held]]
+        before = self._blocks[self._entries]
+        self._blocks[self._entries] = before - (square + self._shift) * mass_blocks
         try:
             return negative_eigenvalues(solver, self._system)
         finally:
-            self._blocks[self._diagonal] = before
+            self._blocks[self._entries] = before
 
     def energies(self, pairs: _Pairs, index: int) -> Floats:
-        shape = (pairs.vectors[:, index] / self.roots).reshape(-1, 2)
-        return energies(self._system.matrix, shape, pairs.squares[index] * self._masses[:, None] * shape)
+        shape = np.array(pairs.shapes[:, index].reshape(-1, 2), order="C")
+        return energies(self._system.matrix, shape, pairs.squares[index] * (self._mass @ shape))
 
 
 def _greatest_eigenpairs(apply: Callable[[Floats], Floats], start: Floats, wanted: int) -> tuple[Floats, Floats]:
@@ -119,22 +141,25 @@ def _completed(pencil: _Pencil, chosen: ChosenSolver, name: str, found: _Pairs, 
 
 
 def lowest_modes(
-    model: DiscreteModel, assembler: Assembler, masses: Floats, count: int, name: str, timings: dict[str, float]
+    model: DiscreteModel, assembler: Assembler, mass_root: Any, count: int, name: str, timings: dict[str, float]
 ) -> tuple[Floats, Floats]:
     """ω² and mass-normalised shapes (count, nodes, 2), with the free rigid motions first, at exactly 0."""
-    supports, available = model.supports, model.free_count
-    matrix = assembler.matrix(model.materials.factors, supports.springs, timings)
-    system = System(matrix, model.unknowns.positions, lambda: assembler.ordering)
+    supports, available = model.supports, min(model.free_count, 2 * mass_root.shape[1])
+    matrix = assembler.matrix(model.element_materials.factors, supports.springs, timings)
+    system = system_of(matrix, model.unknowns, assembler)
     motions = supports.free_motions.displacements()
     n_rigid = motions.shape[1]
-    pencil = _Pencil(system, supports, masses, is_free=n_rigid > 0)
-    found = _Pairs(np.zeros(n_rigid), np.linalg.qr(pencil.roots[:, None] * motions)[0])
+    pencil = _Pencil(system, supports, mass_root, is_free=n_rigid > 0)
+    found = pencil.rigid(motions)
     if count > n_rigid:
         chosen = ChosenSolver(direct_first(name), system, timings, solves_once=False)
         with closing(chosen), timed(timings, "solve"):
             elastic = pencil.search(chosen, found.vectors, min(count + _SPARE_MODES, available) - n_rigid)
             check_rounding(*pencil.energies(elastic, 0))
-            found = _completed(pencil, chosen, name, found.joined(elastic), count, available)
-    shapes = found.vectors[:, :count].T / pencil.roots
+            found = found.joined(elastic)
+            if len(found.squares) < count:
+                raise ModelError(f"this mesh has only {len(found.squares)} modes with mass, not {count}: refine it")
+            found = _completed(pencil, chosen, name, found, count, available)
+    shapes = np.array(found.shapes[:, :count].T, order="C")
     shapes *= np.sign(shapes[np.arange(count), np.abs(shapes).argmax(axis=1)])[:, None]
     return found.squares[:count], np.array([pencil.project(shape.reshape(-1, 2)) for shape in shapes])

@@ -5,13 +5,20 @@ from typing import NamedTuple, Protocol
 
 from fastvem._errors import SolverError
 from fastvem._types import Floats, Ints
+from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.assembly._unknowns import Unknowns
 
 
 class System(NamedTuple):
     matrix: BlockMatrix  # symmetric positive definite
     points: Floats  # where each block row sits
     ordering: Callable[[], Ints | None] | None = None  # gives an order of block rows with little fill, if it finds one
+    higher: Unknowns | None = None  # the rows, at orders above 1
+
+
+def system_of(matrix: BlockMatrix, unknowns: Unknowns, assembler: Assembler) -> System:
+    return System(matrix, unknowns.positions, lambda: assembler.ordering, unknowns if unknowns.order > 1 else None)
 
 
 class Stalled(SolverError):

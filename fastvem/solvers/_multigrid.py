@@ -1,4 +1,4 @@
-"""Conjugate gradients under a smoothed-aggregation multigrid cycle."""
+"""Conjugate gradients under a smoothed-aggregation multigrid cycle. Higher orders first coarsen to vertices."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from fastvem._errors import SolverError
 from fastvem._types import Floats
-from fastvem.assembly._matrix import BlockMatrix, as_scipy, positions
+from fastvem.assembly._matrix import BlockMatrix, as_scipy, of_complex, positions
 from fastvem.runtime._jit import kernel
 from fastvem.runtime._progress import progress, timed
 from fastvem.runtime._threads import in_parallel
@@ -16,6 +16,7 @@ from fastvem.solvers._cg import conjugate_gradients, row_product
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
 from fastvem.solvers._mkl import library
 from fastvem.solvers._pardiso import LARGE_ROWS, Pardiso
+from fastvem.solvers._patches import PatchSmoother
 from fastvem.solvers._products import product, transpose
 from fastvem.solvers._scipy import SuperLU
 from fastvem.solvers._smoother import Smoother
@@ -26,7 +27,7 @@ _FINE_THRESHOLD, _COARSE_THRESHOLD = 0.08, 0.02
 
 
 class _Level(NamedTuple):
-    smoother: Smoother
+    smoother: Smoother | PatchSmoother
     prolongation: BlockMatrix
     restriction: BlockMatrix
     coarse_side: Tiles
@@ -50,16 +51,27 @@ class Multigrid(Solver):
             # Single precision has too little range for some units.
             self._scale = 1 / matrix.blocks.array[: matrix.indptr[1]].max()
             threshold = _FINE_THRESHOLD
+            if matrix.n_rows > _COARSEST_ROWS and (unknowns := system.higher):
+                vertices = unknowns.layout.cells.points
+                smoother = PatchSmoother(matrix, self._scale, unknowns.of_elements)
+                matrix = self._add_level(matrix, smoother, of_complex(unknowns.from_points), len(vertices))
+                sites = Sites(vertices, np.zeros(len(vertices)))
             while matrix.n_rows > _COARSEST_ROWS and (coarsened := prolongator(matrix, sites, threshold)):
                 prolongation, sites = coarsened
-                count, threshold = len(sites.radii), _COARSE_THRESHOLD
-                restriction = transpose(prolongation, count)
-                coarse = product(restriction, product(matrix, prolongation, count), count)
-                smoother = Smoother(matrix, self._scale)
-                self._levels.append(_Level(smoother, prolongation, restriction, columns(np.empty((count, 3)))))
-                matrix = coarse
+                matrix = self._add_level(matrix, Smoother(matrix, self._scale), prolongation, len(sites.radii))
+                threshold = _COARSE_THRESHOLD
             self._coarsest = _direct(matrix, sites.centres, bool(self._levels))
         self.statistics["levels"] = len(self._levels) + 1
+
+    def _add_level(
+        self, matrix: BlockMatrix, smoother: Smoother | PatchSmoother, prolongation: BlockMatrix, count: int
+    ) -> BlockMatrix:
+        """Returns the matrix of the next coarser one, which has `count` rows."""
+        restriction = transpose(prolongation, count)
+        coarse = product(restriction, product(matrix, prolongation, count), count)
+        coarse_side = columns(np.empty((count, prolongation.blocks.array.shape[2])))
+        self._levels.append(_Level(smoother, prolongation, restriction, coarse_side))
+        return coarse
 
     def _cycle(self, right_side: Tiles, depth: int = 0) -> Tiles:
         """An approximate solution with scale × A."""
@@ -88,6 +100,7 @@ def _direct(matrix: BlockMatrix, centres: Floats, is_coarse: bool) -> Solver:
     if is_coarse:
         ordered = as_scipy(matrix).sorted_indices()
         matrix = BlockMatrix(matrix.indptr, ordered.indices.astype(np.uint32), Tiles(ordered.data))
+    if matrix.blocks.array.shape[1] == 3:
         # A group of coincident points has no stiffness against rotation.
         rows = np.arange(matrix.n_rows)
         diagonal = positions(matrix, rows, rows)

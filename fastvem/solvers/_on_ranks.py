@@ -14,6 +14,7 @@ from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._loads import Loading
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._partition import PlacedShare, Share, share_of
+from fastvem.element._elements import ElementPlan
 from fastvem.element._fields import cell_energies
 from fastvem.mesh._topology import stars_of
 from fastvem.runtime._orders import is_leading, on_all_ranks
@@ -53,7 +54,7 @@ def _check_same_on_all_ranks(model: DiscreteModel) -> None:
 
 
 def _assembled(share: Share, timings: dict[str, float]) -> ConstrainedSystem:
-    assembler = Assembler(share.plan, share.nodes_of_cells, stars_of(share.nodes_of_cells))
+    assembler = Assembler(share.plan, share.nodes_of_elements, stars_of(share.nodes_of_elements))
     return constrained_system(share, assembler, timings)
 
 
@@ -82,7 +83,9 @@ def _solve_own_share(receive: Callable[[], PlacedShare]) -> list[list[_Part]]:
 
 
 def _with_energies(share: Share, loading: Loading, outcome: Outcome) -> Outcome:
-    """Only the ranks have built the elements, so rank 0 would have to build them all again."""
+    """At order 1 only the ranks have built the elements, so rank 0 would have to build them all again."""
+    if not isinstance(share.plan, ElementPlan):
+        return outcome
     with timed(outcome.timings, "solve"):
         free_strain = share.materials.free_strain(loading.temperature)
         energies = cell_energies(share.plan.elements, share.plan.moduli, outcome.displacement, free_strain)
@@ -96,8 +99,10 @@ def _joined(model: DiscreteModel, parts: list[_Part]) -> Outcome:
     for outcome, nodes, own_held_nodes in parts:
         displacement[nodes] = outcome.displacement
         reactions[np.searchsorted(held_nodes, own_held_nodes)] += outcome.held_reactions
-        assert outcome.cell_energies is not None
-        energies.append(outcome.cell_energies)
+        if outcome.cell_energies is not None:
+            energies.append(outcome.cell_energies)
     return parts[0].outcome._replace(
-        displacement=displacement, held_reactions=reactions, cell_energies=np.concatenate(energies)
+        displacement=displacement,
+        held_reactions=reactions,
+        cell_energies=np.concatenate(energies) if energies else None,
     )

@@ -101,7 +101,7 @@ class Pardiso(Solver):
             self._factorise()
 
     def _factorise(self) -> None:
-        matrix, _, ordering = self._system
+        matrix, ordering = self._system.matrix, self._system.ordering
         entries = matrix.blocks.array.size // 2
         _require_memory(_ANALYSIS_BYTES_PER_ENTRY * entries)
         large, order = matrix.n_rows >= LARGE_ROWS, None

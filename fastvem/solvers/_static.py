@@ -12,7 +12,7 @@ from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._partition import Share, undivided
 from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import ChosenSolver, fastest_first
-from fastvem.solvers._interface import Equations, System
+from fastvem.solvers._interface import Equations, system_of
 from fastvem.solvers._refinement import balance
 
 
@@ -42,7 +42,7 @@ def solve_loadings(
     for loading in share.loadings:
         equations.begin_case(timings)
         with timed(timings, "solve"):
-            found = balance(equations, system, share.nodes_of_cells, share.materials, loading)
+            found = balance(equations, system, share.outlines, share.materials, loading)
         statistics = equations.statistics | {"corrections": found.corrections}
         outcomes.append(
             Outcome(found.displacement, found.held_reactions, equations.name, statistics, timings, found.is_uncertain)
@@ -75,7 +75,7 @@ class _OneProcess:
 def solve_here(model: DiscreteModel, assembler: Assembler, solver: str, timings: dict[str, float]) -> list[Outcome]:
     share, cases = undivided(model), len(model.loadings)
     constrained = constrained_system(share, assembler, timings)
-    system = System(constrained.matrix, model.unknowns.positions, lambda: assembler.ordering)
+    system = system_of(constrained.matrix, model.unknowns, assembler)
     candidates = fastest_first(solver, system.matrix.n_rows, cases, model.materials.contrast)
     with closing(ChosenSolver(candidates, system, timings, solves_once=cases == 1)) as chosen:
         return solve_loadings(share, constrained, _OneProcess(chosen), timings)

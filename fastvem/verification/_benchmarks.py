@@ -8,47 +8,51 @@ from fastvem.verification._report import Study
 _FV32_HERTZ = (44.623, 130.03, 162.70, 246.05, 379.90, 391.44)
 
 
-def _cook(mesh: fv.Mesh, material: fv.Isotropic, plane: str, formulation: str, force: float, y: float) -> float:
-    problem = fv.Problem(mesh, material, plane=plane, formulation=formulation)
+def _cook(cells: int, order: int, is_rubber: bool) -> float:
+    mesh = voronoi(Polygon([(0, 0), (48, 44), (48, 60), (0, 44)], sides=[None, "right", None, "left"]), cells)
+    if is_rubber:
+        problem = fv.Problem(mesh, fv.Isotropic(250, 0.4999), plane="strain", formulation="locking-free", order=order)
+    else:
+        problem = fv.Problem(mesh, fv.Isotropic(1, 1 / 3), plane="stress", order=order)
+    force, y = (100, 60) if is_rubber else (1, 52)
     problem.fix("left")
     problem.traction("right", (0, force / 16))
     return float(problem.solve().displacement_at([48, y])[1])
 
 
-def _le1() -> float:
+def _le1(cells: int, order: int) -> float:
     ring = Ellipse(0, 0, 3.25, 2.75, name="outer") - Ellipse(0, 0, 2, 1)
-    mesh = voronoi(ring & Rectangle(0, 0, 4, 4), 100_000, lloyd=10)
-    problem = fv.Problem(mesh, fv.Isotropic(210e3, 0.3), plane="stress", thickness=0.1)
+    mesh = voronoi(ring & Rectangle(0, 0, 4, 4), cells, lloyd=10)
+    problem = fv.Problem(mesh, fv.Isotropic(210e3, 0.3), plane="stress", thickness=0.1, order=order)
     hold_symmetry(problem)
     problem.pressure("outer", -10)
     return float(problem.solve().nodal_stress[mesh.nearest_point(2, 0), 1])
 
 
-def _fv32() -> list[float]:
-    taper = Polygon([(0, -2.5), (10, -0.5), (10, 0.5), (0, 2.5)], sides=[None, None, None, "root"])
-    problem = fv.Problem(voronoi(taper, 20_000), fv.Isotropic(200e9, 0.3, density=8000), plane="stress", thickness=0.05)
+def _fv32(cells: int, order: int) -> list[float]:
+    mesh = voronoi(Polygon([(0, -2.5), (10, -0.5), (10, 0.5), (0, 2.5)], sides=[None, None, None, "root"]), cells)
+    problem = fv.Problem(mesh, fv.Isotropic(200e9, 0.3, density=8000), plane="stress", thickness=0.05, order=order)
     problem.fix("root")
     return problem.modes(6).frequencies.tolist()
 
 
 def benchmarks() -> Study:
-    membrane = voronoi(Polygon([(0, 0), (48, 44), (48, 60), (0, 44)], sides=[None, "right", None, "left"]), 4096)
-    plain = _cook(membrane, fv.Isotropic(1, 1 / 3), "stress", "stabilization-free", 1, 52)
-    rubber = _cook(membrane, fv.Isotropic(250, 0.4999), "strain", "locking-free", 100, 60)
-    results = [
-        ("Cook, plane stress, uy(48, 52)", 4096, plain, 23.97, 0.5),
-        ("Cook, nu = 0.4999, locking-free, uy(48, 60)", 4096, rubber, 7.77, 1),
-        ("NAFEMS LE1, stress yy(2, 0) in MPa", 100_000, _le1(), 92.7, 1),
-        *(
-            (f"NAFEMS FV32, frequency {i + 1} in Hz", 20_000, found, _FV32_HERTZ[i], 0.3)
-            for i, found in enumerate(_fv32())
-        ),
-    ]
-    study = Study(
-        "benchmarks", "Benchmarks with published values", ["quantity", "cells", "computed", "reference", "off by"]
-    )
-    for quantity, cells, computed, reference, allowed in results:
+    header = ["quantity", "cells", "order", "computed", "reference", "off by"]
+    study = Study("benchmarks", "Benchmarks with published values", header)
+
+    def compare(quantity: str, cells: int, order: int, computed: float, reference: float, allowed: float) -> None:
         percent = 100 * (computed / reference - 1)
-        study.rows.append([quantity, f"{cells:,}", f"{computed:.5g}", f"{reference:g}", f"{percent:+.2f} %"])
-        study.checks.append((f"{quantity}: within {allowed} %", abs(percent) <= allowed))
+        study.rows.append(
+            [quantity, f"{cells:,}", str(order), f"{computed:.5g}", f"{reference:g}", f"{percent:+.2f} %"]
+        )
+        study.checks.append((f"{quantity}, order {order}: within {allowed} %", abs(percent) <= allowed))
+
+    compare("Cook, plane stress, uy(48, 52)", 4096, 1, _cook(4096, 1, False), 23.97, 0.5)
+    for cells, order in (4096, 1), (256, 3):
+        compare("Cook, nu = 0.4999, locking-free, uy(48, 60)", cells, order, _cook(cells, order, True), 7.77, 1)
+    for cells, order, allowed in (100_000, 1, 1), (400, 4, 0.2):
+        compare("NAFEMS LE1, stress yy(2, 0) in MPa", cells, order, _le1(cells, order), 92.7, allowed)
+    for cells, order, allowed in (20_000, 1, 0.3), (300, 3, 0.1):
+        for i, found in enumerate(_fv32(cells, order)):
+            compare(f"NAFEMS FV32, frequency {i + 1} in Hz", cells, order, found, _FV32_HERTZ[i], allowed)
     return study

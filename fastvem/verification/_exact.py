@@ -1,4 +1,4 @@
-"""The paper's problems, with their exact solutions."""
+"""Problems with exact solutions. The first four are the paper's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,13 +26,13 @@ class Exact:
         zz = nu * (xx + yy) if self.plane == "strain" else 0
         return (xx - nu * (yy + zz)) / E, (yy - nu * (xx + zz)) / E, 2 * (1 + nu) * xy / E
 
-    def solve(self, mesh: fv.Mesh, formulation: str = "stabilization-free") -> fv.Solution:
-        problem = fv.Problem(mesh, self.material, plane=self.plane, formulation=formulation)
+    def problem(self, mesh: fv.Mesh, **options: Any) -> fv.Problem:
+        problem = fv.Problem(mesh, self.material, plane=self.plane, **options)
         self.hold_and_load(problem)
-        return problem.solve()
+        return problem
 
-    def errors(self, mesh: fv.Mesh, formulation: str = "stabilization-free") -> fv.Errors:
-        return self.solve(mesh, formulation).errors(self.displacement, self.strain)
+    def errors(self, mesh: fv.Mesh, **options: Any) -> fv.Errors:
+        return self.problem(mesh, **options).solve().errors(self.displacement, self.strain)
 
 
 def _prescribe(problem: fv.Problem, where: str, displacement: Field) -> None:
@@ -139,3 +139,35 @@ def cylinder(nu: float = 0.3) -> Exact:
 
     ring = Circle(0, 0, outer, name="outer") - Circle(0, 0, inner, name="inner")
     return Exact(ring & Rectangle(0, 0, 6, 6), fv.Isotropic(E, nu), "strain", displacement, stress, hold_and_load)
+
+
+def of_waves(profile: Callable[[Any, int], Any]) -> Exact:
+    """u = f(2x + y) and v = f(x − 3y) on the unit square. `profile(t, n)` is the nth derivative of f."""
+    E, nu = 730.0, 0.27
+    lam, mu = E * nu / (1 - nu**2), E / (2 * (1 + nu))
+
+    def displacement(x: Any, y: Any) -> tuple[Any, Any]:
+        return profile(2 * x + y, 0), profile(x - 3 * y, 0)
+
+    def stress(x: Any, y: Any) -> tuple[Any, Any, Any]:
+        a, b = profile(2 * x + y, 1), profile(x - 3 * y, 1)
+        return lam * (2 * a - 3 * b) + 4 * mu * a, lam * (2 * a - 3 * b) - 6 * mu * b, mu * (a + b)
+
+    def body_force(x: Any, y: Any) -> tuple[Any, Any]:
+        a, b = profile(2 * x + y, 2), profile(x - 3 * y, 2)
+        return -(lam + mu) * (4 * a - 3 * b) - 5 * mu * a, -(lam + mu) * (2 * a + 9 * b) - 10 * mu * b
+
+    def hold_and_load(problem: fv.Problem) -> None:
+        _prescribe(problem, "left", displacement)
+        problem.boundary_stress("boundary", stress)
+        problem.body_force(body_force)
+
+    return Exact(Rectangle(0, 0, 1, 1), fv.Isotropic(E, nu), "stress", displacement, stress, hold_and_load)
+
+
+def sines() -> Exact:
+    return of_waves(lambda t, n: np.sin(t + n * np.pi / 2))
+
+
+def polynomial(degree: int) -> Exact:
+    return of_waves(lambda t, n: np.polynomial.Polynomial([0.3, -0.7, 0.4, 0.11, -0.06][: degree + 1]).deriv(n)(t))

@@ -7,14 +7,11 @@ from helpers import relative
 
 import fastvem as fv
 from fastvem.assembly._compress import pattern_of
-from fastvem.assembly._masses import lumped_masses
+from fastvem.assembly._masses import root_of_mass
 from fastvem.assembly._matrix import BlockMatrix, add_blocks, as_scipy, positions
-from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._partition import share_of
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.meshing import Rectangle, voronoi
-from fastvem.model._loads import loading_of
-from fastvem.model._supports import supports_of
 from fastvem.runtime._tiles import Tiles
 
 MESH = voronoi(Rectangle(0, 0, 3, 2), 30)
@@ -22,26 +19,26 @@ THICKNESS = 0.37
 orders = pytest.mark.parametrize("order", [1, 2, 3, 4])
 
 
-def new_problem():
-    return fv.Problem(MESH, fv.Isotropic(7, 0.3, density=1.9), plane="stress", thickness=THICKNESS)
+def new_problem(order):
+    return fv.Problem(MESH, fv.Isotropic(7, 0.3, density=1.9), plane="stress", thickness=THICKNESS, order=order)
 
 
-def at_order(problem, order):
-    unknowns, materials = Unknowns(MESH, order), problem._materials
-    supports = supports_of([record for call in problem._supports for record in call], unknowns, THICKNESS)
-    loading = loading_of(problem._loads, unknowns, materials)
-    return DiscreteModel(MESH, unknowns, problem._assembler.plan, materials, supports, (loading,))
+def model_of(problem):
+    return problem._discretised([problem._loads])
 
 
 def empty_matrix(unknowns):
-    pattern = pattern_of(unknowns.of_cells, unknowns.stars)
+    pattern = pattern_of(unknowns.of_elements, unknowns.stars)
     return BlockMatrix(*pattern, Tiles(np.zeros((len(pattern.indices), 2, 2))))
 
 
 @orders
 def test_each_point_and_each_edge_has_its_nodes_once(order):
-    unknowns, n_edges = Unknowns(MESH, order), MESH.n_points + MESH.n_cells - 1  # by Euler
-    assert len(np.unique(unknowns.positions, axis=0)) == unknowns.user_count == MESH.n_points + (order - 1) * n_edges
+    unknowns = Unknowns(MESH, order)
+    n_elements = len(unknowns.of_elements.offsets) - 1
+    n_edges, n_inner = MESH.n_points + n_elements - 1, (order - 1) * (order - 2) // 2 * n_elements  # by Euler
+    assert len(np.unique(unknowns.positions, axis=0)) == unknowns.user_count
+    assert unknowns.user_count == MESH.n_points + (order - 1) * n_edges + n_inner
     assert (unknowns.in_user_order(unknowns.positions)[: MESH.n_points] == MESH.points).all()
     assert (unknowns.at_user_points(unknowns.positions) == MESH.points).all()
     lobatto = {1: [], 2: [0], 3: [-(0.2**0.5), 0.2**0.5], 4: [-((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5]}[order]
@@ -54,7 +51,7 @@ def test_each_point_and_each_edge_has_its_nodes_once(order):
 @orders
 def test_the_pattern_joins_the_nodes_of_each_cell_and_has_no_slot_for_others(order):
     unknowns = Unknowns(MESH, order)
-    _, offsets, nodes = unknowns.of_cells
+    _, offsets, nodes = unknowns.of_elements
     incidence = scipy.sparse.csr_array((np.ones(len(nodes)), nodes.astype(int), offsets))
     joined, matrix = (incidence.T @ incidence).toarray() > 0, empty_matrix(unknowns)
     assert (positions(matrix, *np.nonzero(joined)) == np.arange(len(matrix.indices))).all()
@@ -65,10 +62,10 @@ def test_the_pattern_joins_the_nodes_of_each_cell_and_has_no_slot_for_others(ord
 
 @orders
 def test_edge_loads_do_the_work_of_the_load_on_any_polynomial_of_the_order(order):
-    problem = new_problem()
+    problem = new_problem(order)
     problem.traction(lambda x, y: (y == 2) & (x < 1.3), lambda x, y: (5 * x**2, 0 * x), partial=True)
     problem.pressure("right", lambda x, y: 0.7 * y)
-    model = at_order(problem, order)
+    model = model_of(problem)
     x, y = model.unknowns.positions.T
     work = model.loadings[0].forces[:, 0] @ (x**order + y**order - 2**order)
     on_top = 5 * 1.3 ** (order + 3) / (order + 3)
@@ -78,9 +75,9 @@ def test_edge_loads_do_the_work_of_the_load_on_any_polynomial_of_the_order(order
 
 @orders
 def test_springs_store_the_energy_of_any_polynomial_of_the_order(order):
-    problem = new_problem()
+    problem = new_problem(order)
     problem.foundation("bottom", 13, 2.9)
-    model = at_order(problem, order)
+    model = model_of(problem)
     matrix, x = empty_matrix(model.unknowns), model.unknowns.positions[:, 0]
     model.supports.springs.add_to(matrix)
     u = np.column_stack([x, x**order]).ravel()
@@ -90,12 +87,12 @@ def test_springs_store_the_energy_of_any_polynomial_of_the_order(order):
 
 @orders
 def test_supports_hold_every_node_of_their_edges(order):
-    problem = new_problem()
+    problem = new_problem(order)
     problem.fix(lambda x, y: x == 0, ux=lambda x, y: 0.3 * y**3)
     with pytest.raises(fv.ModelError, match="free to translate in y"):
-        at_order(problem, order).supports.free_motions.refuse()
+        model_of(problem).supports.free_motions.refuse()
     problem.roller("top")
-    model = at_order(problem, order)
+    model = model_of(problem)
     model.supports.free_motions.refuse()
     held, (x, y) = model.supports.constraints, model.unknowns.positions.T
     assert held.nodes.tolist() == np.flatnonzero((x == 0) | (y == 2)).tolist()
@@ -106,17 +103,18 @@ def test_supports_hold_every_node_of_their_edges(order):
 
 @orders
 def test_every_node_has_mass_and_the_ranks_share_all_rows_and_forces(order):
-    problem = new_problem()
+    problem = new_problem(order)
     problem.foundation("left", 13)
     problem.body_force((0.2, -1.1))
-    model = at_order(problem, order)
-    masses = lumped_masses(model.unknowns, model.materials)
-    assert masses.min() > 0
+    model = model_of(problem)
+    root = root_of_mass(model.unknowns, model.materials)
+    masses = (root @ root.T).sum(axis=1)
+    assert (root @ root.T).diagonal().min() > 0
     assert masses.sum() == pytest.approx(6 * 1.9 * THICKNESS, rel=1e-13)
     placed, forces = [share_of(model, rank, 3) for rank in range(3)], np.zeros((len(masses), 2))
     for share, numbers, owned in placed:
         forces[numbers] += share.loadings[0].forces
-        assert (share.nodes_of_cells.points[share.springs.nodes, 0] == 0).all()
+        assert (share.nodes_of_elements.points[share.springs.nodes, 0] == 0).all()
         assert len(owned) < 0.6 * len(masses)
     assert (forces == model.loadings[0].forces).all()
     assert sum(len(each.share.springs.nodes) for each in placed) == len(MESH.boundaries["left"])

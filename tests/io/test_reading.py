@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 import pytest
 import scipy.io
-from helpers import UNIT, cells_of, named, patch_errors
+from helpers import UNIT, PolynomialField, cells_of, named, patch_errors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import SAMPLES
@@ -165,6 +165,9 @@ def test_published_meshes(public_meshes):
         assert mesh.n_cells == int(row["cells"])
         assert fv.Mesh(points, cells_of(mesh)).areas.sum() == pytest.approx(float(row["area"]), rel=1e-9)
         assert max(patch_errors(mesh)) < 1e-9
+        for order in 2, 3, 4:
+            field = PolynomialField(fv.Mesh(mesh.points, cells_of(mesh)), order)
+            assert field.worst_error(is_held_all_round=True) < 1e-9, (row["file"], order)
 
 
 def test_vemlabs_wrench_to_its_last_digit(public_meshes):

@@ -1,4 +1,4 @@
-"""One model with every material, support and load, and its solution by scikit-fem's linear triangles.
+"""One model with every material, support and load, and its solution by scikit-fem's Lagrange triangles.
 
 Nothing here uses fastvem. Materials are rotated as tensors in three dimensions, and supports are Lagrange multipliers.
 """
@@ -92,8 +92,10 @@ def heat_of(model, plane):
     return heat
 
 
-def solved(model, plane):
-    mesh, n_cells, element = model.mesh, len(model.cells), skfem.ElementVector(skfem.ElementTriP1())
+def solved(model, plane, order=1):
+    """The unknowns at the vertices come first."""
+    element = skfem.ElementVector(getattr(skfem, f"ElementTriP{order}")())
+    mesh, n_cells, n_points = model.mesh, len(model.cells), len(model.points)
     basis = skfem.Basis(mesh, element)
     sides = {name: skfem.FacetBasis(mesh, element, facets=each) for name, each in model.facets.items()}
     C, free, density = np.zeros((n_cells, 4, 4)), np.zeros((n_cells, 4)), np.zeros(n_cells)
@@ -121,36 +123,46 @@ def solved(model, plane):
     f += vector(lambda v, w: -PRESSURE * dot(w.n, v), sides["roof"])
     f.reshape(-1, 2)[model.point_sets["hook"]] += POINT_LOAD
 
-    clamped, on_base = (np.unique(model.boundaries[name]) for name in ("clamp", "base"))
+    nodes = basis.doflocs.T[::2]
+    clamped, on_base = (np.unique(basis.get_dofs(model.facets[name]).all() // 2) for name in ("clamp", "base"))
     holds = [("clamp", point, *hold) for point in clamped for hold in zip(np.eye(2), (FIXED_UX, FIXED_UY), strict=True)]
     holds += [("base", point, sides["base"].normals[:, 0, 0], 0) for point in on_base]
     holds += [("pin", model.point_sets["pin"][0], ROLLER_NORMAL, 0)]
     labels, values = np.array([hold[0] for hold in holds]), [hold[3] for hold in holds]
-    rows = np.array([np.kron(np.eye(len(model.points))[point], direction) for _, point, direction, _ in holds])
+    rows = np.array([np.kron(np.arange(len(nodes)) == point, direction) for _, point, direction, _ in holds])
     both = np.linalg.solve(np.block([[K, rows.T], [rows, np.zeros((len(rows),) * 2)]]), np.append(f, values))
     u, multipliers = both[: len(f)], both[len(f) :]
     forces = {str(name): -rows[labels == name].T @ multipliers[labels == name] for name in set(labels)}
     forces["bed"] = -springs @ u
 
-    strain = _strains(basis.interpolate(u))[..., 0].T
+    elastic = _strains(basis.interpolate(u)) - free.T[..., None]
+    strain = np.einsum("ikq,kq->ki", elastic, basis.dx) / basis.dx.sum(axis=1)[:, None] + free
     stress = np.einsum("kij,kj->ki", C, strain - free)
     tensors = np.zeros((n_cells, 3, 3))
     tensors[:, [0, 1, 0, 1, 2], [0, 1, 1, 0, 2]] = stress[:, [0, 1, 2, 2, 3]]
     deviators = tensors - np.trace(tensors, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3)
     principal, directions = np.linalg.eigh(tensors[:, :2, :2])
-    masses = matrix(lambda u, v, _: density[:, None] * dot(u, v), basis).sum(axis=1)
+    M = matrix(lambda u, v, _: density[:, None] * dot(u, v), basis)
+    M = np.diag(M.sum(axis=1)) if order == 1 else M
     allowed = scipy.linalg.null_space(rows)
-    squares = scipy.linalg.eigvalsh(allowed.T @ K @ allowed, allowed.T * masses @ allowed)
-    arms = (model.points @ [[0, 1], [-1, 0]]).ravel()
+    squares = scipy.linalg.eigvalsh(allowed.T @ K @ allowed, allowed.T @ M @ allowed)
+    arms = (nodes @ [[0, 1], [-1, 0]]).ravel()
     fields = {
-        "displacement": u.reshape(-1, 2),
+        "displacement": u.reshape(-1, 2)[:n_points],
         "reactions": sum(forces.values()).reshape(-1, 2),
         "strain": strain[:, :3],
         "stress": stress[:, :3],
         "von_mises": np.sqrt(1.5 * (deviators**2).sum(axis=(1, 2))),
         "principal_stress": principal[:, ::-1],
         "principal_angle": np.degrees(np.arctan(directions[:, 1, 1] / directions[:, 0, 1])),
-        "cell_energy": THICKNESS * basis.dx.sum(axis=1) * (stress * (strain - free)).sum(axis=1) / 2,
+        "cell_energy": THICKNESS * np.einsum("ikq,kij,jkq,kq->k", elastic, C, elastic, basis.dx) / 2,
     }
     resultants = {name: [*each.reshape(-1, 2).sum(axis=0), arms @ each] for name, each in forces.items()}
-    return SimpleNamespace(K=K, f=f, fields=fields, resultants=resultants, frequencies=np.sqrt(squares) / (2 * np.pi))
+    return SimpleNamespace(
+        K=K,
+        f=f,
+        fields=fields,
+        resultants=resultants,
+        frequencies=np.sqrt(squares) / (2 * np.pi),
+        displacement_at=lambda points: basis.interpolator(u)(points.T).T,
+    )

@@ -1,4 +1,4 @@
-"""On triangles the method is the linear finite element, so another code must give the same numbers."""
+"""On triangles the method is the Lagrange element of its order, so another code must give the same numbers."""
 
 import json
 
@@ -19,13 +19,13 @@ def mesh_of(model):
     )
 
 
-def supported(model, plane):
+def supported(model, plane, order=1):
     materials = {
         "metal": fv.Isotropic(**given.METAL),
         "ply": fv.Orthotropic(**given.PLY),
         "crystal": fv.Anisotropic(**given.CRYSTAL),
     }
-    problem = fv.Problem(mesh_of(model), materials, plane=plane, thickness=given.THICKNESS)
+    problem = fv.Problem(mesh_of(model), materials, plane=plane, thickness=given.THICKNESS, order=order)
     problem.scale_stiffness(model.factors)
     problem.fix("clamp", ux=given.FIXED_UX, uy=given.FIXED_UY)
     problem.roller("base")
@@ -66,6 +66,25 @@ def test_through_python(plane, seed, as_case):
     inside = model.points[model.cells].transpose(0, 2, 1) @ [0.2, 0.3, 0.5]
     moved = expected.fields["displacement"][model.cells].transpose(0, 2, 1) @ [0.2, 0.3, 0.5]
     assert relative(solution.displacement_at(inside), moved) < 1e-9
+    assert relative(problem.modes(6).frequencies, expected.frequencies[:6]) < 1e-9
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_higher_orders(plane, seed, order):
+    model = given.geometry(seed)
+    expected, problem = given.solved(model, plane, order), supported(model, plane, order)
+    problem.load_case("other").pressure("end", 9)
+    load(problem, problem.load_case("all"), model, plane)
+    solution = problem.solve_cases()["all"]
+    *sums, moment = np.sum(list(expected.resultants.values()), axis=0)
+    turning = (solution.reactions * (model.points @ [[0, 1], [-1, 0]])).sum()
+    assert relative([*solution.reactions.sum(axis=0), turning], [*sums, moment]) < 1e-9
+    for name in expected.fields.keys() - {"reactions"}:
+        assert relative(getattr(solution, name), expected.fields[name]) < 1e-9, name
+    for name, resultant in expected.resultants.items():
+        assert relative(solution.reaction(name), resultant) < 1e-9, name
+    inside = model.points[model.cells].transpose(0, 2, 1) @ [0.2, 0.3, 0.5]
+    assert relative(solution.displacement_at(inside), expected.displacement_at(inside)) < 1e-9
     assert relative(problem.modes(6).frequencies, expected.frequencies[:6]) < 1e-9
 
 

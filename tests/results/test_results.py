@@ -48,7 +48,7 @@ def test_fields_at_points_are_exact_for_shear_and_nan_outside():
 @pytest.mark.parametrize("cells", [250, 1500, 6000])
 def test_the_error_estimate_is_within_a_fifth_of_the_true_error(cells):
     exact = plate_with_hole()
-    solution = exact.solve(voronoi(exact.domain, cells))
+    solution = exact.problem(voronoi(exact.domain, cells)).solve()
     true_error = solution.errors(exact.displacement, exact.strain).energy
     assert np.linalg.norm(solution.error_estimate) / true_error == pytest.approx(1, abs=0.2)
 

@@ -106,6 +106,18 @@ if world().rank == 0:
     assert finished.stdout == f"{count} True\n", finished.stderr
 
 
+@pytest.mark.parametrize(("order", "count"), [(2, 3), (4, 2)])
+def test_higher_orders_give_the_answer_of_one_process(tmp_path, order, count):
+    text, found = f"order = {order}\n" + CASE.replace("1500", "300"), []
+    for ranks, solver in (count, "petsc"), (1, "scipy"):
+        finished = solve(tmp_path, ranks, text.replace("petsc", solver), "out.vtu")
+        assert (finished.returncode, finished.stderr) == (0, "")
+        read = fv.read_mesh(tmp_path / "out.vtu")
+        found.append({**read.point_data, **read.cell_data})
+    for name, values in found[1].items():
+        assert relative(found[0][name], values) < 1e-7, name
+
+
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [

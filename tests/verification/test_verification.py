@@ -6,21 +6,21 @@ import fastvem as fv
 from fastvem.cli import _verify
 from fastvem.cli._main import main
 from fastvem.meshing import voronoi
-from fastvem.verification import _studies
+from fastvem.verification._convergence import convergence_study
 from fastvem.verification._exact import cylinder
 
 
 def test_every_study_passes_and_is_drawn(tmp_path, capsys):
     assert main(["verify", "--plot", str(tmp_path)]) == 0
-    assert capsys.readouterr().out.count("    ok  ") == 28
-    assert len(list(tmp_path.glob("*.png"))) == 7
+    assert capsys.readouterr().out.count("    ok  ") == 62
+    assert len(list(tmp_path.glob("*.png"))) == 11
 
 
 def test_a_study_that_locks_fails_the_command(monkeypatch, capsys):
     exact = cylinder(0.4999)
     meshes = ([voronoi(exact.domain, count)] for count in (100, 400))
     with pytest.warns(fv.FastVEMWarning, match="will lock"):
-        study = _studies.convergence_study("locked", "Locked", exact, meshes, ("stabilization-free",))
+        study = convergence_study("locked", "Locked", exact, meshes, {"plain": {}})
     monkeypatch.setattr(_verify, "all_studies", lambda full: [study])
     assert main(["verify"]) == 1
     assert "FAILED: Locked" in capsys.readouterr().out

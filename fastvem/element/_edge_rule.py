@@ -24,6 +24,21 @@ class EdgeRule:
                 shapes[:, node] *= (places - other) / (own - other)
         return shapes
 
+    def slopes(self, places: Floats) -> Floats:
+        """The derivatives of the shapes."""
+        gaps = self.node_places[:, None] - self.node_places + np.eye(len(self.node_places))
+        at_nodes = gaps.prod(axis=1)[:, None] / (gaps.prod(axis=1) * gaps)
+        at_nodes -= np.diag(at_nodes.sum(axis=1))
+        return at_nodes.T @ self.shapes(places)
+
+    def along(self, at_nodes: Floats, places: Floats) -> tuple[Floats, Floats]:
+        """Positions and tangents (k, m, 2) on the edges through nodes (k, nodes, 2), at places (k or 1, m).
+
+        A coordinate that all the nodes share is kept to the last bit.
+        """
+        arms = at_nodes - at_nodes[:, :1]
+        return at_nodes[:, :1] + self.shapes(places).swapaxes(1, 2) @ arms, self.slopes(places).swapaxes(1, 2) @ arms
+
     def directions_at_nodes(self, at_ends: Floats) -> Floats:
         """(k, nodes, 2), from unit vectors (k, 2, 2) at the ends. Those of zero stay zero."""
         places = self.node_places[:, None]
@@ -32,10 +47,10 @@ class EdgeRule:
         return directions
 
     @cached_property
-    def _inverse_overlap(self) -> Floats:
+    def inverse_overlap(self) -> Floats:
         shapes = self.shapes(self.gauss_places[None])[0]
         return np.linalg.inv((shapes * self.gauss_weights) @ shapes.T)
 
     def mean_squares(self, forces: Floats) -> Floats:
         """(k,): ∫ t·t of the polynomial load t that has these nodal forces (k, nodes, 2)."""
-        return np.einsum("kai,ab,kbi->k", forces, self._inverse_overlap, forces)
+        return np.einsum("kai,ab,kbi->k", forces, self.inverse_overlap, forces)

@@ -1,0 +1,123 @@
+"""The strains, stresses and energies of a solved model of order 2 to 4."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from fastvem._types import Floats, Ints
+from fastvem.assembly._model import DiscreteModel
+from fastvem.element._fields import Samples
+from fastvem.element._higher_elements import HigherElements
+from fastvem.element._higher_fields import StressFields, projected_displacement, stress_fields
+from fastvem.element._polynomials import cubature, in_chunks, values_at
+from fastvem.mesh._locate import interpolated, nearest_parts
+from fastvem.results._measures import measures
+from fastvem.results._recovery import Recovered, averaged
+from fastvem.results._state import State
+from fastvem.runtime._arrays import offsets_of, row_of_entries
+from fastvem.solvers._static import Outcome
+
+
+class HigherState(State):
+    def __init__(self, model: DiscreteModel, outcome: Outcome, elements: HigherElements) -> None:
+        super().__init__(model, outcome)
+        self.elements, self.element_materials = elements, model.element_materials
+
+    @cached_property
+    def fields(self) -> StressFields:
+        temperature = self.loading.temperature_terms
+        return stress_fields(self.elements, self.element_materials, self.outcome.displacement, temperature)
+
+    @cached_property
+    def _firsts(self) -> Ints:
+        """The offsets of each cell's elements."""
+        return offsets_of(np.bincount(self.elements.parents))
+
+    def cell_sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self._firsts[:-1])
+
+    def _cell_means(self, values: Floats) -> Floats:
+        areas = self.fields.areas[:, None]
+        return self.cell_sums(areas * values) / self.cell_sums(areas)
+
+    @cached_property
+    def strain(self) -> Floats:
+        return self._cell_means(self.fields.mean_strain)
+
+    @cached_property
+    def stress(self) -> Floats:
+        return self._cell_means(self.fields.mean_stress[:, :3])
+
+    @cached_property
+    def measures(self) -> Floats:
+        return measures(self._cell_means(self.fields.mean_stress))
+
+    @cached_property
+    def energies(self) -> Floats:
+        return self.cell_sums(self.fields.energies)
+
+    def _on_rims(self, polynomials: Floats) -> Floats:
+        rims = self.elements.rims
+        return values_at(
+            self.elements, polynomials, row_of_entries(rims.offsets), rims.points[rims.connectivity, None]
+        )[:, 0]
+
+    @cached_property
+    def rim_stress(self) -> Floats:
+        """(corners of the rims, 4): the mean of the like elements at each node."""
+        return averaged(
+            self.elements.rims, self.element_materials, self.fields.areas, self._on_rims(self.fields.stress)
+        )
+
+    @cached_property
+    def recovered(self) -> Recovered:
+        unknowns, rims, cells, order = self.model.unknowns, self.elements.rims, self.layout.cells, self.elements.order
+        at_vertices, count = self.rim_stress[::order], len(rims.points)
+        if len(self.elements.parents) > len(self.layout.areas):
+            keys = self.elements.parents[row_of_entries(rims.offsets // order)] * count + rims.connectivity[::order]
+            nodes = unknowns.at_points(self.layout.point_order[cells.connectivity])
+            by_key = np.argsort(keys)
+            at_vertices = at_vertices[
+                by_key[np.searchsorted(keys[by_key], row_of_entries(cells.offsets) * count + nodes)]
+            ]
+        return Recovered(np.ascontiguousarray(at_vertices), np.empty(0, np.int64), at_vertices[:0])
+
+    @cached_property
+    def projected(self) -> Floats:
+        return projected_displacement(self.elements, self.outcome.displacement)
+
+    def strain_of(self, stress: Floats, owners: Ints, positions: Floats) -> Floats:
+        """Of stresses (k, 3) at positions (k, 2) in k elements, thermal strain included."""
+        materials, temperature = self.element_materials, self.loading.temperature_terms
+        strain = materials.stress(stress, owners, inverse=True)
+        if temperature is not None:
+            heat = values_at(self.elements, temperature, owners, positions[:, None])[:, 0]
+            strain += heat * materials.per_cell([law.expansion for law in materials.laws], owners)
+        return strain
+
+    def samples(self) -> Iterator[Samples]:
+        elements = self.elements
+        for chosen in in_chunks(np.arange(len(elements.parents))):
+            edges, positions, weights = cubature(elements, chosen, elements.order + 3)
+            displacement = values_at(elements, self.projected, edges.owners, positions).reshape(-1, 2)
+            stress = values_at(elements, self.fields.stress, edges.owners, positions).reshape(-1, 4)
+            owners, positions = edges.owners.repeat(weights.shape[1]), positions.reshape(-1, 2)
+            strain = self.strain_of(stress[:, :3], owners, positions)
+            yield Samples(
+                elements.parents[owners], positions[:, 0], positions[:, 1], weights.ravel(), displacement.T, strain.T
+            )
+
+    @cached_property
+    def _misfits(self) -> Floats:
+        return self.outcome.displacement[self.elements.rims.connectivity] - self._on_rims(self.projected)
+
+    def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
+        """Πu, corrected so that it takes the nodes' own values there."""
+        owners = nearest_parts(self.elements.rims, self._firsts, positions, cells)
+        projected = values_at(self.elements, self.projected, owners, positions[:, None])[:, 0]
+        return projected + interpolated(self.elements.rims, owners, positions, self._misfits)
+
+    def stress_in(self, cells: Ints, positions: Floats) -> Floats:
+        owners = nearest_parts(self.elements.rims, self._firsts, positions, cells)
+        return values_at(self.elements, self.fields.stress, owners, positions[:, None])[:, 0, :3]
