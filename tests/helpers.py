@@ -94,8 +94,10 @@ class PolynomialField:
             material = fv.Isotropic(730, 0.27, expansion=0.13)
             C = 730 / (1 - 0.27**2) * np.array([[1, 0.27, 0], [0.27, 1, 0], [0, 0, 0.365]])
             self._stress = (self._strain - self._heat * [0.13, 0.13, 0]) @ C
-        problem = fv.Problem(self.mesh, material, plane="stress", thickness=0.37, **{"order": self.degree} | options)
-        held = "boundary" if is_held_all_round else self._one_half_of_the_outline()
+        problem = fv.Problem(
+            self._with_lower_outline(), material, plane="stress", thickness=0.37, **{"order": self.degree} | options
+        )
+        held = "boundary" if is_held_all_round else "lower"
         problem.fix(held, self._function(self._u[..., 0]), self._function(self._u[..., 1]))
         problem.boundary_stress("boundary", self._function(self._stress))
         by_x, by_y = self._derivatives(self._stress)
@@ -103,9 +105,9 @@ class PolynomialField:
         problem.temperature(self._function(self._heat[..., 0]))
         return problem
 
-    def _one_half_of_the_outline(self):
-        outline = np.unique(self.mesh.with_boundaries(outline="boundary").boundaries["outline"])
-        return outline[self.mesh.points[outline, 1] <= self._centre[1]]
+    def _with_lower_outline(self):
+        edges = self.mesh.with_boundaries(outline="boundary").boundaries["outline"]
+        return self.mesh.with_edges(lower=edges[self.mesh.points[edges, 1].min(axis=1) <= self._centre[1]])
 
     def worst_error(self, solver="auto", **options):
         """Relative, of the displacement and the stress at the points and at probes."""

@@ -14,7 +14,7 @@ from fastvem.assembly._matrix import BlockMatrix
 from fastvem.element._stiffness import Triplets
 from fastvem.mesh._topology import Cells, Stars
 from fastvem.runtime._arrays import sort_range
-from fastvem.runtime._jit import inlined, kernel
+from fastvem.runtime._jit import inlined, kernel, step
 from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import Tiles, transposed, zero_of
@@ -40,12 +40,27 @@ def _sort_by_counting(found: Ints, first: int, length: int, width: int) -> None:
         found[np.uint64(first + smaller)] = unsorted[i]
 
 
+@step
+def _repeats_star(stars: Stars, row: int) -> bool:
+    """Whether it has the cells of the row before, as the nodes of one edge have."""
+    first, count = stars.offsets[row], stars.offsets[row + 1] - stars.offsets[row]
+    if not 0 < count <= 2 or first - stars.offsets[row - 1] != count:
+        return False
+    return stars.cells[first] == stars.cells[first - count] and stars.cells[first + count - 1] == stars.cells[first - 1]
+
+
 @kernel
 def _list_columns(start: int, stop: int, cells: Cells, stars: Stars, seen: Ints, lengths: Ints, found: Ints) -> int:
     """Write the sorted columns of each row after those of the row before; returns their number."""
     total = 0
     for row in range(start, stop):
         first = total
+        if row > start and _repeats_star(stars, row):
+            length = lengths[row + 1] = lengths[row]
+            for place in range(first, first + length):
+                found[np.uint64(place)] = found[np.uint64(place - length)]
+            total += length
+            continue
         for entry in range(stars.offsets[row], stars.offsets[row + 1]):
             cell = stars.cells[entry]
             for corner in range(cells.offsets[cell], cells.offsets[cell + 1]):

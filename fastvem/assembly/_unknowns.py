@@ -191,19 +191,23 @@ class Unknowns:
         columns = [np.arange(len(self._of_points)), *edges.repeat(self.order - 1, axis=0).T]
         weights = [np.ones(len(self._of_points)), 1 - shares.ravel(), shares.ravel()]
 
-        # An inner node takes the linear least-squares fit to its element's vertices.
-        rims, counts = self.higher.rims, self.higher.vertex_counts
-        vertices, owners = rims.connectivity[:: self.order], row_of_entries(rims.offsets // self.order)
-        for from_last in range(1, 1 + (len(self.of_elements.connectivity) - len(rims.connectivity)) // len(counts)):
-            inner = self.of_elements.connectivity[self.of_elements.offsets[1:] - from_last][owners]
-            arms = np.column_stack([np.ones(len(owners)), self.higher.in_frames(owners, self.positions[vertices])])
-            at_node = np.column_stack([np.ones(len(owners)), self.higher.in_frames(owners, self.positions[inner])])
-            inverses = np.linalg.inv(np.add.reduceat(arms[:, :, None] * arms[:, None], offsets_of(counts)[:-1]))
-            rows.append(inner)
-            columns.append(np.searchsorted(self._of_points, vertices))
-            weights.append(np.einsum("ki,kij,kj->k", at_node, inverses[owners], arms))
+        if inner_count(self.order):
+            inner, vertices, of_vertices = self._inner_from_vertices(self.higher)
+            rows, columns, weights = [*rows, inner], [*columns, vertices], [*weights, of_vertices]
         entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
         return scipy.sparse.csr_array(entries, shape=(len(places), len(self._of_points)))
+
+    def _inner_from_vertices(self, elements: HigherElements) -> tuple[Ints, Ints, Floats]:
+        """Rows, columns and weights: an inner node takes the linear least-squares fit to its element's vertices."""
+        _, offsets, connectivity = self.of_elements
+        inner = connectivity[offsets[1:, None] - 1 - np.arange(inner_count(self.order))]
+        vertices, firsts = elements.rims.connectivity[:: self.order], elements.rims.offsets // self.order
+        owners = row_of_entries(firsts)
+        arms = np.insert(elements.in_frames(owners, self.positions[vertices]), 0, 1, axis=1)
+        at_nodes = np.insert(elements.in_frames(np.arange(len(inner)), self.positions[inner]), 0, 1, axis=2)
+        of_terms = at_nodes @ np.linalg.inv(np.add.reduceat(arms[:, :, None] * arms[:, None], firsts[:-1]))
+        columns = np.searchsorted(self._of_points, vertices).repeat(inner.shape[1])
+        return inner[owners].ravel(), columns, np.einsum("kji,ki->kj", of_terms[owners], arms).ravel()
 
     def forces_at_points(self, forces: Floats) -> Floats:
         """Nodal forces moved to the layout's points, with the same resultant and moment."""

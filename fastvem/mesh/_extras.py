@@ -35,3 +35,4 @@ class Extras:
     stepped_sides: dict[str, list[float]] = field(default_factory=dict)  # the lines of a default name on several
     curved: CurvedEdges = field(default_factory=CurvedEdges)
     crack_points: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # of the cracks that are meant
+    places: frozenset[str] = frozenset()  # the point sets of a domain's with_points, which hold no edges

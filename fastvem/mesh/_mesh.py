@@ -232,7 +232,7 @@ class Mesh:
 
         extras = self._extras
         extras = replace(extras, spans=others(extras.spans) | spans, stepped_sides=others(extras.stepped_sides))
-        mesh = with_extras(self, extras)
+        mesh = with_extras(self, replace(extras, places=extras.places - renamed))
         mesh._boundaries, mesh._point_sets = others(self._boundaries), others(self._point_sets)
         mesh._name(**names)
         return mesh

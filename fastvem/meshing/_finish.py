@@ -101,6 +101,7 @@ def finished_mesh(outline: Outline, walls: Walls, dual: Dual) -> Mesh:
     curved = CurvedEdges(curves, edges, chords.which[chord], chords.reach[chord])
     extras = Extras(
         stepped_sides=outline.stepped_sides,
+        places=frozenset(outline.named_joints),
         curved=curved.rows(curves.are_bent(curved.which)),
         crack_points=np.unique(edges[outline.is_crack[stretch]]),
     )

@@ -160,8 +160,10 @@ class Arc(OpenCurve):
 
     def __init__(self, x: float, y: float, r: float, start: float, end: float) -> None:
         x, y, r, start, end = self._numbers = _finite("an arc", x=x, y=y, r=r, start=start, end=end)
-        if r <= 0 or not (end - start) % 360:
-            raise MeshError(f"{self!r} needs a positive radius and two different ends; a whole turn is a Circle")
+        if r <= 0 or not 0 < abs(end - start) < 360:
+            raise MeshError(
+                f"{self!r} needs a positive radius and ends that differ by under 360; a whole turn is a Circle"
+            )
         first, second = ((x + r * math.cos(t), y + r * math.sin(t)) for t in map(math.radians, (start, end)))
         self._strokes = [arc((x, y), first, second, math.radians((end - start) % 360))]
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fastvem._errors import warn
+from fastvem._errors import place, warn
 from fastvem._materials import Isotropic
 from fastvem._types import Ints, Where
 from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._covered import Covered, joining
 from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
 from fastvem.mesh._select import described
 
@@ -50,3 +51,21 @@ def warn_of_locking(mesh: Mesh, materials: CellMaterials, order: int) -> None:
         )
     elif materials.formulation != "locking-free":
         warn(f'{cause} will lock, and the displacements will be too small; use formulation "locking-free"')
+
+
+def warn_of_doubtful_edges(covered: Covered, where: Where) -> None:
+    if covered.doubt:
+        warn(
+            f"at this order, the support on {described(where)} {covered.doubt}. To hold exactly the edges that you "
+            "mean, name them by mesh.with_boundaries or with_edges; for separate points, make one call for each"
+        )
+
+
+def warn_of_nodal_forces(mesh: Mesh, points: Ints) -> None:
+    """For higher orders. Forces that make an even load at order 1 are separate spikes there."""
+    if len(points) > 1 and len(edges := joining(mesh, points).edges):
+        warn(
+            f"point loads on neighbouring points, such as {place(mesh.points[edges[0, 0]])}, do not add up to an even "
+            "load at this order: each makes its own peak of stress. For a distributed load use traction or "
+            "body_force; for separate forces, make one call for each"
+        )

@@ -14,9 +14,11 @@ from fastvem._values import evaluated
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._polynomials import sampling_places
+from fastvem.mesh._covered import are_places
 from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import select_cells, select_points
 from fastvem.mesh._spans import Spans
+from fastvem.model._advice import warn_of_nodal_forces
 from fastvem.model._edges import loaded_spans
 from fastvem.model._given import Given, given
 from fastvem.model._loads import (
@@ -117,12 +119,14 @@ class LoadCase:
         """
         points = select_points(self._mesh, where)
         forces = evaluated("the point load", value, self._mesh.points[points], 2)
-        self._load_points(points, forces / _sharers(self._mesh, points)[:, None])
+        self._load_points(points, forces / _sharers(self._mesh, points)[:, None], are_places(self._mesh, where))
 
-    def _load_points(self, points: Ints, forces: Floats) -> None:
+    def _load_points(self, points: Ints, forces: Floats, are_separate: bool) -> None:
         unused = points[self._unknowns.layout.point_rank[points] < 0]
         if len(unused):
             raise ModelError(f"a load is on {listed('point', unused)}, which no cell uses")
+        if self._unknowns.order > 1 and not are_separate:
+            warn_of_nodal_forces(self._mesh, points[forces.any(axis=1)])
         self._loads.append(PointLoad(points, forces))
 
     def body_force(self, value: Value, where: Where | None = None) -> None:

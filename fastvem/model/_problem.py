@@ -27,7 +27,7 @@ from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._covered import Covered
 from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import described, select_points
-from fastvem.model._advice import warn_of_cracks, warn_of_kinks, warn_of_locking
+from fastvem.model._advice import warn_of_cracks, warn_of_doubtful_edges, warn_of_kinks, warn_of_locking
 from fastvem.model._edges import loaded_spans, whole_edges
 from fastvem.model._given import given
 from fastvem.model._load_case import LoadCase
@@ -130,7 +130,7 @@ class Problem(LoadCase):
         return nodes
 
     def fix(self, where: Where, ux: Value | None = None, uy: Value | None = None) -> None:
-        """Prescribe the displacement at points. With neither component given, both are 0.
+        """Prescribe the displacement at points, and from order 2 between them. With neither component, both are 0.
 
         Args:
             where: a name, a function (x, y) -> bool array, a mask or point indices.
@@ -197,7 +197,7 @@ class Problem(LoadCase):
             raise ModelError("the mesh holds no supports or loads")
         if not self._stored_unused:
             raise ModelError("the mesh's supports and loads are applied already")
-        self._load_points(stored.loads[:, 0].astype(int), stored.loads[:, 1:])
+        self._load_points(stored.loads[:, 0].astype(int), stored.loads[:, 1:], are_separate=False)
         listed_points, x_is_fixed, y_is_fixed = stored.supports.T
         fixes = []
         for axis, is_fixed in ((_ALONG_X, x_is_fixed), (_ALONG_Y, y_is_fixed)):
@@ -218,6 +218,7 @@ class Problem(LoadCase):
         if not len(points):
             raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
         covered = self._unknowns.covered_by(where, points)
+        warn_of_doubtful_edges(covered, where)
         return covered, self._unknowns.places_within(covered)
 
     def _add_supports(self, *supports: Support) -> None:

@@ -118,6 +118,12 @@ class HigherState(State):
         projected = values_at(self.elements, self.projected, owners, positions[:, None])[:, 0]
         return projected + interpolated(self.elements.rims, owners, positions, self._misfits)
 
-    def stress_in(self, cells: Ints, positions: Floats) -> Floats:
+    def _with_zz_in(self, cells: Ints, positions: Floats) -> Floats:
         owners = nearest_parts(self.elements.rims, self._firsts, positions, cells)
-        return values_at(self.elements, self.fields.stress, owners, positions[:, None])[:, 0, :3]
+        return values_at(self.elements, self.fields.stress, owners, positions[:, None])[:, 0]
+
+    def stress_in(self, cells: Ints, positions: Floats) -> Floats:
+        return self._with_zz_in(cells, positions)[:, :3]
+
+    def measures_in(self, cells: Ints, positions: Floats) -> Floats:
+        return measures(self._with_zz_in(cells, positions))

@@ -11,6 +11,7 @@ from fastvem._errors import ModelError
 from fastvem._types import FilePath, Floats
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_fields import projected_displacement
+from fastvem.io._files import as_path
 from fastvem.io._write import write_mesh
 from fastvem.mesh._mesh import Mesh
 from fastvem.results._picture import Picture
@@ -36,8 +37,11 @@ class Modes:
 
     def write(self, path: FilePath) -> None:
         """Write the mesh with one field for each mode, named as in "mode 0 (44.6)" with its frequency."""
-        pairs = enumerate(zip(self.frequencies, self.shapes, strict=True))
-        write_mesh(path, self.mesh, {f"mode {i} ({frequency:.17g})": shape for i, (frequency, shape) in pairs}, {})
+        names, shown = [f"mode {i} ({frequency:.17g})" for i, frequency in enumerate(self.frequencies)], None
+        if self._at_nodes is not None and as_path(path).suffix.lower() == ".vtu":
+            picture, shapes = self._pictured(slice(None))
+            shown = picture.contents(dict(zip(names, shapes, strict=True)), {})
+        write_mesh(path, self.mesh, dict(zip(names, self.shapes, strict=True)), {}, shown)
 
     def plot(
         self, index: int = 0, *, deformed: bool | float = True, ax: Any = None, path: FilePath | None = None
@@ -51,11 +55,15 @@ class Modes:
     def _detail(self, index: int) -> Detail | None:
         if self._at_nodes is None or not shows_detail(self.mesh):
             return None
+        picture, (shape,) = self._pictured([index])
+        return Detail(picture, shape, np.hypot(*shape.T))
+
+    def _pictured(self, chosen: slice | list[int]) -> tuple[Picture, list[Floats]]:
+        assert self._at_nodes is not None
         unknowns, shapes = self._at_nodes
         assert unknowns.higher is not None
-        picture = Picture(unknowns, unknowns.higher)
-        shape = picture.displacement(shapes[index], projected_displacement(unknowns.higher, shapes[index]))
-        return Detail(picture, shape, np.hypot(*shape.T))
+        picture, elements = Picture(unknowns, unknowns.higher), unknowns.higher
+        return picture, [picture.displacement(each, projected_displacement(elements, each)) for each in shapes[chosen]]
 
     def __repr__(self) -> str:
         return f"<Modes of frequencies {self.frequencies}>"

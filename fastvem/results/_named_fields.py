@@ -105,9 +105,8 @@ def pictured_scalars(fields: PicturedFields, label: str) -> Floats | None:
 
 def pictured_data(fields: PicturedFields, point_data: Named, cell_data: Named) -> Contents:
     """The same fields on the picture's triangles."""
-    picture = fields.picture
-    shown = Contents(picture.points, 3 * np.arange(len(picture.triangles) + 1), picture.triangles.ravel())
-    for name, values in point_data.items():
-        shown.point_data[name] = _FIELDS[name].of(fields) if _FIELDS[name].varies_in_cells else picture.placed(values)
-    shown.cell_data = {name: values[picture.cells] for name, values in cell_data.items()} | {"cell": picture.cells}
-    return shown
+    at_points = {
+        name: _FIELDS[name].of(fields) if _FIELDS[name].varies_in_cells else fields.picture.placed(values)
+        for name, values in point_data.items()
+    }
+    return fields.picture.contents(at_points, cell_data)

@@ -10,6 +10,7 @@ from fastvem.element._higher_choice import outline_edges
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._polynomials import values_at
 from fastvem.element._split import halves
+from fastvem.io._contents import Contents, Named
 from fastvem.mesh._topology import Cells
 from fastvem.results._higher_state import HigherState
 from fastvem.results._measures import measures, principal_angles
@@ -88,6 +89,13 @@ class Picture:
         """(k, order + 1): its points along the edges of the user's cells."""
         layout = self._unknowns.layout
         return self._one_at_each(self._unknowns.on_edges(layout.point_order[outline_edges(layout.cells)]))
+
+    def contents(self, at_points: Named, of_cells: Named) -> Contents:
+        """For a file, with fields at its own points and on the user's cells."""
+        shown = Contents(self.points, 3 * np.arange(len(self.triangles) + 1), self.triangles.ravel())
+        shown.point_data = at_points
+        shown.cell_data = {name: values[self.cells] for name, values in of_cells.items()} | {"cell": self.cells}
+        return shown
 
     def placed(self, at_user_points: Floats) -> Floats:
         """Each value at just one of its points, and zero at the others."""

@@ -171,6 +171,8 @@ def plot_field(
         ax, colours = _draw_cells(mesh, points, ax, path, array=of_cells, clim=limits)
     else:
         ax, colours = _draw_detail(detail, points, of_cells, ax, path)
+        if detail.values is None and limits is not None:
+            colours.set_clim(*limits)
     ax.figure.colorbar(colours, ax=ax).set_label(label, parse_math=False)
     if label.startswith("nodal_"):
         peak = np.abs(values).argmax()

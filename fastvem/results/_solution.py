@@ -38,6 +38,8 @@ from fastvem.results._state import State
 from fastvem.runtime._arrays import read_only
 from fastvem.solvers._static import Outcome
 
+Probe = Callable[[Ints, Floats], Floats]  # of cells, and positions in them
+
 
 class Solution:
     """What `Problem.solve` returns, in the mesh's numbering. Arrays are read-only, and computed when first asked for.
@@ -68,13 +70,20 @@ class Solution:
     def _on_points(self, values: Floats, unused: float = 0.0) -> Floats:
         return read_only(self._layout.user_points(values, unused))
 
+    def _on_points_and_centres(self, values: Floats, probe: Callable[[HigherState], Probe]) -> Floats:
+        """At higher orders a point inside a cell, such as the ninth node of a quadrilateral, gets its value too."""
+        found, unused = self._layout.user_points(values), np.flatnonzero(self._layout.point_rank < 0)
+        if isinstance(self._state, HigherState) and len(unused):
+            found[unused] = np.nan_to_num(self._probed(self.mesh.points[unused], probe(self._state)))
+        return read_only(found)
+
     def _on_cells(self, values: Floats) -> Floats:
         return read_only(self._layout.user_cells(values))
 
     @cached_property
     def displacement(self) -> Floats:
-        """(n_points, 2); 0 at points that no cell uses."""
-        return self._on_points(self._state.displacement)
+        """(n_points, 2); 0 at points that no cell uses, unless a cell of a higher order has them inside."""
+        return self._on_points_and_centres(self._state.displacement, lambda state: state.displacement_in)
 
     @cached_property
     def reactions(self) -> Floats:
@@ -134,7 +143,8 @@ class Solution:
     def nodal_stress(self) -> Floats:
         """(n_points, 3), recovered from the cells round each point. Where materials meet, the most stressed side's."""
         every_cell = np.ones(self.mesh.n_cells, bool)
-        return self._on_points(point_stresses(self._layout, self._state.recovered.at_corners, every_cell))
+        at_points = point_stresses(self._layout, self._state.recovered.at_corners, every_cell)
+        return self._on_points_and_centres(at_points, lambda state: state.stress_in)
 
     def nodal_stress_in(self, where: Where) -> Floats:
         """(n_points, 3): the recovered stress on the side of some cells; NaN away from them.
@@ -147,15 +157,19 @@ class Solution:
         return self._on_points(point_stresses(self._layout, self._state.recovered.at_corners, allowed), np.nan)
 
     @cached_property
+    def _nodal_measures(self) -> Floats:
+        return self._on_points_and_centres(self._state.point_measures, lambda state: state.measures_in)
+
+    @cached_property
     def nodal_von_mises(self) -> Floats:
         """(n_points,), of the recovered stress, with σ_zz in plane strain. Where materials meet, the greater."""
         self._state.require_zz()
-        return self._on_points(self._state.point_measures[:, 0])
+        return read_only(self._nodal_measures[:, 0].copy())
 
     @cached_property
     def nodal_principal_stress(self) -> Floats:
         """(n_points, 2), of the recovered stress. Where materials meet, the greatest and the least of all sides."""
-        return self._on_points(self._state.point_measures[:, 1:])
+        return read_only(self._nodal_measures[:, 1:].copy())
 
     def peak(self, field: str = "von_mises", *, least: bool | None = None) -> Peak:
         """The greatest recovered value of a field, with its place.
@@ -174,7 +188,7 @@ class Solution:
     def _locator(self) -> Locator:
         return Locator(self.mesh)
 
-    def _probed(self, points: ArrayLike, values_in: Callable[[Ints, Floats], Floats]) -> Floats:
+    def _probed(self, points: ArrayLike, values_in: Probe) -> Floats:
         try:
             queries = np.asarray(points, dtype=np.float64)
         except (TypeError, ValueError):

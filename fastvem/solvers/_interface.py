@@ -14,11 +14,11 @@ class System(NamedTuple):
     matrix: BlockMatrix  # symmetric positive definite
     points: Floats  # where each block row sits
     ordering: Callable[[], Ints | None] | None = None  # gives an order of block rows with little fill, if it finds one
-    higher: Unknowns | None = None  # the rows, at orders above 1
+    unknowns: Unknowns | None = None  # of the rows, unless they are a coarse level's
 
 
 def system_of(matrix: BlockMatrix, unknowns: Unknowns, assembler: Assembler) -> System:
-    return System(matrix, unknowns.positions, lambda: assembler.ordering, unknowns if unknowns.order > 1 else None)
+    return System(matrix, unknowns.positions, lambda: assembler.ordering, unknowns)
 
 
 class Stalled(SolverError):

@@ -51,9 +51,9 @@ class Multigrid(Solver):
             # Single precision has too little range for some units.
             self._scale = 1 / matrix.blocks.array[: matrix.indptr[1]].max()
             threshold = _FINE_THRESHOLD
-            if matrix.n_rows > _COARSEST_ROWS and (unknowns := system.higher):
+            if matrix.n_rows > _COARSEST_ROWS and (unknowns := system.unknowns) and unknowns.higher:
                 vertices = unknowns.layout.cells.points
-                smoother = PatchSmoother(matrix, self._scale, unknowns.of_elements)
+                smoother = PatchSmoother(matrix, self._scale, unknowns.higher)
                 matrix = self._add_level(matrix, smoother, of_complex(unknowns.from_points), len(vertices))
                 sites = Sites(vertices, np.zeros(len(vertices)))
             while matrix.n_rows > _COARSEST_ROWS and (coarsened := prolongator(matrix, sites, threshold)):

@@ -1,33 +1,35 @@
-"""The smoother of higher orders: Gauss-Seidel that solves for all the nodes of one element at a time.
+"""The smoother of higher orders: Gauss-Seidel that solves for all the nodes of one cell, a patch, at a time.
 
 An element's energies span four decades, which a sweep node by node needs as many as a hundred iterations for.
-Chunks of elements that cannot reach each other's nodes share a colour and run at once, so the result
+Chunks of patches that cannot reach each other's nodes share a colour and run at once, so the result
 does not depend on the number of threads.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from fastvem._types import Ints
 from fastvem.assembly._matrix import BlockMatrix
-from fastvem.mesh._topology import Cells
+from fastvem.element._higher_elements import HigherElements
 from fastvem.runtime._arrays import offsets_of
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import Tiles, as_rows, columns, row_sums, transposed, zero_of
 
-_CHUNK = 128  # elements
+_MOST_PARTS = 4  # so that a patch has under 255 nodes
+_CHUNK = 128  # patches
 _COLOURS = 62  # that fit in a mask. Further chunks each have their own
 
 
 class _Patches(NamedTuple):
-    """The part of scale × A on an element's nodes is L D Lᵀ."""
+    """The part of scale × A on a patch's nodes is L D Lᵀ."""
 
     offsets: Ints
     nodes: Ints
-    firsts: Ints  # of each element's factor
+    firsts: Ints  # of each patch's factor
     factors: Tiles  # the rows of L, each with D⁻¹ on its diagonal
 
 
@@ -54,13 +56,15 @@ def _colour(matrix: BlockMatrix, patches: _Patches, seen: Ints, masks: Ints, col
 
 @kernel
 def _factor(start: int, stop: int, matrix: BlockMatrix, scale: float, places: Ints, L: Tiles, out: _Patches) -> None:
-    """`places` is 1 + a node's place in the element, or 0. So column 0 of L takes the entries that are not wanted."""
-    for element in range(start, stop):
-        nodes, slot = out.nodes[out.offsets[element] : out.offsets[element + 1]], out.firsts[element]
+    """`places` is 1 + a node's place in the patch, or 0. So column 0 of L takes the entries that are not wanted."""
+    for patch in range(start, stop):
+        nodes, slot = out.nodes[out.offsets[patch] : out.offsets[patch + 1]], out.firsts[patch]
         n = len(nodes)
         for i in range(n):
             places[nodes[i]] = i + 1
         for i in range(1, n + 1):
+            for j in range(1, i):
+                L[i, j] = 0.0
             for entry in range(matrix.indptr[nodes[i - 1]], matrix.indptr[nodes[i - 1] + 1]):
                 L[i, places[matrix.indices[np.uint64(entry)]]] = scale * matrix.blocks[entry]
             # Row i holds L D, and column i the transpose of L.
@@ -113,14 +117,14 @@ def _sweep(
     for chunk in chunks:
         start, stop = chunk * _CHUNK, min(len(patches.offsets) - 1, (chunk + 1) * _CHUNK)
         for turn in range(stop - start):
-            element = start + turn if is_forward else stop - 1 - turn
-            nodes = patches.nodes[patches.offsets[element] : patches.offsets[element + 1]]
+            patch = start + turn if is_forward else stop - 1 - turn
+            nodes = patches.nodes[patches.offsets[patch] : patches.offsets[patch + 1]]
             for i, node in enumerate(nodes):
                 total = zero_of(blocks)
                 for entry in range(indptr[node], indptr[node] if is_forward else indptr[np.uint64(node + 1)]):
                     total += blocks[entry] * as_rows(x[indices[np.uint64(entry)]])
                 own[i] = forces[node] - scale * row_sums(total)
-            _solve(patches.factors, patches.firsts[element], len(nodes), own, sums)
+            _solve(patches.factors, patches.firsts[patch], len(nodes), own, sums)
             for i, node in enumerate(nodes):
                 x[node] += own[i]
                 as_columns = transposed(as_rows(scale * own[i]))
@@ -128,14 +132,26 @@ def _sweep(
                     forces[indices[np.uint64(entry)]] -= row_sums(transposed(blocks[entry] * as_columns))
 
 
+def _nodes_of_patches(elements: HigherElements) -> tuple[Ints, Ints]:
+    """Offsets and nodes. The parts of a cell are joined, a few at a time: apart they take more iterations."""
+    parents, (points, offsets, nodes) = elements.parents, elements.nodes
+    places_in_cells = np.arange(len(parents)) - np.searchsorted(parents, parents)
+    offsets = offsets[np.append(places_in_cells % _MOST_PARTS == 0, True)]
+    arrays = np.ones(len(nodes), bool), nodes.astype(np.int64), offsets
+    incidence = scipy.sparse.csr_array(arrays, shape=(len(offsets) - 1, len(points)))
+    incidence.sum_duplicates()
+    return incidence.indptr.astype(np.int64), incidence.indices.astype(np.uint32)
+
+
 class PatchSmoother:
     """Used as a Smoother is."""
 
-    def __init__(self, matrix: BlockMatrix, scale: float, elements: Cells) -> None:
-        n, counts = matrix.n_rows, np.diff(elements.offsets)
+    def __init__(self, matrix: BlockMatrix, scale: float, elements: HigherElements) -> None:
+        offsets, nodes = _nodes_of_patches(elements)
+        n, counts = matrix.n_rows, np.diff(offsets)
         firsts, self._most = offsets_of(counts * (counts + 1) // 2), int(counts.max())
         factors = Tiles(paged_zeros(firsts[-1], 2, 2, dtype=np.float32))
-        patches = _Patches(elements.offsets, elements.connectivity, firsts, factors)
+        patches = _Patches(offsets, nodes, firsts, factors)
         self._system = matrix, scale, patches
 
         def factor(start: int, stop: int) -> None:

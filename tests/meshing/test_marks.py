@@ -85,7 +85,7 @@ def test_loads_end_exactly_where_curves_and_points_say():
         (lambda: SQUARE.with_cracks(rim=[(0.2, 0), (0.7, 0)]), "no part of 'rim'"),
         (lambda: SQUARE.with_cracks(dot=[(0.3, 0.2), (0.3, 0.2)]), "two different points"),
         (lambda: SQUARE.with_curves(bad=[(0.3, np.nan), (0.3, 0.2)]), "the curve 'bad'"),
-        (lambda: SQUARE.with_curves(bad=Arc(0, 0, 0.3, 20, 380)), "a whole turn is a Circle"),
+        (lambda: SQUARE.with_curves(bad=Arc(0, 0, 0.3, 20, 400)), "a whole turn is a Circle"),
         (lambda: SQUARE.with_regions(a=Circle(0, 0, 0.3).with_points(b=(0.1, 0.1))), "'a' has points of its own"),
         (lambda: SQUARE.with_points(far=(1.5, 0.2)), r"point at \(1.5, 0.2\) lies outside"),
         (lambda: SQUARE.with_points(left=(0.5, 0.2)), "both a point and a curve"),

@@ -38,7 +38,8 @@ def load(first, second, model, plane):
     first.traction("end", given.TRACTION)
     first.pressure("roof", given.PRESSURE - 0.2)
     second.boundary_stress("roof", (-0.2, -0.2, 0))
-    second.point_load("hook", given.POINT_LOAD)
+    for point in model.point_sets["hook"]:
+        second.point_load([point], given.POINT_LOAD)
     first.body_force(given.WEIGHT)
     second.body_force(given.PLY_WEIGHT, "ply")
     first.temperature(given.heat_of(model, plane))

@@ -65,22 +65,53 @@ def test_a_cell_that_a_curve_would_fold_is_named(tmp_path):
         assert PolynomialField(fv.read_mesh(tmp_path / "a.vtu"), 1).worst_error(order=3, is_held_all_round=True) < 1e-9
 
 
+def held_count(mesh, where, order):
+    problem = fv.Problem(mesh, MATERIAL, plane="stress", order=order)
+    problem.fix(where)
+    return len(problem._discretised([]).supports.constraints.nodes)
+
+
 @orders
-def test_a_selection_of_points_holds_what_lies_between_them_but_no_short_cut(order):
-    mesh = quads(Rectangle(0, 0, 4, 1), 4, 1)
+def test_a_function_holds_what_it_selects_between_its_points(order):
+    strip = quads(Rectangle(0, 0, 4, 1), 4, 1)
+    assert held_count(strip, "left", order) == held_count(strip, lambda x, y: x == 2, order) == order + 1
+    assert held_count(strip, lambda x, y: x <= 1, order) == 4 * order + (order - 1) * (order - 2) // 2
+    assert held_count(strip, lambda x, y: (y == 0) | (y == 1), order) == 2 * (4 * order + 1)
+    assert held_count(strip, lambda x, y: (y == 0) & (x % 1 == 0), order) == 5
+    ring = voronoi(RING, 40)
+    without_curves, on_rim = fv.Mesh(ring.points, cells_of(ring)), len(ring.boundaries["inner"])
+    for mesh in ring, without_curves:
+        assert held_count(mesh, lambda x, y: np.isclose(np.hypot(x, y), 1), order) == order * on_rim
 
-    def held_nodes(where):
-        problem = fv.Problem(mesh, MATERIAL, plane="stress", order=order)
-        problem.fix(where)
-        model = problem._discretised([])
-        return model.unknowns.positions[model.supports.constraints.nodes]
 
-    on_sides = np.flatnonzero(mesh.points[:, 0] <= 1)
-    assert len(held_nodes("left")) == len(held_nodes(np.flatnonzero(mesh.points[:, 0] == 0))) == order + 1
-    assert len(held_nodes(lambda x, y: x == 2)) == order + 1
-    assert len(held_nodes(lambda x, y: x <= 1)) == 4 * order + (order - 1) * (order - 2) // 2
-    assert len(held_nodes(on_sides)) == 3 * order + 1
-    assert len(held_nodes(lambda x, y: (y == 0) | (y == 1))) == 2 * (4 * order + 1)
+@orders
+def test_points_alone_hold_the_edges_between_them_and_say_where_that_is_doubtful(order):
+    strip = quads(Rectangle(0, 0, 4, 1), 4, 1)
+    x, y = strip.points.T
+    assert held_count(strip, y == 0, order) == 4 * order + 1
+    with pytest.warns(fv.FastVEMWarning, match=r"also holds the edge from \(2, .\) to \(2, .\)"):
+        assert held_count(strip, x == 2, order) == order + 1
+    with pytest.warns(fv.FastVEMWarning, match=r"leaves free the edge from \(1, .\) to \(1, .\)"):
+        assert held_count(strip, x <= 1, order) == 3 * order + 1
+    bolted = voronoi(Rectangle(0, 0, 4, 1).with_points(bolts=[(0.5, 0), (0.6, 0)]), 12)
+    assert held_count(bolted, "bolts", order) == 2
+
+
+def test_nodal_forces_along_a_side_are_warned_of():
+    problem = fv.Problem(quads(SQUARE, 3, 3), MATERIAL, plane="stress", order=2)
+    problem.point_load(lambda x, y: (x == 1) & (y % 1 == 0), (2.1, 0))
+    with pytest.warns(fv.FastVEMWarning, match="use traction"):
+        problem.point_load("right", (2.1, 0))
+
+
+def test_a_centre_node_gets_results_and_a_stray_point_none():
+    mesh = fv.Mesh([(0, 0), (2, 0), (2, 1), (0, 1), (0.9, 0.4), (5, 5)], [[0, 1, 2, 3]])
+    problem = fv.Problem(mesh, fv.Isotropic(730, 0), plane="stress", order=2)
+    problem.fix("boundary", ux=lambda x, y: 0.3 * x, uy=0)
+    solution = problem.solve()
+    assert relative(solution.displacement[4:], [[0.27, 0], [0, 0]]) < 1e-12
+    assert relative(solution.nodal_stress[4:], [[219, 0, 0], [0, 0, 0]]) < 1e-12
+    assert solution.nodal_von_mises[4:] == pytest.approx([219, 0])
 
 
 @orders
@@ -157,7 +188,13 @@ def test_plots_peaks_and_pickles(tmp_path):
     assert (peak.value, np.hypot(peak.x, peak.y)) == pytest.approx((3.5, 1), rel=5e-3)
     drawn = solution.plot("principal_1", deformed=True, path=tmp_path / "a.png").collections[0].get_array()
     assert (drawn.min(), drawn.max()) == pytest.approx((1.4, 3.5), rel=5e-3)
-    problem.modes(5).plot(4, path=tmp_path / "b.png")
+    values = solution.nodal_von_mises
+    assert solution.plot(values, path=tmp_path / "a.png").collections[0].get_clim() == (values.min(), values.max())
+    modes = problem.modes(5)
+    modes.plot(4, path=tmp_path / "b.png")
+    modes.write(tmp_path / "b.vtu")
+    assert read_with_vtk(tmp_path / "b.vtu").GetNumberOfCells() > 20 * 120
+    assert np.array_equal(list(fv.read_mesh(tmp_path / "b.vtu").point_data.values()), modes.shapes)
     assert (tmp_path / "b.png").stat().st_size > 10_000
 
 
