@@ -14,7 +14,7 @@ SIZES = (10_000, 100_000, MILLION, 10 * MILLION)
 Jobs = dict[str, Job]
 # Faster than GAMG's default coarsening on some meshes, so DOLFINx runs with both.
 _MIS2 = {"pc_gamg_aggressive_square_graph": False}
-_MORE_UNKNOWNS = {2: 2.51, 3: 4.57, 4: 7.22}  # on Voronoi cells, than at order 1
+_MORE_UNKNOWNS = {2: 2.52, 3: 4.59, 4: 7.36}  # on Voronoi cells, than at order 1
 _NGSOLVE_SOLVERS = {"PARDISO": None, "BDDC": "sparsecholesky", "BDDC on PARDISO": "pardiso"}
 
 

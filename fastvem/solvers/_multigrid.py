@@ -31,6 +31,7 @@ class _Level(NamedTuple):
     prolongation: BlockMatrix
     restriction: BlockMatrix
     coarse_side: Tiles
+    coarse: BlockMatrix | None  # the next matrix, if its level is visited twice
 
 
 @kernel
@@ -46,6 +47,8 @@ class Multigrid(Solver):
         super().__init__(timings)
         self._matrix, self._most_iterations = system.matrix, most_iterations
         self._levels: list[_Level] = []
+        # Beside the sweeps of a higher order a W-cycle costs little, and it keeps the iterations level.
+        self._visits_twice = system.unknowns is not None and system.unknowns.order > 1
         with timed(timings, "solve.setup"), progress("setting up", at_once=system.matrix.n_rows >= LARGE_ROWS):
             matrix, sites = system.matrix, Sites(system.points, np.zeros(len(system.points)))
             # Single precision has too little range for some units.
@@ -70,17 +73,23 @@ class Multigrid(Solver):
         restriction = transpose(prolongation, count)
         coarse = product(restriction, product(matrix, prolongation, count), count)
         coarse_side = columns(np.empty((count, prolongation.blocks.array.shape[2])))
-        self._levels.append(_Level(smoother, prolongation, restriction, coarse_side))
+        self._levels.append(
+            _Level(smoother, prolongation, restriction, coarse_side, coarse if self._visits_twice else None)
+        )
         return coarse
 
     def _cycle(self, right_side: Tiles, depth: int = 0) -> Tiles:
         """An approximate solution with scale × A."""
         if depth == len(self._levels):
             return columns(self._coarsest.solve(right_side.array[..., 0]) / self._scale)
-        smoother, prolongation, restriction, coarse_side = self._levels[depth]
+        smoother, prolongation, restriction, coarse_side, coarse = self._levels[depth]
         residual = smoother.before(right_side)
         in_parallel(_transfer, restriction.n_rows, restriction, residual, False, coarse_side, grain=1024)
         correction = self._cycle(coarse_side, depth + 1)
+        if coarse is not None and depth + 1 < len(self._levels):
+            first = correction.array[..., 0].copy()
+            in_parallel(_transfer, coarse.n_rows, coarse, columns(-self._scale * first), True, coarse_side, grain=1024)
+            correction = columns(first + self._cycle(coarse_side, depth + 1).array[..., 0])
         in_parallel(_transfer, prolongation.n_rows, prolongation, correction, True, smoother.x)
         return smoother.after(right_side)
 
