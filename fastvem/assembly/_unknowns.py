@@ -14,7 +14,7 @@ import scipy.sparse
 
 from fastvem._types import Floats, Ints, Where
 from fastvem.element._edge_rule import EdgeRule
-from fastvem.element._higher_choice import accurate_polygons, outline_edges
+from fastvem.element._higher_choice import accurate_polygons
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._higher_workspace import inner_count
 from fastvem.element._polynomials import fitted, sampling_places, values_at
@@ -23,7 +23,7 @@ from fastvem.mesh._curves import as_complex
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of
 from fastvem.mesh._normals import edge_normals
 from fastvem.mesh._spans import Spans, positions_on
-from fastvem.mesh._topology import Cells, edge_keys, edges_of_keys, stars_of
+from fastvem.mesh._topology import Cells, edge_keys, edges_of_keys, outline_edges, stars_of
 from fastvem.runtime._arrays import offsets_of, row_of_entries, stable_order, take_rows
 
 
@@ -99,7 +99,7 @@ class Unknowns:
         cells = np.arange(len(self.layout.areas))[ranks]
         if self.higher is None:
             return cells
-        return take_rows(offsets_of(np.bincount(self.higher.parents)), cells)[1]
+        return take_rows(self.higher.firsts, cells)[1]
 
     def cells_at(self, nodes: Ints) -> Ints:
         """The first cell that has each, in the inner numbering."""
@@ -150,8 +150,7 @@ class Unknowns:
             return values
         samples = at_places[len(nodes) :].reshape(-1, (self.order + 1) ** 2, 1)
         projections = fitted(self.higher, elements, samples, self.order - 3)[0]
-        _, offsets, connectivity = self.of_elements
-        inner = connectivity[offsets[elements + 1, None] - 1 - np.arange(inner_count(self.order))]
+        inner = self.higher.inner_nodes(elements)
         everywhere = np.zeros((len(self.higher.parents), *projections.shape[1:]))
         everywhere[elements], by_node = projections, np.argsort(nodes)
         rows = by_node[np.searchsorted(nodes[by_node], inner)]
@@ -199,8 +198,7 @@ class Unknowns:
 
     def _inner_from_vertices(self, elements: HigherElements) -> tuple[Ints, Ints, Floats]:
         """Rows, columns and weights: an inner node takes the linear least-squares fit to its element's vertices."""
-        _, offsets, connectivity = self.of_elements
-        inner = connectivity[offsets[1:, None] - 1 - np.arange(inner_count(self.order))]
+        inner = elements.inner_nodes(slice(None))
         vertices, firsts = elements.rims.connectivity[:: self.order], elements.rims.offsets // self.order
         owners = row_of_entries(firsts)
         arms = np.insert(elements.in_frames(owners, self.positions[vertices]), 0, 1, axis=1)

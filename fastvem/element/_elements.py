@@ -27,7 +27,7 @@ class _Limits(NamedTuple):
 _FOR_CELLS = _Limits(9, 3e-2)
 _FOR_PARTS = _Limits(5, 0.2)
 _STRAIGHT_SLOPE = math.tan(math.radians(15))  # an outline that turns by less runs straight through a vertex
-_SLENDER = 2.2  # length over width, from which a convex cell bends better in parts
+SLENDER = 2.2  # length over width, from which a convex cell bends better in parts
 SPLIT = 255  # in place of a degree
 _UNCHECKED = np.empty(0, bool)
 _WINDOW = 1 << 15  # cells are batched within windows, whose points stay in the cache
@@ -109,7 +109,7 @@ def _is_slender(cells: Cells, cell: int) -> bool:
         x, y = points[point, 0] - points[origin, 0], points[point, 1] - points[origin, 1]
         sum_x, sum_y, xx, xy, yy = sum_x + x, sum_y + y, xx + x * x, xy + x * y, yy + y * y
     xx, xy, yy = n * xx - sum_x * sum_x, n * xy - sum_x * sum_y, n * yy - sum_y * sum_y
-    return (xx + yy) ** 2 > (_SLENDER + 1 / _SLENDER) ** 2 * (xx * yy - xy * xy)
+    return (xx + yy) ** 2 > (SLENDER + 1 / SLENDER) ** 2 * (xx * yy - xy * xy)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from fastvem._errors import listed, place, warn
 from fastvem._types import Flags, Floats, Ints
 from fastvem.element._edge_rule import EdgeRule
-from fastvem.element._elements import too_degenerate
+from fastvem.element._elements import SLENDER, too_degenerate
 from fastvem.element._higher_elements import in_kinds
 from fastvem.element._higher_kernels import Findings, check_kernel
 from fastvem.element._higher_workspace import HigherWorkspace, Kind, inner_count
@@ -18,7 +18,7 @@ from fastvem.element._workspace import HEIGHT, MEAN_X, MEAN_Y, SHEAR, WIDTH
 from fastvem.mesh._curved_edges import CurvedEdges
 from fastvem.mesh._curves import as_complex
 from fastvem.mesh._layout import Layout
-from fastvem.mesh._topology import Cells, edge_keys
+from fastvem.mesh._topology import Cells, edge_keys, outline_edges
 from fastvem.runtime._arrays import following, offsets_of, take_rows
 
 _MOST_VERTICES = 8
@@ -28,7 +28,6 @@ _FLAT = np.radians(20)
 _LEAST_ENERGY = {2: 2e-2, 3: 3e-3, 4: 1e-3}
 _FIRMER_PARTS = 5  # parts are few, so this costs little
 _GREATEST_ENERGY, _NEARLY_FOLDED = 15, 1000
-_SLENDER = 2.2  # length over width
 
 
 class Polygons(NamedTuple):
@@ -40,10 +39,6 @@ class Polygons(NamedTuple):
     is_curved: Flags
     frames: Floats
     inner: Floats  # (e, r, 2): where the inner nodes are
-
-
-def outline_edges(cells: Cells) -> Ints:
-    return np.column_stack([cells.connectivity, cells.connectivity[following(cells.offsets)]]).astype(np.int64)
 
 
 def _taken(cells: Cells, rows: Ints) -> Cells:
@@ -62,7 +57,7 @@ def _have_flat_vertices(cells: Cells, is_short: Flags) -> Flags:
 def _are_slender(frames: Floats) -> Flags:
     """The frame hides how soft such a polygon is along its length. The quotient is ratio + 1 / ratio."""
     width, shear, height = frames[:, [WIDTH, SHEAR, HEIGHT]].T
-    return width**2 + shear**2 + height**2 > (_SLENDER + 1 / _SLENDER) * width * height
+    return width**2 + shear**2 + height**2 > (SLENDER + 1 / SLENDER) * width * height
 
 
 def _judged(

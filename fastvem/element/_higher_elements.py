@@ -16,7 +16,7 @@ from fastvem.element._short_edges import tie_inner_nodes
 from fastvem.element._stiffness import Moduli, Triplets
 from fastvem.element._workspace import HEIGHT, MEAN_X, MEAN_Y, SHEAR, WIDTH, basis_size
 from fastvem.mesh._topology import Cells
-from fastvem.runtime._arrays import ranges, stable_order
+from fastvem.runtime._arrays import offsets_of, ranges, stable_order
 from fastvem.runtime._threads import in_parallel
 
 _BATCH = 512  # elements, whose projections then fit in the cache
@@ -90,6 +90,15 @@ class HigherElements:
             return self.nodes
         on_rims = ranges(offsets[:-1], self.order * self.vertex_counts)
         return Cells(points, offsets - inner_count(self.order) * np.arange(len(offsets)), connectivity[on_rims])
+
+    @cached_property
+    def firsts(self) -> Ints:
+        """The offsets of each cell's elements."""
+        return offsets_of(np.bincount(self.parents))
+
+    def inner_nodes(self, elements: Ints | slice) -> Ints:
+        """(e, inner nodes), from the last."""
+        return self.nodes.connectivity[self.nodes.offsets[1:][elements, None] - 1 - np.arange(inner_count(self.order))]
 
     def of_range(self, own: slice, nodes: Cells) -> "HigherElements":
         return HigherElements(

@@ -8,8 +8,8 @@ from fastvem._errors import FastVEMError, ModelError, listed, unknown
 from fastvem._types import Field, Flags, Floats, Ints, Where
 from fastvem.mesh._doubts import are_edges, doubt_edge_array, doubt_indices, doubt_name
 from fastvem.mesh._spans import SLIVER, Spans, Test, selected_spans, spans_from_first_ends
-from fastvem.mesh._topology import edges_from
-from fastvem.runtime._arrays import following, take_rows
+from fastvem.mesh._topology import Cells, edges_from, outline_edges
+from fastvem.runtime._arrays import take_rows
 
 if TYPE_CHECKING:
     from fastvem.mesh._mesh import Mesh
@@ -161,7 +161,7 @@ def select_spans(mesh: "Mesh", where: Where) -> Spans:
 
 def _edges_at(mesh: "Mesh", chosen: Flags) -> Ints:
     """Each edge that has a chosen end, once."""
-    edges = np.column_stack([mesh.connectivity, mesh.connectivity[following(mesh.offsets)]])
+    edges = outline_edges(Cells(mesh.points, mesh.offsets, mesh.connectivity))
     return np.unique(np.sort(edges[chosen[edges].any(axis=1)], axis=1), axis=0)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastvem._errors import MeshError, listed
 from fastvem._types import Floats, Ints
-from fastvem.runtime._arrays import number_sets, unite
+from fastvem.runtime._arrays import following, number_sets, unite
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 
@@ -90,6 +90,11 @@ def neighbours_of(cells: Cells, stars: Stars, point_order: Ints, cell_order: Int
 
 def cells_of_corners(offsets: Ints, corners: Ints) -> Ints:
     return np.searchsorted(offsets, corners, side="right") - 1
+
+
+def outline_edges(cells: Cells) -> Ints:
+    """(corners, 2): the edge that leaves each corner."""
+    return np.column_stack([cells.connectivity, cells.connectivity[following(cells.offsets)]]).astype(np.int64)
 
 
 def edges_from(offsets: Ints, connectivity: Ints, corners: Ints) -> Ints:

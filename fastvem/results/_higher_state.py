@@ -15,7 +15,7 @@ from fastvem.mesh._locate import interpolated, nearest_parts
 from fastvem.results._measures import measures
 from fastvem.results._recovery import Recovered, averaged
 from fastvem.results._state import State
-from fastvem.runtime._arrays import offsets_of, row_of_entries
+from fastvem.runtime._arrays import row_of_entries
 from fastvem.solvers._static import Outcome
 
 
@@ -29,13 +29,8 @@ class HigherState(State):
         temperature = self.loading.temperature_terms
         return stress_fields(self.elements, self.element_materials, self.outcome.displacement, temperature)
 
-    @cached_property
-    def _firsts(self) -> Ints:
-        """The offsets of each cell's elements."""
-        return offsets_of(np.bincount(self.elements.parents))
-
     def cell_sums(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._firsts[:-1])
+        return np.add.reduceat(values, self.elements.firsts[:-1])
 
     def _cell_means(self, values: Floats) -> Floats:
         areas = self.fields.areas[:, None]
@@ -114,12 +109,12 @@ class HigherState(State):
 
     def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
         """Πu, corrected so that it takes the nodes' own values there."""
-        owners = nearest_parts(self.elements.rims, self._firsts, positions, cells)
+        owners = nearest_parts(self.elements.rims, self.elements.firsts, positions, cells)
         projected = values_at(self.elements, self.projected, owners, positions[:, None])[:, 0]
         return projected + interpolated(self.elements.rims, owners, positions, self._misfits)
 
     def _with_zz_in(self, cells: Ints, positions: Floats) -> Floats:
-        owners = nearest_parts(self.elements.rims, self._firsts, positions, cells)
+        owners = nearest_parts(self.elements.rims, self.elements.firsts, positions, cells)
         return values_at(self.elements, self.fields.stress, owners, positions[:, None])[:, 0]
 
     def stress_in(self, cells: Ints, positions: Floats) -> Floats:

@@ -6,12 +6,11 @@ import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._unknowns import Unknowns
-from fastvem.element._higher_choice import outline_edges
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._polynomials import values_at
 from fastvem.element._split import halves
 from fastvem.io._contents import Contents, Named
-from fastvem.mesh._topology import Cells
+from fastvem.mesh._topology import Cells, outline_edges
 from fastvem.results._higher_state import HigherState
 from fastvem.results._measures import measures, principal_angles
 from fastvem.runtime._arrays import following, offsets_of, row_of_entries, take_rows
