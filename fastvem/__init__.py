@@ -39,6 +39,7 @@ __all__ = [
     "Reaction",
     "Solution",
     "SolverError",
+    "Step",
     "element_matrices",
     "get_threads",
     "meshing",

@@ -9,6 +9,7 @@ from fastvem.io._read import read_mesh
 from fastvem.mesh._mesh import Mesh
 from fastvem.model._load_case import LoadCase
 from fastvem.model._problem import Problem
+from fastvem.results._history import Step
 from fastvem.results._modes import Modes
 from fastvem.results._norms import Errors
 from fastvem.results._peak import Peak

@@ -32,6 +32,7 @@ class Loading(NamedTuple):
     # At higher orders, as polynomials. The spreads are then from those.
     temperature_terms: Floats | None = None
     body_force_terms: Floats | None = None
+    point_loads: tuple[tuple[Ints, Floats], ...] = ()  # nodes, and the forces on them
 
 
 class LoadSum:
@@ -44,12 +45,14 @@ class LoadSum:
         self.unknowns, self._materials = unknowns, materials.of_cells(unknowns.parents)
         self._forces = np.zeros(unknowns.positions.shape)
         self._edge_loads: list[EdgeForces] = []
+        self._point_loads: list[tuple[Ints, Floats]] = []
         self._body_forces: Floats | None = None
         self._body_force_spread: Floats | None = None
         self._temperature: Floats | None = None
         self._temperature_spread: Floats | None = None
 
-    def add_forces(self, nodes: Ints, forces: Floats) -> None:
+    def add_point_loads(self, nodes: Ints, forces: Floats) -> None:
+        self._point_loads.append((nodes, forces))
         np.add.at(self._forces, nodes, forces)
 
     def add_traction(self, samples: EdgeSamples, traction_times_length: Floats) -> None:
@@ -61,7 +64,7 @@ class LoadSum:
         of_projection = self.unknowns.edge_rule.mean_squares(forces)
         unresolved = np.where(of_all > (1 + 1e-10) * of_projection, of_all - of_projection, 0)
         self._edge_loads.append(EdgeForces(samples.nodes, forces, unresolved))
-        self.add_forces(samples.nodes, forces)
+        np.add.at(self._forces, samples.nodes, forces)
 
     def add_body_force(self, elements: Ints | slice, per_volume: Floats, spread: Floats | None) -> None:
         self._body_forces = self._added(self._body_forces, elements, per_volume)
@@ -83,7 +86,7 @@ class LoadSum:
         higher = self.unknowns.higher
         loading = Loading(
             self._forces.copy(), None, tuple(self._edge_loads), None, self._temperature_spread, self._body_force_spread
-        )
+        )._replace(point_loads=tuple(self._point_loads))
         return self._with_constants(loading) if higher is None else self._with_polynomials(loading, higher)
 
     def _with_constants(self, loading: Loading) -> Loading:

@@ -7,7 +7,6 @@ import numpy as np
 from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix, add_blocks
 from fastvem.assembly._unknowns import Unknowns
-from fastvem.mesh._mesh import chain_of
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
 
@@ -52,13 +51,13 @@ def joined_springs(unknowns: Unknowns, springs: list[Springs]) -> Springs:
     return Springs(*(np.concatenate(column) for column in zip(empty, *springs, strict=True)))
 
 
-def edge_springs(unknowns: Unknowns, spans: Spans, normal: Floats, tangential: Floats) -> Springs:
+def edge_springs(unknowns: Unknowns, spans: Spans, at_ends: Floats, normal: Floats, tangential: Floats) -> Springs:
     """The moduli (k, g or 1) are force per length and displacement, at the Gauss points or on the whole of each span.
 
-    What is interpolated along an edge is each node's displacement along its own true normal. So radial
-    springs on a circle leave it free to turn.
+    What is interpolated along an edge is each node's displacement along its own true normal, which is
+    `at_ends` there. So radial springs on a circle leave it free to turn.
     """
-    normals = unknowns.normals_on(spans.edges, chain_of(unknowns.mesh, spans.edges).normals())
+    normals = unknowns.normals_on(spans.edges, at_ends)
     has_length = np.flatnonzero(normals.any(axis=(1, 2)))
     spans, normals, normal, tangential = (
         spans.rows(has_length),

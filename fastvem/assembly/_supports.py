@@ -10,7 +10,6 @@ from fastvem.assembly._constraints import Constraints, Holds, joined, outer, res
 from fastvem.assembly._motions import FreeMotions
 from fastvem.assembly._springs import Springs, joined_springs
 from fastvem.assembly._unknowns import Unknowns
-from fastvem.mesh._mesh import chain_of
 
 
 @dataclass(frozen=True)
@@ -54,16 +53,8 @@ class Supports:
         return found
 
 
-def roller_holds(unknowns: Unknowns, rollers: list[Ints]) -> list[Holds]:
-    """For the edges of each roller. They are taken together, so that two that meet smoothly make no corner."""
-    if not rollers:
-        return []
-    edges, owners = np.concatenate(rollers), np.repeat(np.arange(len(rollers)), [len(own) for own in rollers])
-    nodes = unknowns.on_edges(edges)
-    normals = unknowns.normals_on(edges, chain_of(unknowns.mesh, edges).sliding_normals(owners))
+def roller_holds(unknowns: Unknowns, edges: Ints, at_ends: Floats) -> Holds:
+    """`at_ends` are the normals there, which are zero on an edge of no length."""
+    nodes, normals = unknowns.on_edges(edges), unknowns.normals_on(edges, at_ends)
     has_length = normals.any(axis=(1, 2))
-    holds = []
-    for roller in range(len(rollers)):
-        own = (owners == roller) & has_length
-        holds.append(Holds(nodes[own].ravel(), normals[own].reshape(-1, 2), np.zeros(nodes[own].size)))
-    return holds
+    return Holds(nodes[has_length].ravel(), normals[has_length].reshape(-1, 2), np.zeros(nodes[has_length].size))

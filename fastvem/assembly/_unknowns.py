@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from fastvem._types import Floats, Ints, Where
+from fastvem._types import Floats, Ints
 from fastvem.element._edge_rule import EdgeRule
 from fastvem.element._higher_choice import accurate_polygons
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._higher_workspace import inner_count
 from fastvem.element._polynomials import fitted, sampling_places, values_at
-from fastvem.mesh._covered import Covered, covered_by
+from fastvem.mesh._covered import Covered
 from fastvem.mesh._curves import as_complex
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of
 from fastvem.mesh._normals import edge_normals
@@ -118,10 +118,6 @@ class Unknowns:
     def on_edges(self, edges: Ints) -> Ints:
         """(k, order + 1): from each edge's first end to its second."""
         return self._along(self.layout.point_rank[edges].astype(np.int64))
-
-    def covered_by(self, where: Where, points: Ints) -> Covered:
-        """At order 1 nothing lies between the points."""
-        return Covered(points) if self.order == 1 else covered_by(self.mesh, where, points)
 
     def within(self, covered: Covered) -> Ints:
         """The nodes at the points, and then the others."""

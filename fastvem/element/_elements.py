@@ -8,9 +8,9 @@ import numpy as np
 
 from fastvem._errors import MeshError, listed
 from fastvem._types import Flags, Ints
-from fastvem.element._split import halves
 from fastvem.element._stiffness import Moduli, Triplets, stiffness_kernel
 from fastvem.element._workspace import Tables, Workspace, tables, workspace
+from fastvem.mesh._split import halves
 from fastvem.mesh._topology import Cells
 from fastvem.runtime._arrays import take_rows
 from fastvem.runtime._jit import kernel, step

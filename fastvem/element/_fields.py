@@ -33,7 +33,7 @@ class Samples(NamedTuple):
 
 
 @step
-def _gather_dofs(
+def gather_dofs(
     cells: Cells, members: Ints, first: int, end: int, n: int, displacement: Floats, work: Workspace
 ) -> None:
     """dofs = u − u at the first vertex."""
@@ -58,7 +58,7 @@ def _subtract_strain(cells: Cells, members: Ints, first: int, end: int, n: int, 
 
 
 @step
-def _strain_terms(n: int, terms: int, work: Workspace) -> None:
+def strain_terms(n: int, terms: int, work: Workspace) -> None:
     """dofs = Fᵀ dofs, and strain = W dofs."""
     dofs = work.dofs
     for i in range(n):
@@ -88,10 +88,10 @@ def _energy_kernel(
     while end < len(members):
         first, end = end, batch_end(cells, degrees, members, end)
         n, _, _, terms = project(cells, degrees, members, first, end, stabilized, rules, work)
-        _gather_dofs(cells, members, first, end, n, displacement, work)
+        gather_dofs(cells, members, first, end, n, displacement, work)
         if len(free_strain):
             _subtract_strain(cells, members, first, end, n, free_strain, work.dofs)
-        _strain_terms(n, terms, work)
+        strain_terms(n, terms, work)
         energy = zero_of(work.strain)
         for k in range(terms):
             if k < 2:
@@ -125,16 +125,25 @@ def cell_energies(elements: Elements, moduli: Moduli, displacement: Floats, free
 
 
 @step
-def _strain_polynomial(m: int, work: Workspace) -> None:
-    """strain ← coefficients of the monomials for material[kind] × (strain along x and y)."""
-    strain, T, L = work.strain, work.to_strain, work.L
-    for k in range(m - 1, -1, -1):
+def strain_along_axes(m: int, work: Workspace) -> None:
+    """strain ← material[kind] × (strain along x and y)."""
+    strain, T = work.strain, work.to_strain
+    for k in range(m):
         for r in range(3):
             work.voigt[r] = T[r, 0] * strain[k, 0] + T[r, 1] * strain[k, 1] + T[r, 2] * strain[k, 2]
         for r in range(3):
             total = zero_of(strain)
             for s in range(3):
                 total += work.material[min(k, 1), r, s] * work.voigt[s]
+            strain[k, r] = total
+
+
+@step
+def _to_monomials(m: int, work: Workspace) -> None:
+    strain, L = work.strain, work.L
+    for k in range(m - 1, -1, -1):
+        for r in range(3):
+            total = strain[k, r]
             for j in range(k + 1, m):
                 total -= L[j, k] * strain[j, r]
             strain[k, r] = total * L[k, k]
@@ -171,11 +180,12 @@ def _sample_kernel(
     while end < len(members):
         first, end = end, batch_end(cells, degrees, members, end)
         n, degree, m, _ = project(cells, degrees, members, first, end, False, rules, work)
-        _gather_dofs(cells, members, first, end, n, displacement, work)
-        _strain_terms(n, m, work)
+        gather_dofs(cells, members, first, end, n, displacement, work)
+        strain_terms(n, m, work)
         for kind in range(2):
             gather_material(moduli, members, first, end, kind, work)
-        _strain_polynomial(m, work)
+        strain_along_axes(m, work)
+        _to_monomials(m, work)
         along_xi, along_eta = _linear_part(n, 0, work), _linear_part(n, 1, work)
         width, shear, height = work.frame[WIDTH], work.frame[SHEAR], work.frame[HEIGHT]
         count = max(degree + 1, _LEAST_RULE)
@@ -203,15 +213,26 @@ def _sample_kernel(
                     out[5 + r, at] = work.voigt[r, lane]
 
 
-def sample_fields(elements: Elements, moduli: Moduli, displacement: Floats) -> Iterator[Samples]:
-    """Cubature points in chunks of bounded size. The strain is C⁻¹ times the formulation's stress."""
+def as_strain(moduli: Moduli) -> Moduli:
+    """What takes the projected strain to C⁻¹ times the formulation's stress."""
     effective = np.linalg.solve(moduli.table[:, :1], moduli.table)
     effective[(moduli.table == moduli.table[:, :1]).all(axis=(2, 3))] = np.eye(3)
-    as_strain, of_means = Moduli(effective, moduli.of_cell), np.zeros((3, len(elements.degrees)))
-    for whole, excess in elements.mean_terms(as_strain):
+    return Moduli(effective, moduli.of_cell)
+
+
+def mean_terms_of(elements: Elements, to_strain: Moduli, displacement: Floats) -> Iterator[tuple[Ints, Floats]]:
+    """Split cells, and the strain that each has beyond those of its parts."""
+    for whole, excess in elements.mean_terms(to_strain):
         means = mean_strains(whole.cells, displacement)
-        of_means[:, whole.parents] = np.einsum("kij,kj->ik", excess.table[excess.of_cell, 0], means)
-    for cells, degrees, own, parents in elements.groups(as_strain):
+        yield whole.parents, np.einsum("kij,kj->ki", excess.table[excess.of_cell, 0], means)
+
+
+def sample_fields(elements: Elements, moduli: Moduli, displacement: Floats) -> Iterator[Samples]:
+    """Cubature points in chunks of bounded size. The strain is C⁻¹ times the formulation's stress."""
+    to_strain, of_means = as_strain(moduli), np.zeros((3, len(elements.degrees)))
+    for split, means in mean_terms_of(elements, to_strain, displacement):
+        of_means[:, split] = means.T
+    for cells, degrees, own, parents in elements.groups(to_strain):
         rule = np.maximum(degrees.astype(np.int64) + 1, _LEAST_RULE)
         counts = np.where(degrees == SPLIT, 0, np.diff(cells.offsets) * rule**2)
         offsets = offsets_of(counts)

@@ -12,14 +12,13 @@ from fastvem.element._higher_elements import in_kinds
 from fastvem.element._higher_kernels import Findings, check_kernel
 from fastvem.element._higher_workspace import HigherWorkspace, Kind, inner_count
 from fastvem.element._short_edges import are_short
-from fastvem.element._split import halves
 from fastvem.element._stiffness import LEAST_PIVOT
 from fastvem.element._workspace import HEIGHT, MEAN_X, MEAN_Y, SHEAR, WIDTH
 from fastvem.mesh._curved_edges import CurvedEdges
-from fastvem.mesh._curves import as_complex
 from fastvem.mesh._layout import Layout
-from fastvem.mesh._topology import Cells, edge_keys, outline_edges
-from fastvem.runtime._arrays import following, offsets_of, take_rows
+from fastvem.mesh._split import halves
+from fastvem.mesh._topology import Cells, edge_keys, joined_cells, outline_edges, taken_cells, turns_after
+from fastvem.runtime._arrays import following
 
 _MOST_VERTICES = 8
 _MOST_RAISES = 1
@@ -41,16 +40,9 @@ class Polygons(NamedTuple):
     inner: Floats  # (e, r, 2): where the inner nodes are
 
 
-def _taken(cells: Cells, rows: Ints) -> Cells:
-    offsets, corners = take_rows(cells.offsets, rows)
-    return Cells(cells.points, offsets, cells.connectivity[corners])
-
-
 def _have_flat_vertices(cells: Cells, is_short: Flags) -> Flags:
     """Two edges that nearly line up have more nodes than the strain's terms along them: a near-mechanism."""
-    after, corners = following(cells.offsets), as_complex(cells.points)[cells.connectivity]
-    edges = corners[after] - corners
-    is_flat = np.abs(np.angle(edges[after] * edges.conj())) < _FLAT
+    after, is_flat = following(cells.offsets), np.abs(turns_after(cells)) < _FLAT
     return np.logical_or.reduceat(is_flat & ~is_short & ~is_short[after], cells.offsets[:-1])
 
 
@@ -93,11 +85,9 @@ def _judged(
 
 
 def _joined(parts: list[Polygons], kept: Flags) -> Polygons:
-    counts = np.concatenate([np.diff(each.cells.offsets) for each in parts])
-    connectivity = np.concatenate([each.cells.connectivity for each in parts])
     parents, *others = (np.concatenate(column) for column in list(zip(*parts, strict=True))[1:])
     rows = np.flatnonzero(kept)[np.argsort(parents[kept], kind="stable")]
-    cells = _taken(Cells(parts[0].cells.points, offsets_of(counts), connectivity), rows)
+    cells = taken_cells(joined_cells([each.cells for each in parts]), rows)
     return Polygons(cells, parents[rows], *(each[rows] for each in others))
 
 
@@ -112,7 +102,7 @@ def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int) -> tupl
         parts.append(polygons)
         usable.append(is_usable)
         kept.append(is_accurate | (np.diff(cells.offsets) == 3))
-        cells, parents = _taken(cells, np.flatnonzero(~kept[-1])), parents[~kept[-1]]
+        cells, parents = taken_cells(cells, np.flatnonzero(~kept[-1])), parents[~kept[-1]]
         offsets, corners, stuck = halves(cells)
         if len(stuck):
             raise too_degenerate(layout.cell_order[parents[stuck]])
@@ -132,7 +122,7 @@ def accurate_polygons(layout: Layout, curved: CurvedEdges, order: int) -> tuple[
             raise too_degenerate(layout.cell_order[polygons.parents[is_degenerate]])
         folded = np.flatnonzero(is_unusable)
         straightened = np.union1d(straightened, polygons.parents[folded])
-        edges = outline_edges(_taken(polygons.cells, folded))
+        edges = outline_edges(taken_cells(polygons.cells, folded))
         curved = curved.rows(~np.isin(edge_keys(curved.edges), edge_keys(edges)))
     if len(straightened):
         warn(

@@ -1,28 +1,51 @@
 """The projected fields of a known displacement, on elements of a higher order."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._types import Floats
+from fastvem._types import Floats, Ints
 from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._fields import gather_dofs
 from fastvem.element._higher_elements import HigherElements, Projections
-from fastvem.element._workspace import basis_size
+from fastvem.element._higher_projection import leave_frame, project, terms
+from fastvem.element._higher_workspace import HigherWorkspace, Kind
+from fastvem.element._workspace import HEIGHT, SHEAR, WIDTH, Workspace, basis_size
+from fastvem.mesh._topology import Cells
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._pages import paged_zeros
+from fastvem.runtime._tiles import LANES, Tiles, zero_of
 
 
 class StressFields(NamedTuple):
     """For each element."""
 
     areas: Floats
-    energies: Floats
+    energies: Floats  # per unit thickness
     mean_strain: Floats
     mean_stress: Floats  # xx, yy, xy and zz
     stress: Floats  # the same four, as polynomials
+    imbalances: Floats  # ∫ |div σ + f|²
 
 
-def _relative(displacement: Floats, batch: Projections) -> Floats:
-    """Less that of the first node, so that a translation costs no digits."""
-    return displacement[batch.nodes] - displacement[batch.nodes[:, :1]]
+class _Laws(NamedTuple):
+    """The first two are by element, and the others by material."""
+
+    material: Ints
+    factors: Floats
+    table: Floats
+    expansion: Floats
+    zz_by_stress: Floats
+    zz_by_heat: Floats
+    zz_energy: Floats
+
+
+class _Loads(NamedTuple):
+    """Polynomials, which have no terms where there is no such load."""
+
+    temperature: Floats
+    body_force: Floats
 
 
 def projected_displacement(elements: HigherElements, displacement: Floats) -> Floats:
@@ -30,39 +53,136 @@ def projected_displacement(elements: HigherElements, displacement: Floats) -> Fl
     found = np.empty((len(elements.parents), basis_size(elements.order), 2))
 
     def of_batch(batch: Projections) -> None:
-        found[batch.members] = batch.to_monomials(batch.Pi.swapaxes(1, 2) @ _relative(displacement, batch))
-        found[batch.members, 0] += displacement[batch.nodes[:, 0]]
+        origins = displacement[batch.nodes[:, :1]]  # taken out, so that a translation costs no digits
+        found[batch.members] = batch.to_monomials(batch.Pi.swapaxes(1, 2) @ (displacement[batch.nodes] - origins))
+        found[batch.members, :1] += origins
 
     elements.projected(of_batch, -1)
     return found
 
 
+@step
+def _strain_terms(kind: Kind, space: HigherWorkspace) -> None:
+    W, dofs, strain = space.W, space.cell.dofs, space.cell.strain
+    for a in range(terms(kind.degree)):
+        xx = yy = xy = zero_of(W)
+        for i in range(kind.rim + len(kind.inner)):
+            xx += W[2 * i, a] * dofs[2 * i]
+            yy += W[2 * i + 1, a] * dofs[2 * i + 1]
+            xy += W[2 * i + 1, a] * dofs[2 * i] + W[2 * i, a] * dofs[2 * i + 1]
+        strain[a, 0], strain[a, 1], strain[a, 2] = xx, yy, xy
+
+
+@step
+def _orthonormal_term(L: Tiles, lane: int, polynomial: Floats, a: int, component: int) -> float:
+    """Term a of a polynomial in the basis that is orthonormal over the element's frame."""
+    total = polynomial[a, component] / L[a, a, lane] if a < len(polynomial) else 0.0
+    for b in range(a + 1, len(polynomial)):
+        total += polynomial[b, component] * L[b, a, lane]
+    return total
+
+
+@step
+def _stresses(
+    kind: Kind, work: Workspace, lane: int, element: int, laws: _Laws, heat: Floats, out: StressFields
+) -> None:
+    L, own, factor, stress = work.L, laws.material[element], laws.factors[element], out.stress[element]
+    m, scale, energy = terms(kind.degree), math.sqrt(work.frame[WIDTH, lane] * work.frame[HEIGHT, lane]), 0.0
+    root_area, expansion = scale / L[0, 0, lane], laws.expansion[own]
+    for a in range(m):
+        change = scale * _orthonormal_term(L, lane, heat, a, np.int64(0))
+        xx, yy = work.strain[a, 0, lane] - change * expansion[0], work.strain[a, 1, lane] - change * expansion[1]
+        xy, C = work.strain[a, 2, lane] - change * expansion[2], laws.table[own, int(a >= terms(kind.order - 1))]
+        stress[a, 3] = factor * change * laws.zz_by_heat[own]
+        for r in range(3):
+            stress[a, r] = factor * (C[r, 0] * xx + C[r, 1] * yy + C[r, 2] * xy)
+            stress[a, 3] += laws.zz_by_stress[own, r] * stress[a, r]
+        energy += (stress[a, 0] * xx + stress[a, 1] * yy + stress[a, 2] * xy) / 2
+        energy += factor * laws.zz_energy[own] * change * change
+    out.areas[element], out.energies[element] = root_area * root_area, energy
+    for r in range(3):
+        out.mean_strain[element, r] = work.strain[0, r, lane] / root_area
+    for r in range(4):
+        out.mean_stress[element, r] = stress[0, r] / root_area
+    for a in range(m - 1, -1, -1):  # back to monomials
+        for r in range(4):
+            stress[a, r] *= L[a, a, lane]
+        for b in range(a):
+            for r in range(4):
+                stress[b, r] -= L[a, b, lane] * stress[a, r]
+        for r in range(4):
+            stress[a, r] /= scale
+
+
+@step
+def _imbalance(kind: Kind, work: Workspace, lane: int, stress: Floats, body_force: Floats, residual: Floats) -> float:
+    width, shear, height = work.frame[WIDTH, lane], work.frame[SHEAR, lane], work.frame[HEIGHT, lane]
+    count = max(terms(kind.degree - 1), len(body_force))
+    for a in range(count):
+        for axis in range(2):
+            residual[a, axis] = body_force[a, axis] if a < len(body_force) else 0.0
+    for total in range(kind.degree):
+        for power in range(total + 1):
+            # Monomial a is the derivative of monomials a + total + 1 and a + total + 2, but for a factor.
+            a = terms(total - 1) + power
+            for axis in range(2):
+                on_x, on_y = 2 * axis, 2 - axis  # the components of the stress on those faces
+                by_xi, by_eta = (total - power + 1) * stress[a + total + 1, on_x], stress[a + total + 2, on_x]
+                residual[a, axis] += (by_xi - shear / height * (power + 1) * by_eta) / width
+                residual[a, axis] += (power + 1) * stress[a + total + 2, on_y] / height
+    squares = 0.0
+    for a in range(count):
+        for axis in range(2):
+            squares += _orthonormal_term(work.L, lane, residual[:count], a, axis) ** 2
+    return width * height * squares
+
+
+@kernel
+def _fields_kernel(
+    cells: Cells,
+    members: Ints,
+    kind: Kind,
+    space: HigherWorkspace,
+    displacement: Floats,
+    laws: _Laws,
+    loads: _Loads,
+    residual: Floats,
+    out: StressFields,
+) -> None:
+    for first in range(0, len(members), LANES):
+        end = min(first + LANES, len(members))
+        project(cells, members, first, end, kind, space)
+        leave_frame(kind, space)
+        gather_dofs(cells, members, first, end, kind.rim + len(kind.inner), displacement, space.cell)
+        _strain_terms(kind, space)
+        for lane in range(end - first):
+            own = members[first + lane]
+            _stresses(kind, space.cell, lane, own, laws, loads.temperature[own], out)
+            out.imbalances[own] = _imbalance(kind, space.cell, lane, out.stress[own], loads.body_force[own], residual)
+
+
 def stress_fields(
-    elements: HigherElements, materials: CellMaterials, displacement: Floats, temperature: Floats | None
+    elements: HigherElements,
+    materials: CellMaterials,
+    displacement: Floats,
+    temperature: Floats | None,
+    body_force: Floats | None,
 ) -> StressFields:
-    """`materials` are those of the elements, and `temperature` is a polynomial of degree k − 1."""
-    count, low, laws = len(elements.parents), basis_size(elements.order - 1), materials.laws
-    polynomials = np.zeros((count, basis_size(elements.degrees.max()), 4))
-    found = StressFields(np.empty(count), np.empty(count), np.empty((count, 3)), np.empty((count, 4)), polynomials)
+    """`materials` are those of the elements. The loads are polynomials of degree k − 1 and k."""
+    count, most_terms = len(elements.parents), basis_size(int(elements.degrees.max()))
+    constants = zip(*((law.expansion, law.zz_by_stress, law.zz_by_heat, law.zz_energy) for law in materials.laws))  # noqa: B905
+    laws = _Laws(
+        materials.index, materials.factors, materials.table, *(np.nan_to_num(np.array(c, float)) for c in constants)
+    )
+    loads = _Loads(*(np.empty((count, 0, 2)) if each is None else each for each in (temperature, body_force)))
+    areas, energies, imbalances = np.empty((3, count))
+    polynomials = paged_zeros(count, most_terms, 4)
+    found = StressFields(areas, energies, np.empty((count, 3)), np.empty((count, 4)), polynomials, imbalances)
 
-    def of_batch(batch: Projections) -> None:
-        own, (size, n, _, m) = batch.members, batch.W.shape
-        gradient = batch.W.reshape(size, n, 2 * m).swapaxes(1, 2) @ _relative(displacement, batch)
-        by_x, by_y = gradient[:, :m], gradient[:, m:]
-        strain = np.stack([by_x[..., 0], by_y[..., 1], by_y[..., 0] + by_x[..., 1]], axis=2)
-        root_area, factors = batch.L[:, 0, :1], materials.factors[own, None, None]
-        found.areas[own], found.mean_strain[own] = root_area[:, 0] ** 2, strain[:, 0] / root_area
+    def run(members: Ints, kind: Kind, space: HigherWorkspace) -> None:
+        _fields_kernel(
+            elements.nodes, members, kind, space, displacement, laws, loads, np.empty((most_terms, 2)), found
+        )
 
-        heat = np.zeros((size, low, 1)) if temperature is None else batch.from_monomials(temperature[own])
-        strain[:, :low] -= heat * materials.per_cell([law.expansion for law in laws], own)[:, None]
-        C = factors[..., None] * materials.table[materials.index[own]]
-        stress = np.concatenate([strain[:, :low] @ C[:, 0], strain[:, low:] @ C[:, 1]], axis=1)
-        zz = stress @ materials.per_cell([law.zz_by_stress for law in laws], own)[..., None]
-        zz[:, :low] += factors * heat * materials.per_cell([law.zz_by_heat for law in laws], own)[:, None, None]
-        held_along_z = materials.per_cell([law.zz_energy for law in laws], own) * (factors * heat**2).sum(axis=(1, 2))
-        found.energies[own] = materials.thickness * ((stress * strain).sum(axis=(1, 2)) / 2 + held_along_z)
-        stress = np.concatenate([stress, zz], axis=2)
-        found.mean_stress[own], found.stress[own, :m] = stress[:, 0] / root_area, batch.to_monomials(stress)
-
-    elements.projected(of_batch)
+    elements.in_batches(run)
     return found

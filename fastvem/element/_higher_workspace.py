@@ -57,5 +57,7 @@ def kind_of(order: int, vertices: int, degree: int, is_curved: bool) -> Kind:
 
 def higher_workspace(kind: Kind) -> HigherWorkspace:
     n, p, m = kind.rim + len(kind.inner), basis_size(kind.order), basis_size(kind.degree)
-    cell = workspace(0, kind.degree, False)._replace(xi=lanes(n + 1), eta=lanes(n + 1), energy=lanes(2 * n, 2 * n + 1))
+    cell = workspace(0, kind.degree, False)._replace(
+        xi=lanes(n + 1), eta=lanes(n + 1), energy=lanes(2 * n, 2 * n + 1), dofs=lanes(2 * n)
+    )
     return HigherWorkspace(cell, lanes(kind.rim, p), lanes(p, p), lanes(n, p), lanes(2 * n, m), lanes(n))

@@ -8,9 +8,9 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.element._edge_rule import EdgeRule
 from fastvem.element._higher_elements import HigherElements
-from fastvem.element._workspace import HEIGHT, SHEAR, WIDTH, basis_size, exponents, gauss_rule
+from fastvem.element._workspace import basis_size, exponents, gauss_rule
 from fastvem.runtime._arrays import following, row_of_entries, take_rows
-from fastvem.runtime._jit import kernel
+from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 
 _ELEMENTS_AT_ONCE = 2048
@@ -84,6 +84,16 @@ def constants(values: Floats, degree: int) -> Floats:
     return coefficients
 
 
+@step
+def fill_monomials(xi: float, eta: float, count: int, monomials: Floats) -> None:
+    monomials[0], first, total = 1.0, 1, 1
+    while first < count:
+        for a in range(first, first + total):
+            monomials[np.uint64(a)] = monomials[np.uint64(a - total)] * xi
+        monomials[np.uint64(first + total)] = monomials[np.uint64(first - 1)] * eta
+        first, total = first + total + 1, total + 1
+
+
 @kernel
 def _evaluate(
     start: int, stop: int, coefficients: Floats, owners: Ints, places: Floats, monomials: Floats, out: Floats
@@ -91,12 +101,7 @@ def _evaluate(
     for row in range(start, stop):
         own = coefficients[owners[row]]
         for g in range(places.shape[1]):
-            monomials[0], first, total = 1.0, 1, 1
-            while first < len(own):
-                for a in range(first, first + total):
-                    monomials[a] = monomials[a - total] * places[row, g, 0]
-                monomials[first + total] = monomials[first - 1] * places[row, g, 1]
-                first, total = first + total + 1, total + 1
+            fill_monomials(places[row, g, 0], places[row, g, 1], len(own), monomials)
             for c in range(own.shape[1]):
                 value = 0.0
                 for a in range(len(own)):
@@ -114,13 +119,3 @@ def values_at(elements: HigherElements, coefficients: Floats, owners: Ints, posi
 
     in_parallel(task, len(owners), grain=512)
     return out
-
-
-def derivatives(elements: HigherElements, coefficients: Floats) -> tuple[Floats, Floats]:
-    """By x and by y, as polynomials of one degree less."""
-    degree = round((8 * coefficients.shape[1] + 1) ** 0.5 - 3) // 2
-    (of_xi, of_eta), lower = exponents(degree - 1).T, np.arange(basis_size(degree - 1))
-    by_xi = (of_xi + 1)[:, None] * coefficients[:, lower + of_xi + of_eta + 1]
-    by_eta = (of_eta + 1)[:, None] * coefficients[:, lower + of_xi + of_eta + 2]
-    width, shear, height = (elements.frames[:, entry, None, None] for entry in (WIDTH, SHEAR, HEIGHT))
-    return (by_xi - shear / height * by_eta) / width, by_eta / height

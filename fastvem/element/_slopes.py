@@ -7,14 +7,12 @@ from fastvem._types import Floats, Ints
 from fastvem.element._elements import ElementPlan, build_elements
 from fastvem.element._fields import sample_fields
 from fastvem.element._stiffness import Moduli
-from fastvem.mesh._topology import Cells
-from fastvem.runtime._arrays import take_rows
+from fastvem.mesh._topology import taken_cells
 
 
 def strain_slopes(plan: ElementPlan, chosen: Ints, centroids: Floats, displacement: Floats) -> Floats:
     """(k, 3, 2): the best linear fit to each chosen cell's strain. A stabilized cell is projected as any other."""
-    offsets, corners = take_rows(plan.cells.offsets, chosen)
-    cells = Cells(plan.cells.points, offsets, plan.cells.connectivity[corners])
+    cells = taken_cells(plan.cells, chosen)
     table = plan.moduli.table
     if plan.stabilized:
         table = np.repeat(table[:, :1], 2, axis=1)  # C for the other terms too, in place of the stabilization's

@@ -91,5 +91,5 @@ def workspace(n: int, degree: int, stabilized: bool) -> Workspace:
         block=lanes(4),
         voigt=lanes(3),
         dofs=lanes(2 * n),
-        strain=lanes(rows // 3, 3),
+        strain=lanes(max(rows // 3, 3), 3),
     )

@@ -40,6 +40,9 @@ class CurvedEdges(NamedTuple):
         tilts[is_curved] = np.where(edges[is_curved, :1] == self.edges[rows, :1], own, own[:, ::-1])
         return tilts
 
+    def has(self, edges: Ints) -> Flags:
+        return self._rows_of(edges)[0]
+
     def _rows_of(self, edges: Ints) -> tuple[Flags, Ints]:
         """Which of the edges are curved, and the rows of those."""
         if not len(self.edges):

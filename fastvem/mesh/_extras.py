@@ -36,3 +36,4 @@ class Extras:
     curved: CurvedEdges = field(default_factory=CurvedEdges)
     crack_points: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # of the cracks that are meant
     places: frozenset[str] = frozenset()  # the point sets of a domain's with_points, which hold no edges
+    parents: Ints | None = None  # of each cell, in the mesh that this one was refined from

@@ -276,6 +276,29 @@ class Mesh:
         )
         return with_extras(mesh, extras)
 
+    def refined(self, where: Where | None = None, *, periodic: bool | None = None) -> Mesh:
+        """A mesh with some cells cut into smaller ones. Names, curves, cracks and fields carry over.
+
+        Points keep their numbers, and so does each cell or its first part. A neighbour gains a vertex, or is
+        cut too if it would become far larger than the cells beside it.
+
+        Args:
+            where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
+            periodic: whether opposite sides keep the same points. By default they do if all four match,
+                and are not evenly spaced as those of a plain grid are.
+
+        >>> mesh.refined().n_cells, mesh.refined([0]).n_cells
+        (64, 19)
+        """
+        from fastvem.mesh._refine import refined_mesh
+
+        return refined_mesh(self, where, periodic)
+
+    @property
+    def parents(self) -> Ints:
+        """(n_cells,): each cell's number in the mesh that `refined`, or a solve to a tolerance, began with."""
+        return read_only(np.arange(self.n_cells) if self._extras.parents is None else self._extras.parents)
+
     def write(self, path: FilePath) -> None:
         """Write the mesh in the format of the extension: .vtu or .npz, which keep everything, or one of meshio's."""
         from fastvem.io._write import write_mesh

@@ -1,12 +1,13 @@
 """Which cells meet at a point, across an edge, and in one connected part."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._errors import MeshError, listed
 from fastvem._types import Floats, Ints
-from fastvem.runtime._arrays import following, number_sets, unite
+from fastvem.runtime._arrays import following, number_sets, offsets_of, take_rows, unite
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 
@@ -95,6 +96,24 @@ def cells_of_corners(offsets: Ints, corners: Ints) -> Ints:
 def outline_edges(cells: Cells) -> Ints:
     """(corners, 2): the edge that leaves each corner."""
     return np.column_stack([cells.connectivity, cells.connectivity[following(cells.offsets)]]).astype(np.int64)
+
+
+def taken_cells(cells: Cells, rows: Ints) -> Cells:
+    offsets, corners = take_rows(cells.offsets, rows)
+    return Cells(cells.points, offsets, cells.connectivity[corners])
+
+
+def joined_cells(parts: Sequence[Cells]) -> Cells:
+    """They are all on the points of the first."""
+    counts = np.concatenate([np.diff(each.offsets) for each in parts])
+    return Cells(parts[0].points, offsets_of(counts), np.concatenate([each.connectivity for each in parts]))
+
+
+def turns_after(cells: Cells) -> Floats:
+    """The angle by which the outline turns left at the end of the edge that leaves each corner."""
+    after, corners = following(cells.offsets), np.take(cells.points, cells.connectivity, axis=0) @ np.array([1, 1j])
+    edges = corners[after] - corners
+    return np.angle(edges[after] * edges.conj())
 
 
 def edges_from(offsets: Ints, connectivity: Ints, corners: Ints) -> Ints:

@@ -1,14 +1,18 @@
 """Warnings about models that will solve, but perhaps not to what the user means."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fastvem._errors import place, warn
+from fastvem._errors import listed, place, warn
 from fastvem._materials import Isotropic
 from fastvem._types import Ints, Where
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._covered import Covered, joining
 from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
 from fastvem.mesh._select import described
+from fastvem.model._appraisal import Appraisal
+from fastvem.model._supports import Fix, Foundation, Support
 
 
 def warn_of_cracks(mesh: Mesh) -> None:
@@ -53,12 +57,51 @@ def warn_of_locking(mesh: Mesh, materials: CellMaterials, order: int) -> None:
         warn(f'{cause} will lock, and the displacements will be too small; use formulation "locking-free"')
 
 
-def warn_of_doubtful_edges(covered: Covered, where: Where) -> None:
+def warn_of_doubtful_edges(covered: Covered, label: str, when: str) -> None:
     if covered.doubt:
         warn(
-            f"at this order, the support on {described(where)} {covered.doubt}. To hold exactly the edges that you "
+            f"{when}, the support on {label} {covered.doubt}. To hold exactly the edges that you "
             "mean, name them by mesh.with_boundaries or with_edges; for separate points, make one call for each"
         )
+
+
+def warn_of_inherited_supports(supports: Sequence[Support], order: int) -> None:
+    """Finer meshes hold what the first one did. A tolerance would vouch for that as it stands."""
+    calls = {(each.label, each.shortfall): each for each in supports if not isinstance(each, Foundation)}
+    for (label, shortfall), support in calls.items():
+        if isinstance(support, Fix) and order == 1:
+            warn_of_doubtful_edges(support.covered, repr(label), "on finer meshes")
+        if shortfall:
+            warn(
+                f"the support on {label!r} {shortfall}: it ends at a point of the first mesh, also on finer ones. "
+                "Give the domain a point or a curve where the support ends, by with_points or with_curves"
+            )
+
+
+def warn_of_facets(appraisal: Appraisal) -> None:
+    if len(facets := appraisal.facets):
+        warn(
+            f"straight edges seem to stand for a curve, as at {place(facets[0])}, and the mesh does not know that "
+            "curve. The tolerance holds for the polygon, whose stress peaks at each corner. Mesh the true shape, "
+            "or use a file of second-order cells"
+        )
+
+
+def warn_of_point_forces(appraisals: Sequence[Appraisal]) -> None:
+    if not (forced := [each for each in appraisals if len(each.forced_points)]):
+        return
+    points, mesh = np.unique(np.concatenate([each.forced_points for each in forced])), forced[0].solution.mesh
+    kinds = ["point load"] * any(each.has_point_loads for each in forced)
+    kinds += ["point support"] * any(each.has_point_supports for each in forced)
+    outcome = f"the error of {100 * max(each.error for each in appraisals):.3g} % is that of the other cells"
+    if all(each.is_left_out.all() for each in forced):
+        outcome = "the mesh has no other cells, so the tolerance is not met"
+    places = listed("point", [place(each) for each in mesh.points[points[:5]]] + [""] * (len(points) - 5))
+    warn(
+        f"a {' or '.join(kinds)} has infinite energy, so the cells round the {places} "
+        f"were not refined for their own sake, and {outcome}. Stress and displacement at such a point grow without "
+        "limit: spread the force, or the support, over an edge"
+    )
 
 
 def warn_of_nodal_forces(mesh: Mesh, points: Ints) -> None:

@@ -44,14 +44,28 @@ def loaded_spans(mesh: Mesh, where: Where, partial: bool | None, one_sided_for: 
     return spans
 
 
-def _warn_of_loss(mesh: Mesh, where: Where, taken: Spans, meant: Spans) -> None:
+def _mismatch(mesh: Mesh, taken: Spans, meant: Spans) -> tuple[float, float, float]:
+    """The length that is meant, and those lost and gained. The two are 0 where that is not known."""
     meant_lengths, taken_length = meant.lengths(mesh.points), taken.lengths(mesh.points).sum()
     shared = meant_lengths[np.isin(edge_keys(meant.edges), edge_keys(taken.edges))].sum()
-    lost, gained = meant_lengths.sum() - shared, taken_length - shared
-    # A function that picks single points, as np.isin does, says nothing about what lies between them.
-    if shared > _TOLERATED_LOSS * taken_length and max(lost, gained) > _TOLERATED_LOSS * meant_lengths.sum():
+    if shared <= _TOLERATED_LOSS * taken_length:
+        return meant_lengths.sum(), 0, 0  # a function that picks single points says nothing of what lies between
+    return meant_lengths.sum(), meant_lengths.sum() - shared, taken_length - shared
+
+
+def shortfall_of(mesh: Mesh, where: Where, edges: Ints) -> str:
+    """Says so if a support on these edges holds less than its function selects."""
+    if not len(edges) or (meant := spans_if_known(mesh, where)) is None:
+        return ""
+    length, lost, _ = _mismatch(mesh, Spans.whole(edges), meant)
+    return f"selects a length of {length:.4g}, but holds {length - lost:.4g}" if lost > _TOLERATED_LOSS * length else ""
+
+
+def _warn_of_loss(mesh: Mesh, where: Where, taken: Spans, meant: Spans) -> None:
+    length, lost, gained = _mismatch(mesh, taken, meant)
+    if max(lost, gained) > _TOLERATED_LOSS * length:
         warn(
-            f"{described(where)} selects a length of {meant_lengths.sum():.4g}, but acts on the edges whose two ends "
+            f"{described(where)} selects a length of {length:.4g}, but acts on the edges whose two ends "
             f"it selects: {lost:.4g} of it is lost, and {gained:.4g} is added. Set partial=True to act on exactly "
             "what it selects, or partial=False to keep the whole edges; in a case file, partial = true or false"
         )

@@ -163,7 +163,7 @@ class LoadCase:
         load, ranks = Temperature(cells, *self._given_in(cells, what, change, 0)), ranks_of(layout, cells)
         is_sampled_inside = callable(change) and self._unknowns.order > 1
         self._check_expansion(
-            ranks, np.ones(len(layout.areas))[ranks] if is_sampled_inside else load.change.at(layout.centroids[ranks])
+            ranks, np.ones(len(layout.areas))[ranks] if is_sampled_inside else load.value.at(layout.centroids[ranks])
         )
         self._loads.append(load)
 
@@ -190,7 +190,9 @@ class LoadCase:
             return given(what, value, places, components), None
         centroids = layout.centroids[ranks]
         kept = given(what, value, centroids, components)
-        return kept, spread_of(value, layout, ranks, kept.at(centroids)) if callable(value) else None
+        if not callable(value):
+            return kept, None
+        return kept, spread_of(lambda at: evaluated(what, value, at, components), layout, ranks, kept.at(centroids))
 
     def __copy__(self) -> Self:
         """Later calls on the copy do not reach the original."""

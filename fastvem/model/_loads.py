@@ -1,18 +1,18 @@
 """Records of the loads that the user stated. Selections are in the user's numbering."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 
-from fastvem._types import Field, Floats, Ints
-from fastvem._values import evaluated
+from fastvem._types import Floats, Ints
 from fastvem.assembly._loads import Loading, LoadSum
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._polynomials import constants, fitted, sampling_places
 from fastvem.mesh._layout import Layout
+from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._spans import Spans
 from fastvem.model._given import Constant, Given
 from fastvem.runtime._arrays import row_of_entries, take_rows
@@ -23,6 +23,8 @@ ALL_CELLS = slice(None)
 class Load(Protocol):
     def add_to(self, total: LoadSum) -> None: ...
 
+    def refined(self, refinement: Refinement) -> Self: ...
+
 
 def loading_of(loads: Iterable[Load], unknowns: Unknowns, materials: CellMaterials) -> Loading:
     total = LoadSum(unknowns, materials)
@@ -32,31 +34,28 @@ def loading_of(loads: Iterable[Load], unknowns: Unknowns, materials: CellMateria
 
 
 @dataclass(frozen=True)
-class Traction:
+class _OnEdges:
     spans: Spans
     value: Given
 
+    def refined(self, refinement: Refinement) -> Self:
+        return replace(self, spans=refinement.spans(self.spans)[0])
+
+
+class Traction(_OnEdges):
     def add_to(self, total: LoadSum) -> None:
         samples = total.unknowns.samples_on(self.spans)
         lengths = np.linalg.norm(samples.normals, axis=2, keepdims=True)
         total.add_traction(samples, self.value.at(samples.positions) * lengths)
 
 
-@dataclass(frozen=True)
-class Pressure:
-    spans: Spans
-    value: Given
-
+class Pressure(_OnEdges):
     def add_to(self, total: LoadSum) -> None:
         samples = total.unknowns.samples_on(self.spans)
         total.add_traction(samples, -self.value.at(samples.positions)[..., None] * samples.normals)
 
 
-@dataclass(frozen=True)
-class BoundaryStress:
-    spans: Spans
-    value: Given
-
+class BoundaryStress(_OnEdges):
     def add_to(self, total: LoadSum) -> None:
         samples = total.unknowns.samples_on(self.spans)
         xx, yy, xy = np.moveaxis(self.value.at(samples.positions), -1, 0)
@@ -70,28 +69,32 @@ class PointLoad:
     forces: Floats
 
     def add_to(self, total: LoadSum) -> None:
-        total.add_forces(total.unknowns.at_points(self.points), self.forces)
+        total.add_point_loads(total.unknowns.at_points(self.points), self.forces)
+
+    def refined(self, refinement: Refinement) -> Self:
+        return self
 
 
 @dataclass(frozen=True)
-class BodyForce:
+class _InCells:
     cells: Ints | slice
     value: Given
     spread: Floats | None  # of a function inside each of the cells, as it was at the call
 
+    def refined(self, refinement: Refinement) -> Self:
+        cells = self.cells if isinstance(self.cells, slice) else refinement.parts(self.cells)
+        return replace(self, cells=cells, spread=None)
+
+
+class BodyForce(_InCells):
     def add_to(self, total: LoadSum) -> None:
         total.add_body_force(*_in_elements(total.unknowns, self.cells, self.value, self.spread, total.unknowns.order))
 
 
-@dataclass(frozen=True)
-class Temperature:
-    cells: Ints | slice
-    change: Given
-    spread: Floats | None
-
+class Temperature(_InCells):
     def add_to(self, total: LoadSum) -> None:
         degree = total.unknowns.order - 1  # that of the strain
-        total.add_temperature(*_in_elements(total.unknowns, self.cells, self.change, self.spread, degree))
+        total.add_temperature(*_in_elements(total.unknowns, self.cells, self.value, self.spread, degree))
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,9 @@ class CellTemperatures:
         in_elements = changes if unknowns.order == 1 else constants(changes[:, None], unknowns.order - 1)
         total.add_temperature(ALL_CELLS, in_elements, None)
 
+    def refined(self, refinement: Refinement) -> Self:
+        return replace(self, changes=self.changes[refinement.parents])
+
 
 def _in_elements(
     unknowns: Unknowns, cells: Ints | slice, value: Given, spread: Floats | None, degree: int
@@ -111,7 +117,10 @@ def _in_elements(
     """The elements of the cells, the load in each, and how far a function strays from that."""
     ranks = ranks_of(unknowns.layout, cells)
     if unknowns.higher is None:
-        return ranks, value.at(unknowns.layout.centroids[ranks]), spread
+        at_centroids = value.at(unknowns.layout.centroids[ranks])
+        if spread is None and not isinstance(value, Constant):
+            spread = spread_of(value.at, unknowns.layout, ranks, at_centroids)
+        return ranks, at_centroids, spread
     elements = unknowns.elements_of(ranks)
     if isinstance(value, Constant):
         return elements, constants(np.tile(value.value, (len(elements), 1)), degree), None
@@ -124,7 +133,9 @@ def ranks_of(layout: Layout, cells: Ints | slice) -> Ints | slice:
     return cells if isinstance(cells, slice) else layout.cell_rank[cells]
 
 
-def spread_of(function: Field, layout: Layout, ranks: Ints | slice, at_centroids: Floats) -> Floats:
+def spread_of(
+    values_at: Callable[[Floats], Floats], layout: Layout, ranks: Ints | slice, at_centroids: Floats
+) -> Floats:
     """How far a function strays inside each cell from its value at the centroid, as a root mean square.
 
     It is sampled where a rectangle has its Gauss points, since on the edges it may rightly jump.
@@ -135,7 +146,7 @@ def spread_of(function: Field, layout: Layout, ranks: Ints | slice, at_centroids
     places = centres + (layout.cells.points[layout.cells.connectivity[corners]] - centres) / np.sqrt(3)
     try:
         with np.errstate(all="ignore"):
-            values = evaluated("a load", function, places, 0 if at_centroids.ndim == 1 else 2)
+            values = values_at(places)
     except Exception:  # a function need only work on the centroids
         return np.zeros(len(at_centroids))
     squares = ((values - at_centroids[rows]) ** 2).reshape(len(rows), -1).sum(axis=1)

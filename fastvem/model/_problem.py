@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 import numbers
+import time
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Self
 
@@ -24,23 +24,27 @@ from fastvem.assembly._model import DiscreteModel, plan_of
 from fastvem.assembly._supports import Supports
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.mesh._covered import Covered
+from fastvem.mesh._covered import Covered, covered_by
 from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import described, select_points
-from fastvem.model._advice import warn_of_cracks, warn_of_doubtful_edges, warn_of_kinks, warn_of_locking
-from fastvem.model._edges import loaded_spans, whole_edges
+from fastvem.model._adaptive import Target, adapted, checked_target
+from fastvem.model._advice import (
+    warn_of_cracks,
+    warn_of_doubtful_edges,
+    warn_of_inherited_supports,
+    warn_of_kinks,
+    warn_of_locking,
+)
+from fastvem.model._edges import loaded_spans, shortfall_of, whole_edges
 from fastvem.model._given import given
 from fastvem.model._load_case import LoadCase
 from fastvem.model._loads import Load, loading_of
+from fastvem.model._statement import Statement, solutions_of
 from fastvem.model._supports import Fix, Foundation, Roller, Support, modulus_places, supports_of
 from fastvem.results._modes import Modes, modes_of
 from fastvem.results._solution import Solution
-from fastvem.runtime._orders import in_step
-from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import check_solver
 from fastvem.solvers._eigen import lowest_modes
-from fastvem.solvers._on_ranks import solve_on_ranks
-from fastvem.solvers._static import solve_here
 
 _ALONG_X, _ALONG_Y = (1.0, 0.0), (0.0, 1.0)
 
@@ -142,8 +146,9 @@ class Problem(LoadCase):
         if ux is None and uy is None:
             ux = uy = 0.0
         covered, positions = self._held(where)
+        shortfall = shortfall_of(self._mesh, where, covered.edges)
         fixes = [
-            Fix(_label(where), covered, given("the axis", axis, positions, 2), given(name, value, positions))
+            Fix(_label(where), covered, given("the axis", axis, positions, 2), given(name, value, positions), shortfall)
             for name, axis, value in (("ux", _ALONG_X, ux), ("uy", _ALONG_Y, uy))
             if value is not None
         ]
@@ -164,11 +169,12 @@ class Problem(LoadCase):
         if normal is None:
             on_rollers = whole_edges(self._mesh, where, "a roller without a given normal")
             warn_of_kinks(self._mesh, on_rollers, where)
-            self._add_supports(Roller(_label(where), on_rollers))
+            self._add_supports(Roller(_label(where), on_rollers, shortfall_of(self._mesh, where, on_rollers)))
             return
         covered, positions = self._held(where)
         direction = given("the roller's normal", normal, positions, 2)
-        fix = Fix(_label(where), covered, direction, given("the displacement", 0.0, positions))
+        at_rest, shortfall = given("the displacement", 0.0, positions), shortfall_of(self._mesh, where, covered.edges)
+        fix = Fix(_label(where), covered, direction, at_rest, shortfall)
         fix.holds(self._unknowns)  # refuses a normal of zero now, and not at the solve
         self._add_supports(fix)
 
@@ -185,8 +191,8 @@ class Problem(LoadCase):
         """
         spans = loaded_spans(self._mesh, where, partial)
         places = modulus_places(self._unknowns, spans)
-        moduli = [given("a foundation's modulus", each, places) for each in (normal, tangential)]
-        foundation = Foundation(_label(where), spans, *moduli)
+        across, along = (given("a foundation's modulus", each, places) for each in (normal, tangential))
+        foundation = Foundation(_label(where), spans, across, along)
         foundation.springs(self._unknowns, self._materials.thickness)  # refuses a negative modulus now
         self._add_supports(foundation)
 
@@ -202,7 +208,7 @@ class Problem(LoadCase):
         fixes = []
         for axis, is_fixed in ((_ALONG_X, x_is_fixed), (_ALONG_Y, y_is_fixed)):
             points = self._used(listed_points[is_fixed != 0].astype(int))
-            covered, positions = self._unknowns.covered_by(points, points), self._mesh.points[points]
+            covered, positions = covered_by(self._mesh, points, points), self._mesh.points[points]
             direction, value = given("the axis", axis, positions, 2), given("the displacement", 0.0, positions)
             fixes.append(Fix("stored", covered, direction, value))
         self._add_supports(*fixes)
@@ -217,8 +223,9 @@ class Problem(LoadCase):
         points = self._used(selected)
         if not len(points):
             raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
-        covered = self._unknowns.covered_by(where, points)
-        warn_of_doubtful_edges(covered, where)
+        covered = covered_by(self._mesh, where, points)
+        if self._unknowns.order > 1:
+            warn_of_doubtful_edges(covered, described(where), "at this order")
         return covered, self._unknowns.places_within(covered)
 
     def _add_supports(self, *supports: Support) -> None:
@@ -250,11 +257,14 @@ class Problem(LoadCase):
             self._cases[name] = LoadCase(self._mesh, self._unknowns, self._materials)
         return self._cases[name]
 
+    @property
+    def _support_records(self) -> tuple[Support, ...]:
+        return tuple(record for call in self._supports for record in call)
+
     def _discretised(self, loads_by_case: list[list[Load]]) -> DiscreteModel:
         unknowns, materials = self._unknowns, self._materials
         if self._discrete_supports is None:
-            records = [record for call in self._supports for record in call]
-            self._discrete_supports = supports_of(records, unknowns, materials.thickness)
+            self._discrete_supports = supports_of(self._support_records, unknowns, materials.thickness)
         loadings = tuple(loading_of(loads, unknowns, materials) for loads in loads_by_case)
         return DiscreteModel(self._mesh, unknowns, self._assembler.plan, materials, self._discrete_supports, loadings)
 
@@ -269,25 +279,33 @@ class Problem(LoadCase):
         forces = loading_of(self._loads, self._unknowns, self._materials).forces
         return self._unknowns.in_user_order(forces).ravel()
 
-    def solve(self, solver: str = "auto") -> Solution:
+    def solve(self, solver: str = "auto", tolerance: float | None = None, max_unknowns: int | None = None) -> Solution:
         """Solve for the displacement. A body that is not held gets a ModelError that names its free motion.
 
         Args:
             solver: "auto" chooses by size and material. The others are "pardiso", "multigrid",
                 "scipy", and "petsc", which also runs under mpiexec.
+            tolerance: refines the mesh until the estimated relative energy error is below this, such as 0.01.
+                The results are then on `solution.mesh`. If it cannot be met, a warning says why.
+            max_unknowns: the most unknowns that a refined mesh may have. By default memory is the limit.
 
         >>> problem.solve("scipy")
         <Solution of 54 unknowns by scipy>
+        >>> problem.pressure("top", lambda x, y: x**2)
+        >>> problem.solve(tolerance=0.02).relative_error < 0.02
+        True
         """
         if self._cases:
             raise ModelError(f"the problem has {listed('load case', list(self._cases))}: call solve_cases()")
-        return self._solve([self._loads], solver)[0]
+        return self._solve([self._loads], solver, checked_target(tolerance, max_unknowns))[0]
 
-    def solve_cases(self, solver: str = "auto") -> dict[str, Solution]:
+    def solve_cases(
+        self, solver: str = "auto", tolerance: float | None = None, max_unknowns: int | None = None
+    ) -> dict[str, Solution]:
         """Solve every load case on one factorisation or set-up. Returns the solutions by name.
 
         Args:
-            solver: as in `solve`.
+            solver, tolerance, max_unknowns: as in `solve`. One refined mesh serves all the cases.
 
         >>> problem.load_case("snow").pressure("top", 2)
         >>> problem.load_case("sun").temperature(30)
@@ -296,21 +314,20 @@ class Problem(LoadCase):
         """
         if not self._cases:
             raise ModelError("the problem has no load cases: make them with load_case(name), or call solve()")
-        solutions = self._solve([self._loads + case._loads for case in self._cases.values()], solver)
+        loads_by_case = [self._loads + case._loads for case in self._cases.values()]
+        solutions = self._solve(loads_by_case, solver, checked_target(tolerance, max_unknowns))
         return dict(zip(self._cases, solutions, strict=True))
 
-    def _solve(self, loads_by_case: list[list[Load]], solver: str) -> list[Solution]:
+    def _solve(self, loads_by_case: list[list[Load]], solver: str, target: Target | None) -> list[Solution]:
         check_solver(solver)
-        timings: dict[str, float] = {}
-        with in_step() if solver == "petsc" else nullcontext(), timed(timings, "checks"):
-            self._warn_of_stored()
-            model = self._discretised(loads_by_case)
-            model.supports.free_motions.refuse()
-        if solver == "petsc":
-            outcomes = solve_on_ranks(model, timings)
-        else:
-            outcomes = solve_here(model, self._assembler, solver, timings)
-        return [Solution(model.of_case(case), outcome) for case, outcome in enumerate(outcomes)]
+        self._warn_of_stored()
+        began = time.perf_counter()
+        solutions = solutions_of(lambda: self._discretised(loads_by_case), solver, self._assembler)
+        if target is None:
+            return solutions
+        warn_of_inherited_supports(self._support_records, self._unknowns.order)
+        statement = Statement(self._mesh, self._materials, self._support_records, tuple(map(tuple, loads_by_case)))
+        return adapted(statement, solutions, solver, target, began)
 
     def _warn_of_stored(self) -> None:
         if self._stored_unused:

@@ -1,7 +1,8 @@
 """Records of the supports that the user stated. Selections are in the user's numbering."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from fastvem.assembly._springs import Springs, edge_springs
 from fastvem.assembly._supports import Supports, roller_holds
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.mesh._covered import Covered
+from fastvem.mesh._mesh import Mesh, chain_of, extras_of
+from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._spans import Spans, positions_on
 from fastvem.model._given import Given
 
@@ -24,6 +27,10 @@ class Fix:
     covered: Covered
     direction: Given
     value: Given
+    shortfall: str = ""  # of the length that is held, from that which a function selects
+
+    def refined(self, refinement: Refinement) -> Self:
+        return replace(self, covered=refinement.covered(self.covered))
 
     def holds(self, unknowns: Unknowns) -> Holds:
         nodes, positions = unknowns.within(self.covered), unknowns.places_within(self.covered)
@@ -41,6 +48,12 @@ class Fix:
 class Roller:
     label: str
     edges: Ints
+    shortfall: str = ""
+    normals: Floats | None = None  # at the ends of the edges, once they are settled
+
+    def refined(self, refinement: Refinement) -> Self:
+        assert self.normals is not None
+        return replace(self, edges=refinement.edges(self.edges), normals=refinement.along(self.edges, self.normals))
 
 
 @dataclass(frozen=True)
@@ -49,13 +62,20 @@ class Foundation:
     spans: Spans
     normal: Given
     tangential: Given
+    normals: Floats | None = None
+
+    def refined(self, refinement: Refinement) -> Self:
+        assert self.normals is not None
+        spans, is_kept = refinement.spans(self.spans)
+        return replace(self, spans=spans, normals=refinement.along(self.spans.edges, self.normals)[is_kept])
 
     def springs(self, unknowns: Unknowns, thickness: float) -> Springs:
         places = modulus_places(unknowns, self.spans)
         normal, tangential = self.normal.at(places), self.tangential.at(places)
         if (least := min(normal.min(), tangential.min())) < 0:
             raise ModelError(f"a foundation's modulus must not be negative, but is {least:g}")
-        return edge_springs(unknowns, self.spans, thickness * normal, thickness * tangential)
+        normals = _inherited(unknowns.mesh, self.spans.edges, self.normals, _normals_of(self, unknowns.mesh))
+        return edge_springs(unknowns, self.spans, normals, thickness * normal, thickness * tangential)
 
 
 Support = Fix | Roller | Foundation
@@ -68,10 +88,45 @@ def modulus_places(unknowns: Unknowns, spans: Spans) -> Floats:
     return positions_on(unknowns.positions, unknowns.at_points(spans.edges), spans.places(np.array([0.5])))
 
 
+def _normals_of(foundation: Foundation, mesh: Mesh) -> Floats:
+    return chain_of(mesh, foundation.spans.edges).normals()
+
+
+def _sliding_normals(rollers: list[Roller], mesh: Mesh) -> list[Floats]:
+    """The rollers are taken together, so that two that meet smoothly make no corner."""
+    if not rollers:
+        return []
+    counts = [len(each.edges) for each in rollers]
+    chain = chain_of(mesh, np.concatenate([each.edges for each in rollers]))
+    return np.split(chain.sliding_normals(np.repeat(np.arange(len(rollers)), counts)), np.cumsum(counts)[:-1])
+
+
+def with_normals(records: Sequence[Support], mesh: Mesh) -> tuple[Support, ...]:
+    """Settles them before the mesh is refined. Halved chords no longer show the curve that they stood for."""
+    sliding = iter(_sliding_normals([each for each in records if isinstance(each, Roller)], mesh))
+
+    def settled(record: Support) -> Support:
+        if isinstance(record, Roller):
+            return replace(record, normals=next(sliding))
+        return replace(record, normals=_normals_of(record, mesh)) if isinstance(record, Foundation) else record
+
+    return tuple(map(settled, records))
+
+
+def _inherited(mesh: Mesh, edges: Ints, settled: Floats | None, found: Floats) -> Floats:
+    """The settled normals, but for those that a true curve gives."""
+    if settled is None:
+        return found
+    is_true = extras_of(mesh).curved.has(edges) & found.any(axis=(1, 2))
+    lengths = np.maximum(np.linalg.norm(settled, axis=2, keepdims=True), 1e-300)
+    return np.where(is_true[:, None, None], found, settled / lengths)
+
+
 def supports_of(records: Sequence[Support], unknowns: Unknowns, thickness: float) -> Supports:
     holds = [(each.label, each.holds(unknowns)) for each in records if isinstance(each, Fix)]
     rollers = [each for each in records if isinstance(each, Roller)]
-    for roller, own in zip(rollers, roller_holds(unknowns, [each.edges for each in rollers]), strict=True):
-        holds.append((roller.label, own))
+    for roller, found in zip(rollers, _sliding_normals(rollers, unknowns.mesh), strict=True):
+        normals = _inherited(unknowns.mesh, roller.edges, roller.normals, found)
+        holds.append((roller.label, roller_holds(unknowns, roller.edges, normals)))
     foundations = [(each.label, each.springs(unknowns, thickness)) for each in records if isinstance(each, Foundation)]
     return Supports(unknowns, tuple(holds), tuple(foundations))

@@ -1,7 +1,6 @@
 """The energy error of each cell, estimated without an exact solution. All values are squares, per unit thickness."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,53 +8,67 @@ from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._loads import EdgeForces, Loading
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.element._fields import Samples
-from fastvem.element._means import mean_strains
+from fastvem.element._gaps import LinearStrains, gap_squares
+from fastvem.element._stiffness import Moduli
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._normals import edge_normals
 from fastvem.mesh._topology import Cells, edge_keys, edges_from
-from fastvem.results._norms import energy_density
-from fastvem.results._recovery import Recovered
 from fastvem.results._state import State
 from fastvem.runtime._arrays import row_of_entries, take_rows
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._pages import paged_zeros
+from fastvem.runtime._threads import in_parallel
 
 _JUMP_SHARE = 0.15  # brings the estimate to about the true error of linear triangles in bending
 
 
-def _linear_fit(cells: Cells, at_corners: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each cell the mean of its vertices, and the value there with its slopes by x and y."""
-    counts = np.diff(cells.offsets)[:, None]
-    apart = Cells(cells.points[cells.connectivity], cells.offsets, np.arange(len(at_corners), dtype=np.uint32))
-    centres, means = (np.add.reduceat(each, cells.offsets[:-1]) / counts for each in (apart.points, at_corners))
-    # The strain of the displacement (s, 0) is (∂s/∂x, 0, ∂s/∂y).
-    slopes = np.stack([mean_strains(apart, np.column_stack([s, np.zeros(len(s))])) for s in at_corners.T], axis=1)
-    return centres, means, slopes[..., 0], slopes[..., 2]
+@kernel
+def _fit_linear(
+    start: int, stop: int, cells: Cells, at_corners: Floats, compliances: Moduli, factors: Floats, out: LinearStrains
+) -> None:
+    """The strain of stresses at the corners: its mean over the vertices, and the mean gradient of its interpolant."""
+    points, offsets, connectivity = cells
+    for cell in range(start, stop):
+        first, end, terms = offsets[cell], offsets[cell + 1], out.terms[cell]
+        before, here, origin = connectivity[end - 1], connectivity[first], connectivity[first]
+        sum_x = sum_y = twice_area = 0.0
+        for corner in range(first, end):
+            after = connectivity[np.uint64(corner + 1 if corner + 1 < end else first)]
+            normal_x, normal_y = points[after, 1] - points[before, 1], points[before, 0] - points[after, 0]
+            x, y = points[here, 0] - points[origin, 0], points[here, 1] - points[origin, 1]
+            sum_x, sum_y, twice_area = sum_x + x, sum_y + y, twice_area + x * normal_x
+            for r in range(3):
+                rise = at_corners[np.uint64(corner), r] - at_corners[np.uint64(first), r]
+                terms[0, r] += at_corners[np.uint64(corner), r]
+                terms[1, r] += rise * normal_x
+                terms[2, r] += rise * normal_y
+            before, here = here, after
+        out.centres[cell, 0] = points[origin, 0] + sum_x / (end - first)
+        out.centres[cell, 1] = points[origin, 1] + sum_y / (end - first)
+        S = compliances.table[compliances.of_cell[cell], 0]
+        for term in range(3):
+            share = 1 / (factors[cell] * (twice_area if term else end - first))
+            xx, yy, xy = share * terms[term, 0], share * terms[term, 1], share * terms[term, 2]
+            for r in range(3):
+                terms[term, r] = S[r, 0] * xx + S[r, 1] * yy + S[r, 2] * xy
 
 
-def _recovery_gaps(
-    layout: Layout,
-    materials: CellMaterials,
-    recovered: Recovered,
-    thermal_strain: Floats | None,
-    samples: Iterable[Samples],
-) -> Floats:
+def _recovery_gaps(state: State) -> Floats:
     """The recovered stress, projected to linear, less the solution's own.
 
     A thin cell's own slope is left out of the recovered stress: nothing confirms it, so it counts as error.
     """
-    at_corners = recovered.at_corners[:, :3].copy()
-    at_corners[take_rows(layout.cells.offsets, recovered.thin_cells)[1]] -= recovered.from_own_slopes[:, :3]
-    centres, *stresses = _linear_fit(layout.cells, at_corners)
-    constant, by_x, by_y = (materials.stress(each, inverse=True) for each in stresses)
-    if thermal_strain is not None:
-        constant += thermal_strain
-    squares = np.zeros(len(centres))
-    for chunk in samples:
-        own = chunk.cells
-        gap = constant[own] - chunk.strain.T
-        gap += by_x[own] * (chunk.x - centres[own, 0])[:, None] + by_y[own] * (chunk.y - centres[own, 1])[:, None]
-        np.add.at(squares, own, chunk.weights * energy_density(materials, gap, chunk))
-    return np.abs(squares)
+    cells, materials, (at_corners, thin, own_slopes) = state.layout.cells, state.materials, state.recovered
+    if len(thin):
+        at_corners = at_corners.copy()
+        at_corners[take_rows(cells.offsets, thin)[1]] -= own_slopes
+    count, compliances = len(materials.index), Moduli(np.linalg.inv(materials.table[:, :1]), materials.index)
+    linear = LinearStrains(np.empty((count, 2)), paged_zeros(count, 3, 3))
+    in_parallel(_fit_linear, count, cells, at_corners, compliances, materials.factors, linear)
+    if state.free_strain is not None:
+        linear.terms[:, 0] += state.free_strain
+    squares = gap_squares(state.plan.elements, state.plan.moduli, state.displacement, linear)
+    return np.abs(squares) * materials.factors / materials.thickness
 
 
 def thermal_gaps(areas: Floats, materials: CellMaterials, spread: Floats) -> Floats:
@@ -137,7 +150,7 @@ def _imbalances(
 
 def estimated_squares(state: State) -> Floats:
     layout, materials, loading, thin = state.layout, state.materials, state.loading, state.recovered.thin_cells
-    squares = _recovery_gaps(layout, materials, state.recovered, state.free_strain, state.samples())
+    squares = _recovery_gaps(state)
     if state.plan.stabilized:
         # What the stabilization stores is no stress of the solution's, and it is most where cells lock.
         of_means = layout.areas * (materials.stress(state.stress, inverse=True) * state.stress).sum(axis=1)

@@ -1,74 +1,172 @@
 """The energy error at orders 2 to 4, from the forces that the stress leaves out of balance.
 
-All values are squares, per unit thickness.
+All values are squares, per unit thickness. An edge of an element goes by the place of its first node in the
+rims, over the order.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._types import Floats
+from fastvem._types import Floats, Ints
 from fastvem.assembly._loads import EdgeForces
-from fastvem.element._polynomials import cubature, derivatives, in_chunks, rim_edges, values_at
+from fastvem.element._polynomials import fill_monomials
+from fastvem.element._workspace import HEIGHT, MEAN_X, MEAN_Y, SHEAR, WIDTH, basis_size, gauss_rule
+from fastvem.mesh._topology import Cells, Stars
 from fastvem.results._estimate import mean_stiffness, thermal_gaps
 from fastvem.results._higher_state import HigherState
+from fastvem.runtime._jit import kernel
+from fastvem.runtime._pages import paged_zeros
+from fastvem.runtime._threads import in_parallel
 
 # By order. Each term then gives about half the square of the true error, on smooth and on singular problems.
 _ON_EDGES = {2: 0.145, 3: 0.088, 4: 0.077}
 _INSIDE = {2: 0.0062, 3: 0.0037, 4: 0.0025}
 
 
-def _inner_residuals(state: HigherState) -> Floats:
-    """∫ |div σ + f|² over each element."""
-    elements, body_force = state.elements, state.loading.body_force_terms
-    by_x, by_y = derivatives(elements, state.fields.stress)
-    divergence, squares = by_x[..., [0, 2]] + by_y[..., [2, 1]], []
-    for chosen in in_chunks(np.arange(len(elements.parents))):
-        rule = cubature(elements, chosen, elements.order + 1)
-        residual = values_at(elements, divergence, rule.edges.owners, rule.positions)
-        if body_force is not None:
-            residual += values_at(elements, body_force, rule.edges.owners, rule.positions)
-        squares.append(rule.sums(np.einsum("kg,kgc,kgc->k", rule.weights, residual, residual)))
-    spread = state.loading.body_force_spread
-    return np.abs(np.concatenate(squares)) + (0 if spread is None else state.fields.areas * spread**2)
+class _Rule(NamedTuple):
+    shapes: Floats  # [g, node of an edge]
+    slopes: Floats
+    weights: Floats
+
+
+class _Edges(NamedTuple):
+    """Of the elements, so an inner edge stands twice."""
+
+    forces: Floats  # (edges, k + 1, 2): the nodal forces of the load, less those of the element's traction
+    lengths: Floats
+    unresolved: Floats  # as in EdgeForces
+
+
+class _Held(NamedTuple):
+    slots: Ints  # of each node in `free`, or -1
+    free: Floats
+
+
+@kernel
+def _subtract_tractions(
+    start: int,
+    stop: int,
+    rims: Cells,
+    frames: Floats,
+    term_counts: Ints,
+    stress: Floats,
+    rule: _Rule,
+    monomials: Floats,
+    out: _Edges,
+) -> None:
+    points, offsets, nodes = rims
+    order = rule.shapes.shape[1] - 1
+    for element in range(start, stop):
+        first, end, own, frame = offsets[element], offsets[element + 1], stress[element], frames[element]
+        x0, y0 = points[nodes[first], 0], points[nodes[first], 1]
+        for corner in range(first, end, order):
+            edge = corner // order
+            for g in range(len(rule.weights)):
+                x = y = dx = dy = xx = yy = xy = 0.0
+                for j in range(order + 1):
+                    node = nodes[np.uint64(corner + j if corner + j < end else first)]
+                    arm_x, arm_y = points[node, 0] - x0, points[node, 1] - y0
+                    x, y = x + rule.shapes[g, j] * arm_x, y + rule.shapes[g, j] * arm_y
+                    dx, dy = dx + rule.slopes[g, j] * arm_x, dy + rule.slopes[g, j] * arm_y
+                xi = (x - frame[MEAN_X]) / frame[WIDTH]
+                eta = (y - frame[MEAN_Y] - frame[SHEAR] * xi) / frame[HEIGHT]
+                fill_monomials(xi, eta, term_counts[element], monomials)
+                for a in range(term_counts[element]):
+                    xx, yy = xx + own[a, 0] * monomials[a], yy + own[a, 1] * monomials[a]
+                    xy += own[a, 2] * monomials[a]
+                out.lengths[edge] += rule.weights[g] * math.sqrt(dx * dx + dy * dy)
+                for j in range(order + 1):
+                    out.forces[edge, j, 0] -= rule.weights[g] * rule.shapes[g, j] * (xx * dy - xy * dx)
+                    out.forces[edge, j, 1] -= rule.weights[g] * rule.shapes[g, j] * (xy * dy - yy * dx)
+
+
+@kernel
+def _sum_edges(
+    start: int,
+    stop: int,
+    rims: Cells,
+    stars: Stars,
+    edges: _Edges,
+    held: _Held,
+    inverse_overlap: Floats,
+    stiffness: Floats,
+    forces: Floats,
+    squares: Floats,
+) -> None:
+    order = len(forces) - 1
+    for element in range(start, stop):
+        for corner in range(rims.offsets[element], rims.offsets[element + 1], order):
+            inner, both_sides, unresolved = rims.connectivity[corner + 1], 0.0, 0.0
+            for j in range(order + 1):
+                forces[j, 0] = forces[j, 1] = 0.0
+            for entry in range(stars.offsets[inner], stars.offsets[inner + 1]):
+                side = stars.cells[entry]
+                edge = (rims.offsets[side] + stars.places[entry]) // order
+                both_sides, unresolved = both_sides + stiffness[side], unresolved + edges.unresolved[edge]
+                for j in range(order + 1):
+                    for axis in range(2):
+                        forces[j, axis] += edges.forces[edge, j if side == element else order - j, axis]
+            for j in range(order + 1 if held.slots[inner] >= 0 else 0):
+                # An end may be held further by another edge, so it takes the directions of the node beside it.
+                free = held.free[held.slots[rims.connectivity[corner + min(max(j, 1), order - 1)]]]
+                fx, fy = forces[j, 0], forces[j, 1]
+                forces[j, 0], forces[j, 1] = free[0, 0] * fx + free[0, 1] * fy, free[1, 0] * fx + free[1, 1] * fy
+            mean_square = unresolved
+            for i in range(order + 1):
+                for j in range(order + 1):
+                    mean_square += inverse_overlap[i, j] * (forces[i, 0] * forces[j, 0] + forces[i, 1] * forces[j, 1])
+            sides = stars.offsets[inner + 1] - stars.offsets[inner]
+            squares[element] += mean_square / (edges.lengths[corner // order] * both_sides * sides)
+
+
+def _loaded_edges(state: HigherState) -> _Edges:
+    """A load is put on the first element that has its edge."""
+    rims, stars, order = state.elements.rims, state.model.unknowns.stars, state.elements.order
+    count, thickness, springs = rims.offsets[-1] // order, state.materials.thickness, state.model.supports.springs
+    found = _Edges(paged_zeros(count, order + 1, 2), np.zeros(count), np.zeros(count))
+    bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))
+    for nodes, forces, unresolved in [bedding, *state.loading.edge_loads]:
+        entries = stars.offsets[nodes[:, 1]]
+        edges = (rims.offsets[stars.cells[entries]] + stars.places[entries]) // order
+        runs_along = (rims.connectivity[order * edges] == nodes[:, 0])[:, None, None]
+        np.add.at(found.forces, edges, np.where(runs_along, forces, forces[:, ::-1]) / thickness)
+        np.add.at(found.unresolved, edges, unresolved / thickness**2)
+    return found
 
 
 def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
     """Σ over each element's edges of ∫ |t|² / the stiffness of both sides, where t is the traction out of balance."""
-    unknowns, supports, thickness = state.model.unknowns, state.model.supports, state.materials.thickness
-    rule, (offsets, owners, nodes) = unknowns.edge_rule, rim_edges(state.elements, np.arange(len(stiffness)))
-    positions, tangents = rule.along(unknowns.positions[nodes], rule.gauss_places[None])
-    stress = values_at(state.elements, state.fields.stress, owners, positions)
-    tractions = stress[..., [0, 2]] * tangents[..., 1:] - stress[..., [2, 1]] * tangents[..., :1]
-    carried = (rule.shapes(rule.gauss_places[None]) * rule.gauss_weights) @ tractions
+    elements, unknowns, constraints = state.elements, state.model.unknowns, state.model.supports.constraints
+    rims, edge_rule, stress, edges = elements.rims, unknowns.edge_rule, state.fields.stress, _loaded_edges(state)
+    places, weights = gauss_rule(elements.order + 2)
+    shapes, slopes = (np.array(each(places[None])[0].T, order="C") for each in (edge_rule.shapes, edge_rule.slopes))
+    rule, term_counts = _Rule(shapes, slopes, weights), basis_size(elements.degrees)  # type: ignore[arg-type]
+    held = _Held(np.full(len(rims.points), -1, np.int32), np.ascontiguousarray(constraints.free))
+    held.slots[constraints.nodes] = np.arange(len(constraints.nodes))
+    squares, overlap = np.zeros(len(stiffness)), np.ascontiguousarray(edge_rule.inverse_overlap)
 
-    # An edge goes by its first inner node, and its nodes from its lower end.
-    names, firsts, own = np.unique(nodes[:, 1:-1].min(axis=1), return_index=True, return_inverse=True)
-    left_over, unresolved = np.zeros((len(names), *carried.shape[1:])), np.zeros(len(names))
-    of_stress = EdgeForces(nodes, -thickness * carried, np.zeros(len(nodes)))
-    springs = supports.springs
-    bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))
-    for on, forces, beyond in [of_stress, bedding, *state.loading.edge_loads]:
-        edges = np.searchsorted(names, on[:, 1:-1].min(axis=1))
-        np.add.at(left_over, edges, np.where(on[:, :1, None] < on[:, -1:, None], forces, forces[:, ::-1]) / thickness)
-        np.add.at(unresolved, edges, beyond / thickness**2)
-    at_nodes = rule.inverse_overlap @ left_over
+    def subtract(start: int, stop: int) -> None:
+        _subtract_tractions(
+            start, stop, rims, elements.frames, term_counts, stress, rule, np.empty(stress.shape[1]), edges
+        )
 
-    held = np.flatnonzero(np.isin(names, supports.constraints.nodes))
-    held_nodes = nodes[firsts[held]]
-    held_nodes = np.where(held_nodes[:, :1] < held_nodes[:, -1:], held_nodes, held_nodes[:, ::-1])
-    free = supports.constraints.free[np.searchsorted(supports.constraints.nodes, held_nodes)]
-    at_nodes[held] = (free @ at_nodes[held, ..., None])[..., 0]
+    def add_up(start: int, stop: int) -> None:
+        forces = np.empty((elements.order + 1, 2))
+        _sum_edges(start, stop, rims, unknowns.stars, edges, held, overlap, stiffness, forces, squares)
 
-    lengths = np.linalg.norm(tangents[firsts], axis=2) @ rule.gauss_weights
-    at_gauss_points = rule.shapes(rule.gauss_places[None])[0].T @ at_nodes
-    squares = ((at_gauss_points**2).sum(axis=2) @ rule.gauss_weights + unresolved) / lengths
-    for_each_side = squares / (np.bincount(own, stiffness[owners]) * np.bincount(own))
-    return np.add.reduceat(for_each_side[own], offsets[:-1])
+    in_parallel(subtract, len(squares), grain=256)
+    in_parallel(add_up, len(squares), grain=1024)
+    return np.abs(squares)
 
 
 def residual_squares(state: HigherState) -> Floats:
     order, areas, stiffness = state.elements.order, state.fields.areas, mean_stiffness(state.element_materials)
+    spread = state.loading.body_force_spread
+    inside = state.fields.imbalances + (0 if spread is None else areas * spread**2)
     squares = _ON_EDGES[order] * np.sqrt(areas) * _edge_residuals(state, stiffness)
-    squares += _INSIDE[order] * areas * _inner_residuals(state) / stiffness
+    squares += _INSIDE[order] * areas * inside / stiffness
     if state.loading.temperature_spread is not None:
         squares += thermal_gaps(areas, state.element_materials, state.loading.temperature_spread)
     return state.cell_sums(squares)

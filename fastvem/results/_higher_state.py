@@ -26,8 +26,8 @@ class HigherState(State):
 
     @cached_property
     def fields(self) -> StressFields:
-        temperature = self.loading.temperature_terms
-        return stress_fields(self.elements, self.element_materials, self.outcome.displacement, temperature)
+        loads = self.loading.temperature_terms, self.loading.body_force_terms
+        return stress_fields(self.elements, self.element_materials, self.outcome.displacement, *loads)
 
     def cell_sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.elements.firsts[:-1])
@@ -50,7 +50,7 @@ class HigherState(State):
 
     @cached_property
     def energies(self) -> Floats:
-        return self.cell_sums(self.fields.energies)
+        return self.materials.thickness * self.cell_sums(self.fields.energies)
 
     def _on_rims(self, polynomials: Floats) -> Floats:
         rims = self.elements.rims

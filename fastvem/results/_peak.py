@@ -26,6 +26,10 @@ class Peak(NamedTuple):
     y: float
 
 
+def is_of_stress(field: str) -> bool:
+    return field.removeprefix("nodal_") in (*_MEASURES, *_STRESSES)
+
+
 def _of_stress(stress: Floats, name: str) -> Floats:
     return measures(stress)[:, _MEASURES.index(name)] if name in _MEASURES else stress[:, _STRESSES.index(name)]
 
@@ -53,7 +57,7 @@ def _at_points(state: State, name: str, sign: int) -> Peak:
 def _along_edges(state: HigherState, name: str, sign: int) -> Peak:
     """On a coarse mesh a peak lies between the nodes. The edges with the highest nodes are searched."""
     rims, rule, order = state.elements.rims, state.model.unknowns.edge_rule, state.elements.order
-    is_stress = name in (*_MEASURES, *_STRESSES)
+    is_stress = is_of_stress(name)
     at_corners = state.rim_stress if is_stress else state.outcome.displacement[rims.connectivity]
     measure = _of_stress if is_stress else _of_displacement
     corners = np.arange(len(at_corners)).reshape(-1, order)

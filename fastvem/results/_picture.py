@@ -8,8 +8,8 @@ from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._polynomials import values_at
-from fastvem.element._split import halves
 from fastvem.io._contents import Contents, Named
+from fastvem.mesh._split import halves
 from fastvem.mesh._topology import Cells, outline_edges
 from fastvem.results._higher_state import HigherState
 from fastvem.results._measures import measures, principal_angles

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastvem._types import Floats, Ints, Where
 from fastvem.assembly._model import DiscreteModel
+from fastvem.mesh._covered import covered_by
 from fastvem.mesh._select import select_points, spans_if_known
 from fastvem.mesh._spans import Spans
 from fastvem.solvers._static import Outcome
@@ -58,7 +59,7 @@ class SupportForces:
             is_chosen = springs.are_parts_within(Spans(unknowns.at_points(spans.edges), spans.reach))
         spring_nodes, spring_forces = springs.nodes[is_chosen], springs.forces(self._outcome.displacement)[is_chosen]
         points = select_points(mesh, where, may_be_empty=bool(is_chosen.any()))
-        nodes = unknowns.within(unknowns.covered_by(where, points[unknowns.layout.point_rank[points] >= 0]))
+        nodes = unknowns.within(covered_by(mesh, where, points[unknowns.layout.point_rank[points] >= 0]))
         is_outside = ~np.isin(spring_nodes, nodes)
         forces = np.concatenate([self.at_nodes[nodes], spring_forces[is_outside]])
         return np.append(nodes, spring_nodes[is_outside]), forces

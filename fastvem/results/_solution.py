@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastvem._checks import checked_array
-from fastvem._errors import ModelError
+from fastvem._errors import ModelError, place, warn
 from fastvem._types import FilePath, Floats, Ints, Value, Where
 from fastvem.assembly._model import DiscreteModel
 from fastvem.io._files import as_path
@@ -21,6 +21,7 @@ from fastvem.mesh._select import select_cells
 from fastvem.results._estimate import estimated_squares, relative_to_energy
 from fastvem.results._higher_estimate import residual_squares
 from fastvem.results._higher_state import HigherState
+from fastvem.results._history import Step, grows_without_limit
 from fastvem.results._measures import point_stresses, principal_angles
 from fastvem.results._named_fields import (
     pictured_data,
@@ -30,10 +31,11 @@ from fastvem.results._named_fields import (
     written_by_default,
 )
 from fastvem.results._norms import Errors, error_norms
-from fastvem.results._peak import Peak, peak_of
+from fastvem.results._peak import Peak, is_of_stress, peak_of
 from fastvem.results._picture import PicturedFields
 from fastvem.results._plot import Detail, plot_field, shows_detail
 from fastvem.results._reactions import Reaction, SupportForces
+from fastvem.results._singular import Singularities
 from fastvem.results._state import State
 from fastvem.runtime._arrays import read_only
 from fastvem.solvers._static import Outcome
@@ -66,6 +68,7 @@ class Solution:
         self._state = State(model, outcome) if higher is None else HigherState(model, outcome, higher)
         self._support_forces = SupportForces(model, outcome)
         self._layout = model.unknowns.layout
+        self._steps: tuple[Step, ...] = ()  # of a solve to a tolerance
 
     def _on_points(self, values: Floats, unused: float = 0.0) -> Floats:
         return read_only(self._layout.user_points(values, unused))
@@ -182,7 +185,35 @@ class Solution:
         >>> solution.peak("ux").x
         4.0
         """
-        return peak_of(self._state, field, least)
+        peak = peak_of(self._state, field, least)
+        if self._steps and is_of_stress(field) and self._is_singular(peak):
+            warn(
+                f"the peak of {peak.value:.4g} at {place(peak[1:])} sits at a singular point, and grows as the mesh is "
+                "refined: it is not a number to design with. Round the corner, or spread the load or the support"
+            )
+        return peak
+
+    @cached_property
+    def _singularities(self) -> Singularities:
+        return Singularities(self._state)
+
+    def _is_singular(self, peak: Peak) -> bool:
+        squares = (self.error_estimate**2)[self._layout.cell_order]
+        return grows_without_limit(self._state, self._singularities, peak, squares, self._steps)
+
+    @cached_property
+    def peak_is_singular(self) -> bool:
+        """Whether the peak stress sits where the exact one is infinite, as at a sharp inner corner or a point load."""
+        return self._is_singular(peak_of(self._state, "von_mises" if self._state.knows_zz else "principal_1", None))
+
+    @property
+    def history(self) -> list[Step]:
+        """Each solve that led to this one, which is the last."""
+        if self._steps:
+            return list(self._steps)
+        peak = self.peak() if self._state.knows_zz else None
+        seconds = sum(each for phase, each in self.timings.items() if "." not in phase)
+        return [Step(self.mesh.n_cells, self._state.outcome.displacement.size, self.relative_error, peak, seconds)]
 
     @cached_property
     def _locator(self) -> Locator:
@@ -285,3 +316,18 @@ class Solution:
 
     def __repr__(self) -> str:
         return f"<Solution of {self._state.outcome.displacement.size:,} unknowns by {self.solver}>"
+
+
+# What other folders need of a solution, and users do not.
+
+
+def state_of(solution: Solution) -> State:
+    return solution._state
+
+
+def singularities_of(solution: Solution) -> Singularities:
+    return solution._singularities
+
+
+def record_history(solution: Solution, steps: Sequence[Step]) -> None:
+    solution._steps = tuple(steps)

@@ -89,6 +89,7 @@ def conjugate_gradients(
     right_side: Floats,
     tolerance: float,
     most_iterations: int,
+    start: Floats | None = None,
 ) -> tuple[Floats, int]:
     """The solution and the iteration count. Raises Stalled rather than return an unconverged one.
 
@@ -101,6 +102,11 @@ def conjugate_gradients(
     x, direction, product = (columns(np.zeros((n, 2))) for _ in range(3))
     residual, sums = columns(right_side / scale), np.empty((2, chunks))
     curvature, energy, steps = 1.0, 0.0, []
+    if start is not None:
+        x.array[..., 0] = start / scale
+        in_parallel(multiply, chunks, matrix, x, product, sums[0], grain=1)
+        residual.array[:] -= product.array
+        energy = sums[0].sum()
     with progress("iterating") as report:
         for iteration in range(1, most_iterations + 1):
             guess = precondition(residual)

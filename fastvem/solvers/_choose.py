@@ -73,7 +73,7 @@ class ChosenSolver:
         self.timings = timings
         self._active: Solver | None = None
 
-    def solve(self, right_side: Floats) -> tuple[Floats, Solver]:
+    def solve(self, right_side: Floats, start: Callable[[], Floats] | None = None) -> tuple[Floats, Solver]:
         """The solution, and the solver that found it."""
         failures: list[str] = []
         while self._candidates:
@@ -81,7 +81,7 @@ class ChosenSolver:
             try:
                 self._active = self._active or _STARTERS[name](self._system, self.timings, self._solves_once)
                 self._active.timings = self.timings
-                return self._active.solve(right_side), self._active
+                return self._active.solve_from(start, right_side), self._active
             except Stalled as error:
                 failures.append(
                     f"{name.split()[-1]} did not converge ({error}); a direct solver does not depend on convergence"

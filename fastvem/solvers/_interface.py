@@ -47,6 +47,10 @@ class Solver:
     def solve(self, right_side: Floats) -> Floats:
         raise NotImplementedError
 
+    def solve_from(self, start: Callable[[], Floats] | None, right_side: Floats) -> Floats:
+        """`start` gives a first guess, which only an iteration asks for."""
+        return self.solve(right_side)
+
     def close(self) -> None:
         """Free memory that Python does not own."""
 

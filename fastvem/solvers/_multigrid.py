@@ -1,5 +1,6 @@
 """Conjugate gradients under a smoothed-aggregation multigrid cycle. Higher orders first coarsen to vertices."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -94,9 +95,12 @@ class Multigrid(Solver):
         return smoother.after(right_side)
 
     def solve(self, right_side: Floats) -> Floats:
+        return self.solve_from(None, right_side)
+
+    def solve_from(self, start: Callable[[], Floats] | None, right_side: Floats) -> Floats:
         with timed(self.timings, "solve.iterate"):
             solution, iterations = conjugate_gradients(
-                self._matrix, self._cycle, right_side, TOLERANCE, self._most_iterations
+                self._matrix, self._cycle, right_side, TOLERANCE, self._most_iterations, start() if start else None
             )
         self.statistics["iterations"] = iterations
         return solution

@@ -1,5 +1,6 @@
 """Solves K u = f under constraints: the steps that every solver shares, and their run in one process."""
 
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -52,15 +53,15 @@ def solve_loadings(
 
 
 class _OneProcess:
-    def __init__(self, chosen: ChosenSolver) -> None:
-        self._chosen, self.name = chosen, ""
+    def __init__(self, chosen: ChosenSolver, starts: Iterable[Callable[[], Floats]]) -> None:
+        self._chosen, self._starts, self.name = chosen, iter(starts), ""
         self.statistics: dict[str, int] = {}
 
     def begin_case(self, timings: dict[str, float]) -> None:
         self._chosen.timings, self.name = timings, ""
 
     def solve(self, forces: Floats, *, is_correction: bool) -> Floats:
-        solved, solver = self._chosen.solve(forces)
+        solved, solver = self._chosen.solve(forces, None if is_correction else next(self._starts, None))
         if solver.name != self.name:
             self.name, self.statistics = solver.name, dict(solver.statistics)
         return solved
@@ -72,10 +73,17 @@ class _OneProcess:
         return np.array([numbers], float)
 
 
-def solve_here(model: DiscreteModel, assembler: Assembler, solver: str, timings: dict[str, float]) -> list[Outcome]:
+def solve_here(
+    model: DiscreteModel,
+    assembler: Assembler,
+    solver: str,
+    timings: dict[str, float],
+    starts: Sequence[Callable[[], Floats]],
+) -> list[Outcome]:
     share, cases = undivided(model), len(model.loadings)
     constrained = constrained_system(share, assembler, timings)
     system = system_of(constrained.matrix, model.unknowns, assembler)
     candidates = fastest_first(solver, system.matrix.n_rows, cases, model.materials.contrast)
+    free_starts = [lambda start=start: constrained.project(start()) for start in starts]
     with closing(ChosenSolver(candidates, system, timings, solves_once=cases == 1)) as chosen:
-        return solve_loadings(share, constrained, _OneProcess(chosen), timings)
+        return solve_loadings(share, constrained, _OneProcess(chosen, free_starts), timings)

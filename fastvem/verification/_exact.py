@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fastvem as fv
-from fastvem.meshing import Circle, Domain, Rectangle
+from fastvem.meshing import Circle, Domain, Polygon, Rectangle
 
 Field = Callable[[Any, Any], tuple[Any, ...]]
 
@@ -139,6 +139,45 @@ def cylinder(nu: float = 0.3) -> Exact:
 
     ring = Circle(0, 0, outer, name="outer") - Circle(0, 0, inner, name="inner")
     return Exact(ring & Rectangle(0, 0, 6, 6), fv.Isotropic(E, nu), "strain", displacement, stress, hold_and_load)
+
+
+def _corner(domain: Domain, exponent: float, Q: float) -> Exact:
+    """Williams's first symmetric field at a corner with free sides, on a body with the sides "held" and "loaded"."""
+    E, nu = 730.0, 0.3
+    kappa, mu = 3 - 4 * nu, E / (2 * (1 + nu))
+
+    def displacement(x: Any, y: Any) -> tuple[Any, Any]:
+        size, t = np.hypot(x, y) ** exponent / (2 * mu), np.arctan2(y, x)
+        return (
+            size * ((kappa - Q * (exponent + 1)) * np.cos(exponent * t) - exponent * np.cos((exponent - 2) * t)),
+            size * ((kappa + Q * (exponent + 1)) * np.sin(exponent * t) + exponent * np.sin((exponent - 2) * t)),
+        )
+
+    def stress(x: Any, y: Any) -> tuple[Any, Any, Any]:
+        size, t = exponent * np.hypot(x, y) ** (exponent - 1), np.arctan2(y, x)
+        near, far = np.exp(1j * (exponent - 1) * t), (exponent - 1) * np.exp(1j * (exponent - 3) * t)
+        deviator = size * (Q * (exponent + 1) * near + far)
+        return 2 * size * near.real - deviator.real, 2 * size * near.real + deviator.real, deviator.imag
+
+    def hold_and_load(problem: fv.Problem) -> None:
+        _prescribe(problem, "held", displacement)
+        problem.boundary_stress("loaded", stress)
+
+    return Exact(domain, fv.Isotropic(E, nu), "strain", displacement, stress, hold_and_load)
+
+
+def l_shape() -> Exact:
+    """The exponent and Q of a corner of 270° are those of Szabó and Babuška, Finite Element Analysis."""
+    corners, sides = (
+        [(0, 0), (-1, -1), (0, -2), (2, 0), (0, 2), (-1, 1)],
+        [None, "loaded", "held", "held", "loaded", None],
+    )
+    return _corner(Polygon(corners, sides=sides), 0.544483736782464, 0.543075578836737)
+
+
+def crack() -> Exact:
+    square = Polygon([(-1, -1), (1, -1), (1, 1), (-1, 1)], sides=["loaded", "held", "loaded", "loaded"])
+    return _corner(square.with_cracks(crack=[(-1, 0), (0, 0)]), 0.5, 1 / 3)
 
 
 def of_waves(profile: Callable[[Any, int], Any]) -> Exact:

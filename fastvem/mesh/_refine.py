@@ -1,0 +1,88 @@
+"""A refined mesh, with all that the old one carries."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastvem._errors import MeshError, warn
+from fastvem._types import Ints, Where
+from fastvem.mesh._covered import Covered, covered_by
+from fastvem.mesh._extras import Stored
+from fastvem.mesh._mesh import Mesh, extras_of, layout_of, with_extras
+from fastvem.mesh._refinement import Refinement
+from fastvem.mesh._select import select_cells
+from fastvem.mesh._subdivision import subdivided
+from fastvem.mesh._topology import edge_keys
+from fastvem.mesh._twins import Twins, looks_periodic, matching_sides, twins_of
+
+
+def _covered_by_points(mesh: Mesh, where: Where, points: Ints) -> Covered:
+    covered = covered_by(mesh, where, points[layout_of(mesh).point_rank[points] >= 0])._replace(points=points)
+    if not (isinstance(where, str) and covered.doubt and (spans := extras_of(mesh).spans.get(where))):
+        return covered
+    # The function that the set was made from has said which edges it means.
+    is_inner = (layout_of(mesh).sides_of(covered.edges) >= 0).all(axis=1)
+    is_meant = np.isin(edge_keys(covered.edges), edge_keys(spans.edges[spans.shares > 0.999]))
+    return covered._replace(edges=covered.edges[is_inner | is_meant], doubt="")
+
+
+def _point_sets(mesh: Mesh, refinement: Refinement, may_warn: bool) -> dict[str, Ints]:
+    sets = {}
+    for name, points in mesh.point_sets.items():
+        covered = _covered_by_points(mesh, name, points)
+        sets[name] = refinement.covered(covered).points
+        if may_warn and covered.doubt and len(sets[name]) > len(points):
+            warn(
+                f"the point set {name!r} gains the new points between its own, and {covered.doubt}. If it means "
+                "separate points, give each a name of its own; if it means edges, name those by with_boundaries"
+            )
+    return sets
+
+
+def _stored(mesh: Mesh, refinement: Refinement) -> Stored:
+    """Supports hold the new points between their own. Forces stay where they are."""
+    supports, loads = extras_of(mesh).stored
+    rows = [supports]
+    for is_fixed, flags in zip(supports[:, 1:].T != 0, np.eye(2), strict=True):
+        if len(points := np.unique(supports[is_fixed, 0]).astype(np.int64)):
+            added = refinement.covered(_covered_by_points(mesh, points, points)).points[len(points) :]
+            rows.append(np.column_stack([added, np.tile(flags, (len(added), 1))]))
+    return Stored(np.concatenate(rows), loads)
+
+
+def _crack_points(mesh: Mesh, refinement: Refinement, twins: Twins) -> Ints:
+    points = extras_of(mesh).crack_points
+    is_on_crack = np.isin(twins.edges, points).any(axis=1) & np.isin(twins.opposite, points).any(axis=1)
+    middles = refinement.middles(twins.edges[is_on_crack])
+    return np.append(points, middles[middles >= 0])
+
+
+def refine(mesh: Mesh, cells: Ints, is_periodic: bool, *, may_warn: bool) -> tuple[Mesh, Refinement]:
+    twins, extras = twins_of(mesh, is_periodic), extras_of(mesh)
+    refinement, curved = subdivided(mesh, cells, twins)
+    finer = Mesh.from_offsets(
+        *refinement.cells,
+        boundaries={name: refinement.edges(edges) for name, edges in mesh.boundaries.items()},
+        point_sets=_point_sets(mesh, refinement, may_warn),
+        regions={name: refinement.parts(own) for name, own in mesh.regions.items()},
+    )
+    carried = replace(
+        extras,
+        point_data={name: refinement.point_values(values) for name, values in extras.point_data.items()},
+        cell_data={name: values[refinement.parents] for name, values in extras.cell_data.items()},
+        stored=_stored(mesh, refinement),
+        spans={name: refinement.spans(spans)[0] for name, spans in extras.spans.items()},
+        curved=refinement.curved(curved),
+        crack_points=_crack_points(mesh, refinement, twins),
+        parents=refinement.parents,
+    )
+    return with_extras(finer, carried), refinement
+
+
+def refined_mesh(mesh: Mesh, where: Where | None, periodic: bool | None) -> Mesh:
+    if not isinstance(periodic, bool | np.bool_ | None):
+        raise MeshError(f"periodic must be true or false, not {periodic!r:.60}")
+    if periodic and not matching_sides(mesh)[0].any():
+        raise MeshError("the mesh is not periodic: no two opposite sides have the same points")
+    cells = np.arange(mesh.n_cells) if where is None else select_cells(mesh, where, MeshError)
+    return refine(mesh, cells, looks_periodic(mesh) if periodic is None else bool(periodic), may_warn=True)[0]

@@ -1,0 +1,68 @@
+"""What one solution says about the next mesh."""
+
+import math
+
+import numpy as np
+
+from fastvem._errors import place
+from fastvem._types import Floats, Ints
+from fastvem.results._singular import SMOOTH
+from fastvem.results._solution import Solution, singularities_of, state_of
+
+_FELT = 0.1  # of the tolerance. A pin that only stops a rigid motion carries less
+
+
+class Appraisal:
+    """In the user's numbering.
+
+    A force on a point has infinite energy. So the cells of the first mesh round it, and their parts, are left out.
+    """
+
+    def __init__(self, solution: Solution, first_cells: Ints, tolerance: float) -> None:
+        self.solution, self._tolerance = solution, tolerance
+        state, self._singularities = state_of(solution), singularities_of(solution)
+        self._layout, forces = state.layout, self._singularities.forces
+        is_felt = forces.energies > (_FELT * tolerance) ** 2 * 2 * solution.strain_energy
+        self.forced_points = self._layout.point_order[forces.points[is_felt]]
+        self.has_point_loads = bool(forces.are_loads[is_felt].any())
+        self.has_point_supports = not forces.are_loads[is_felt].all()
+        self.is_left_out = np.zeros(solution.mesh.n_cells, bool)
+        self.error, squares = solution.relative_error, solution.error_estimate**2
+        if is_felt.any():
+            round_forces = self._layout.cell_order[self._singularities.cells_round(forces.points[is_felt])]
+            self.is_left_out = np.isin(first_cells, first_cells[round_forces])
+            squares = np.where(self.is_left_out, 0, squares)
+            norm_squared = 2 * solution.cell_energy[~self.is_left_out].sum() / state.materials.thickness
+            self.error = math.sqrt(squares.sum() / norm_squared) if norm_squared and self.error else 0.0
+        self.shares = squares / squares.sum() if squares.any() else squares
+        self.peak = solution.peak() if state.knows_zz else None
+
+    @property
+    def exponents(self) -> Floats:
+        return self._layout.user_points(self._singularities.exponents, SMOOTH)
+
+    @property
+    def facets(self) -> Floats:
+        return self._layout.cells.points[self._singularities.facets()]
+
+    @property
+    def worst_place(self) -> str:
+        mesh, cell = self.solution.mesh, self.shares.argmax()
+        corners = mesh.connectivity[mesh.offsets[cell] : mesh.offsets[cell + 1]]
+        return place(mesh.points[corners.min()])  # the oldest is the one that the cuts close in on
+
+    @property
+    def cells_at_peak(self) -> Ints:
+        """Those worth cutting for the peak's sake: to settle it, or to see whether it grows."""
+        if self.peak is None:
+            return np.empty(0, np.int64)
+        solution, singular = self.solution, self._singularities.point_beside(self.peak.x, self.peak.y)
+        nearest = self._layout.point_rank[solution.mesh.nearest_point(self.peak.x, self.peak.y)]
+        cells = self._layout.cell_order[
+            self._singularities.cells_round(np.array([nearest if singular is None else singular]))
+        ]
+        norm_squared = 2 * solution.cell_energy[cells].sum() / state_of(solution).materials.thickness
+        is_settled = (
+            singular is None and (solution.error_estimate[cells] ** 2).sum() < self._tolerance**2 * norm_squared
+        )
+        return cells[:0] if is_settled else cells[~self.is_left_out[cells]]
