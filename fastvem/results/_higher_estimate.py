@@ -23,6 +23,8 @@ from fastvem.runtime._threads import in_parallel
 # By order. Each term then gives about half the square of the true error, on smooth and on singular problems.
 _ON_EDGES = {2: 0.145, 3: 0.088, 4: 0.077}
 _INSIDE = {2: 0.0062, 3: 0.0037, 4: 0.0025}
+# Of the whole traction, and of its shear. Across an edge most of the jump is pressure, which stores no energy there.
+_IN_RUBBER = 0.3, 2.2
 
 
 class _Rule(NamedTuple):
@@ -113,12 +115,18 @@ def _sum_edges(
                 free = held.free[held.slots[rims.connectivity[corner + min(max(j, 1), order - 1)]]]
                 fx, fy = forces[j, 0], forces[j, 1]
                 forces[j, 0], forces[j, 1] = free[0, 0] * fx + free[0, 1] * fy, free[1, 0] * fx + free[1, 1] * fy
-            mean_square = unresolved
+            first, last = rims.connectivity[corner], rims.connectivity[corner + order - 1]
+            dx, dy = rims.points[last, 0] - rims.points[first, 0], rims.points[last, 1] - rims.points[first, 1]
+            whole, along = unresolved, 0.0
             for i in range(order + 1):
+                shear = forces[i, 0] * dx + forces[i, 1] * dy
                 for j in range(order + 1):
-                    mean_square += inverse_overlap[i, j] * (forces[i, 0] * forces[j, 0] + forces[i, 1] * forces[j, 1])
+                    whole += inverse_overlap[i, j] * (forces[i, 0] * forces[j, 0] + forces[i, 1] * forces[j, 1])
+                    along += inverse_overlap[i, j] * shear * (forces[j, 0] * dx + forces[j, 1] * dy)
             sides = stars.offsets[inner + 1] - stars.offsets[inner]
-            squares[element] += mean_square / (edges.lengths[corner // order] * both_sides * sides)
+            weight = 1 / (edges.lengths[corner // order] * both_sides * sides)
+            squares[element, 0] += weight * whole
+            squares[element, 1] += weight * along / (dx * dx + dy * dy) if dx * dx + dy * dy else 0.0
 
 
 def _loaded_edges(state: HigherState) -> _Edges:
@@ -137,7 +145,10 @@ def _loaded_edges(state: HigherState) -> _Edges:
 
 
 def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
-    """Σ over each element's edges of ∫ |t|² / the stiffness of both sides, where t is the traction out of balance."""
+    """Σ over each element's edges of ∫ |t|² / the stiffness of both sides, where t is the traction out of balance.
+
+    A second column has the same of its shear alone.
+    """
     elements, unknowns, constraints = state.elements, state.model.unknowns, state.model.supports.constraints
     rims, edge_rule, stress, edges = elements.rims, unknowns.edge_rule, state.fields.stress, _loaded_edges(state)
     places, weights = gauss_rule(elements.order + 2)
@@ -145,7 +156,7 @@ def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
     rule, term_counts = _Rule(shapes, slopes, weights), basis_size(elements.degrees)  # type: ignore[arg-type]
     held = _Held(np.full(len(rims.points), -1, np.int32), np.ascontiguousarray(constraints.free))
     held.slots[constraints.nodes] = np.arange(len(constraints.nodes))
-    squares, overlap = np.zeros(len(stiffness)), np.ascontiguousarray(edge_rule.inverse_overlap)
+    squares, overlap = np.zeros((len(stiffness), 2)), np.ascontiguousarray(edge_rule.inverse_overlap)
 
     def subtract(start: int, stop: int) -> None:
         _subtract_tractions(
@@ -165,8 +176,11 @@ def residual_squares(state: HigherState) -> Floats:
     order, areas, stiffness = state.elements.order, state.fields.areas, mean_stiffness(state.element_materials)
     spread = state.loading.body_force_spread
     inside = state.fields.imbalances + (0 if spread is None else areas * spread**2)
-    squares = _ON_EDGES[order] * np.sqrt(areas) * _edge_residuals(state, stiffness)
+    materials, residuals = state.element_materials, _edge_residuals(state, stiffness)
+    is_rubber = materials.nearly_incompressible[materials.index] & (materials.formulation == "locking-free")
+    on_edges = np.where(is_rubber, _IN_RUBBER[0] * residuals[:, 0] + _IN_RUBBER[1] * residuals[:, 1], residuals[:, 0])
+    squares = _ON_EDGES[order] * np.sqrt(areas) * on_edges
     squares += _INSIDE[order] * areas * inside / stiffness
     if state.loading.temperature_spread is not None:
-        squares += thermal_gaps(areas, state.element_materials, state.loading.temperature_spread)
+        squares += thermal_gaps(areas, materials, state.loading.temperature_spread)
     return state.cell_sums(squares)

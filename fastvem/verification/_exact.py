@@ -21,18 +21,40 @@ class Exact:
     stress: Field
     hold_and_load: Callable[[fv.Problem], None]
 
+    def constants(self, x: Any, y: Any) -> tuple[Any, Any]:
+        return self.material.E, self.material.nu
+
+    def materials(self) -> fv.Isotropic | dict[str, fv.Isotropic]:
+        return self.material
+
     def strain(self, x: Any, y: Any) -> tuple[Any, Any, Any]:
-        (xx, yy, xy), E, nu = self.stress(x, y), self.material.E, self.material.nu
+        (xx, yy, xy), (E, nu) = self.stress(x, y), self.constants(x, y)
         zz = nu * (xx + yy) if self.plane == "strain" else 0
         return (xx - nu * (yy + zz)) / E, (yy - nu * (xx + zz)) / E, 2 * (1 + nu) * xy / E
 
     def problem(self, mesh: fv.Mesh, **options: Any) -> fv.Problem:
-        problem = fv.Problem(mesh, self.material, plane=self.plane, **options)
+        problem = fv.Problem(mesh, self.materials(), plane=self.plane, **options)
         self.hold_and_load(problem)
         return problem
 
     def errors(self, mesh: fv.Mesh, **options: Any) -> fv.Errors:
         return self.problem(mesh, **options).solve().errors(self.displacement, self.strain)
+
+    def relative_error(self, solution: fv.Solution) -> float:
+        """The true value of what `solution.relative_error` estimates."""
+        return float(solution.errors(self.displacement, self.strain).energy / np.sqrt(2 * solution.strain_energy))
+
+
+@dataclass(frozen=True)
+class _WithFibre(Exact):
+    fibre: fv.Isotropic  # fills the unit circle
+
+    def constants(self, x: Any, y: Any) -> tuple[Any, Any]:
+        is_inside = x * x + y * y < 1
+        return np.where(is_inside, self.fibre.E, self.material.E), np.where(is_inside, self.fibre.nu, self.material.nu)
+
+    def materials(self) -> dict[str, fv.Isotropic]:
+        return {"matrix": self.material, "fibre": self.fibre}
 
 
 def _prescribe(problem: fv.Problem, where: str, displacement: Field) -> None:
@@ -139,6 +161,45 @@ def cylinder(nu: float = 0.3) -> Exact:
 
     ring = Circle(0, 0, outer, name="outer") - Circle(0, 0, inner, name="inner")
     return Exact(ring & Rectangle(0, 0, 6, 6), fv.Isotropic(E, nu), "strain", displacement, stress, hold_and_load)
+
+
+def inclusion() -> Exact:
+    """Muskhelishvili's potentials for a bonded fibre of unit radius under unit tension, on a quarter of side 4."""
+    matrix, fibre = fv.Isotropic(3.1, 0.35), fv.Isotropic(72, 0.22)
+    (mu, kappa), (mu_f, kappa_f) = ((each.E / (2 * (1 + each.nu)), 3 - 4 * each.nu) for each in (matrix, fibre))
+    in_shear, in_bulk = mu + mu_f * kappa, 2 * mu_f + mu * (kappa_f - 1)
+    delta, gamma = (mu_f - mu) / in_shear, (mu * (kappa_f - 1) - mu_f * (kappa - 1)) / in_bulk
+    # The coefficients of φ and ψ, by the power of z.
+    outside = {1: 1 / 4, -1: -delta / 2}, {1: -1 / 2, -1: -gamma / 2, -3: -delta / 2}
+    inside = {1: mu_f * (kappa + 1) / in_bulk / 4}, {1: -mu_f * (kappa + 1) / in_shear / 2}
+
+    def potential(which: int, derivative: int, z: Any) -> Any:
+        def series(terms: dict[int, float], at: Any) -> Any:
+            for _ in range(derivative):
+                terms = {power - 1: power * factor for power, factor in terms.items() if power}
+            return sum(factor * at**power for power, factor in terms.items())
+
+        return np.where(abs(z) < 1, series(inside[which], z), series(outside[which], np.where(abs(z) < 1, 1, z)))
+
+    def displacement(x: Any, y: Any) -> tuple[Any, Any]:
+        z = x + 1j * y
+        own_mu, own_kappa = np.where(abs(z) < 1, mu_f, mu), np.where(abs(z) < 1, kappa_f, kappa)
+        u = (own_kappa * potential(0, 0, z) - z * potential(0, 1, z).conj() - potential(1, 0, z).conj()) / (2 * own_mu)
+        return u.real, u.imag
+
+    def stress(x: Any, y: Any) -> tuple[Any, Any, Any]:
+        z = x + 1j * y
+        mean, deviator = 2 * potential(0, 1, z).real, np.conj(z) * potential(0, 2, z) + potential(1, 1, z)
+        return mean - deviator.real, mean + deviator.real, deviator.imag
+
+    def hold_and_load(problem: fv.Problem) -> None:
+        hold_symmetry(problem)
+        for side in ("right", "top"):
+            problem.boundary_stress(side, stress)
+
+    square = Rectangle(0, 0, 4, 4)
+    domain = square.with_regions(matrix=square - Circle(0, 0, 1), fibre=Circle(0, 0, 1))
+    return _WithFibre(domain, matrix, "strain", displacement, stress, hold_and_load, fibre)
 
 
 def _corner(domain: Domain, exponent: float, Q: float) -> Exact:
