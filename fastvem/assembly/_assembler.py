@@ -2,14 +2,14 @@
 
 from functools import cached_property
 
-from fastvem._types import Floats, Ints
+from fastvem._types import Floats
 from fastvem.assembly._compress import Pattern, compress, pattern_of
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.assembly._springs import Springs
 from fastvem.element._elements import ElementPlan
 from fastvem.element._higher_elements import HigherPlan
 from fastvem.element._stiffness import Triplets
-from fastvem.mesh._dissection import dissection_order
+from fastvem.mesh._dissection import Dissection, dissection_of
 from fastvem.mesh._topology import Cells, Stars
 from fastvem.runtime._progress import timed
 
@@ -41,6 +41,5 @@ class Assembler:
         return matrix
 
     @cached_property
-    def ordering(self) -> Ints | None:
-        """An order of the rows that keeps a factor sparse, if one is found."""
-        return dissection_order(self._cells, self._stars)
+    def dissection(self) -> Dissection:
+        return dissection_of(self._cells, self._stars)

@@ -3,6 +3,8 @@
 Cells are halved again and again by straight cuts. The points that both halves share come last.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastvem._types import Floats, Ints
@@ -14,13 +16,31 @@ from fastvem.runtime._tiles import Tiles, columns
 
 _DEPTH = 26  # bits of the path to a leaf
 _LEAF = 2
-_SAMPLE = 127
+_SAMPLE, _CUTS = 127, 128
 _TOP_LEVELS = 4  # halved level by level, to make enough independent work for the threads
-# Factorising costs the cube of each cut's length. Beyond this it outweighs the time that METIS takes to order.
-_MOST_WORK_PER_POINT = 20_000
+_MOST_WORK_PER_POINT = 20_000  # beyond it, METIS saves more time than it takes
 _DIRECTIONS = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [1.0, -1.0]])
 # A row of `spans` is a cell: its middle along each direction, its half-width along each, and its number.
 _WIDTHS, _NUMBER = 4, 8
+_HEIGHT_BITS = 5
+
+
+class Dissection(NamedTuple):
+    """Each cut follows those of its two halves. The points inside a leaf count as a cut."""
+
+    order: Ints
+    offsets: Ints  # of the cuts, in that order
+    firsts: Ints  # for each cut, the first one in the piece that it halves
+
+    @property
+    def work_per_point(self) -> float:
+        """Factorising costs the cube of each cut's length."""
+        return float((np.diff(self.offsets).astype(float) ** 3).sum() / len(self.order))
+
+    @property
+    def has_short_cuts(self) -> bool:
+        """Straight cuts are long across thin cells that follow a curve."""
+        return self.work_per_point <= _MOST_WORK_PER_POINT
 
 
 @kernel
@@ -38,7 +58,7 @@ def _measure_spans(start: int, stop: int, cells: Cells, directions: Floats, span
 
 
 @step
-def _sample_median(spans: Tiles, first: int, last: int, axis: int, sample: Floats) -> float:
+def _sort_sample(spans: Tiles, first: int, last: int, axis: int, sample: Floats) -> int:
     count = min(last - first, _SAMPLE if last - first > 2048 else 15)
     for i in range(count):
         value = spans[first + (2 * i + 1) * (last - first) // (2 * count), axis]
@@ -47,20 +67,37 @@ def _sample_median(spans: Tiles, first: int, last: int, axis: int, sample: Float
             sample[j] = sample[j - 1]
             j -= 1
         sample[j] = value
-    return sample[count // 2]
+    return count
 
 
 @step
-def _halve(spans: Tiles, first: int, last: int, sample: Floats) -> int:
-    """Partition along the direction whose cut passes through fewest cells; returns the second half's start."""
+def _best_cut(spans: Tiles, first: int, last: int, axis: int, sample: Floats, counts: Ints) -> tuple[float, float]:
+    """The cost and the place of the best of some cuts in the middle half, which may find holes or larger cells."""
+    count = _sort_sample(spans, first, last, axis, sample)
+    cuts, low, high = min(_CUTS, (last - first) // 2), sample[count // 4], sample[count - 1 - count // 4]
+    density = cuts / max(high - low, 1e-300)
+    for cut in range(cuts + 1):
+        counts[0, cut] = counts[1, cut] = 0
+    for row in range(first, last):
+        middle, reach = (spans[row, axis] - low) * density + 0.5, spans[row, _WIDTHS + axis] * density
+        counts[0, int(min(max(middle - reach, 0.0), cuts))] += 1
+        counts[0, int(min(max(middle + reach, 0.0), cuts))] -= 1
+        counts[1, int(min(max(middle, 0.0), cuts))] += 1
+    least, place, crossed, below = np.inf, low, 0, 0
+    for cut in range(cuts):
+        crossed, below = crossed + counts[0, cut], below + counts[1, cut]
+        cost = (crossed + 1) / (below * (last - first - below) + 1e-9)
+        if cost < least:
+            least, place = cost, low + (cut + 0.5) / density
+    return least, place
+
+
+@step
+def _halve(spans: Tiles, first: int, last: int, sample: Floats, counts: Ints) -> int:
+    """Partition by the cut that passes through fewest cells; returns the second half's start."""
     best_axis, best_cut, least = 0, 0.0, np.inf
     for axis in range(_WIDTHS):
-        cut = _sample_median(spans, first, last, axis, sample)
-        crossed = below = 0
-        for row in range(first, last):
-            crossed += abs(spans[row, axis] - cut) < spans[row, _WIDTHS + axis]
-            below += spans[row, axis] < cut
-        cost = (crossed + 1) / (below * (last - first - below) + 1e-9)
+        cost, cut = _best_cut(spans, first, last, axis, sample, counts)
         if cost < least:
             best_axis, best_cut, least = axis, cut, cost
     middle = first
@@ -69,11 +106,11 @@ def _halve(spans: Tiles, first: int, last: int, sample: Floats) -> int:
         spans[row] = spans[middle]
         spans[middle] = moved
         middle += moved[best_axis] < best_cut
-    return middle if middle > first else (first + last) // 2
+    return middle if first < middle < last else (first + last) // 2
 
 
 @kernel
-def _dissect(spans: Tiles, stack: Ints, depth_limit: int, sample: Floats, paths: Ints) -> None:
+def _dissect(spans: Tiles, stack: Ints, depth_limit: int, sample: Floats, counts: Ints, paths: Ints) -> None:
     """Halve the range in stack[0] = (first, last, depth, path), and give each row its path."""
     top = 0
     while top >= 0:
@@ -83,7 +120,7 @@ def _dissect(spans: Tiles, stack: Ints, depth_limit: int, sample: Floats, paths:
                 paths[row] = path
             top -= 1
             continue
-        middle = _halve(spans, first, last, sample)
+        middle = _halve(spans, first, last, sample, counts)
         stack[top, 1], stack[top, 2] = middle, depth + 1
         top += 1
         stack[top, 0], stack[top, 1], stack[top, 2] = middle, last, depth + 1
@@ -100,11 +137,10 @@ def _elimination_keys(start: int, stop: int, stars: Stars, paths: Ints, keys: In
         height = 0
         while differing >> height:
             height += 1
-        keys[point] = (path | ((1 << height) - 1)) << 5 | height
+        keys[point] = (path | ((1 << height) - 1)) << _HEIGHT_BITS | height
 
 
-def dissection_order(cells: Cells, stars: Stars) -> Ints | None:
-    """None where straight cuts are too long, as across thin cells that follow a curve."""
+def dissection_of(cells: Cells, stars: Stars) -> Dissection:
     n_cells = len(cells.offsets) - 1
     spans, paths = columns(np.empty((n_cells, _NUMBER + 1))), np.zeros(n_cells, np.int64)
     in_parallel(_measure_spans, n_cells, cells, _DIRECTIONS, spans)
@@ -112,7 +148,7 @@ def dissection_order(cells: Cells, stars: Stars) -> Ints | None:
     def dissect(start: int, stop: int, cuts: Ints, depth: int, depth_limit: int) -> None:
         for first, last in zip(cuts[start:stop], cuts[start + 1 :], strict=False):
             stack = np.tile([first, last, depth, paths[first]], (_DEPTH + 2, 1))
-            _dissect(spans, stack, depth_limit, np.empty(_SAMPLE), paths)
+            _dissect(spans, stack, depth_limit, np.empty(_SAMPLE), np.empty((2, _CUTS + 1), np.int64), paths)
 
     for depth in range(_TOP_LEVELS + 1):
         cuts = np.array([0, *np.flatnonzero(paths[1:] != paths[:-1]) + 1, n_cells])
@@ -122,5 +158,6 @@ def dissection_order(cells: Cells, stars: Stars) -> Ints | None:
     cell_paths[spans.array[:, _NUMBER, 0].astype(np.int64)] = paths
     in_parallel(_elimination_keys, len(keys), stars, cell_paths, keys)
     order = stable_order(keys)
-    cut_lengths = np.diff(np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))).astype(float)
-    return order if (cut_lengths**3).sum() <= _MOST_WORK_PER_POINT * len(order) else None
+    offsets = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+    last_paths, heights = np.divmod(keys[order[offsets[:-1]]], 1 << _HEIGHT_BITS)
+    return Dissection(order, offsets, np.searchsorted(last_paths, last_paths >> heights << heights))

@@ -283,7 +283,7 @@ class Problem(LoadCase):
         """Solve for the displacement. A body that is not held gets a ModelError that names its free motion.
 
         Args:
-            solver: "auto" chooses by size and material. The others are "pardiso", "multigrid",
+            solver: "auto" chooses by size and material. The others are "pardiso", "cholesky", "multigrid",
                 "scipy", and "petsc", which also runs under mpiexec.
             tolerance: refines the mesh until the estimated relative energy error is below this, such as 0.01.
                 The results are then on `solution.mesh`. If it cannot be met, a warning says why.
@@ -338,7 +338,7 @@ class Problem(LoadCase):
 
         Args:
             count: how many. Every material needs a `density`.
-            solver: "auto", "pardiso" or "scipy".
+            solver: "auto", "pardiso", "cholesky" or "scipy".
 
         >>> problem.modes(3).shapes.shape
         (3, 27, 2)

@@ -1,19 +1,22 @@
 """Picks a solver, and goes over to another when the first cannot finish."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
 from fastvem._errors import ModelError, SolverError, unknown
 from fastvem._types import Floats
+from fastvem.solvers._cholesky import Cholesky
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
 from fastvem.solvers._mkl import library
 from fastvem.solvers._multigrid import Multigrid
-from fastvem.solvers._pardiso import Pardiso
+from fastvem.solvers._pardiso import LARGE_ROWS, Pardiso
 from fastvem.solvers._scipy import SuperLU
 
-SOLVERS = ("auto", "pardiso", "multigrid", "scipy", "petsc")
+SOLVERS = ("auto", "pardiso", "cholesky", "multigrid", "scipy", "petsc")
 
-_MOST_DIRECT_ROWS = {"pardiso": 50_000, "scipy": 15_000}
+_MOST_DIRECT_ROWS = 50_000
+_MOST_DIRECT_WORK = 5000  # for a node of a higher order. Holes keep the work of a far larger factor under it
+_MOST_SCIPY_ROWS = 15_000
 _MOST_ITERATIVE_CONTRAST = 40  # between a material's stiffest and softest strain; ν = 0.475 in plane strain
 _MOST_ITERATIVE_SOLVES = 4
 _AUTO_ITERATIONS = 200
@@ -22,6 +25,7 @@ _AUTO_ITERATIONS = 200
 _STARTERS: dict[str, Callable[[System, dict[str, float], bool], Solver]] = {
     # A factor in single precision is quicker to make, and slower to use.
     "pardiso": lambda system, timings, solves_once: Pardiso(system, timings, single=solves_once),
+    "cholesky": lambda system, timings, _: Cholesky(system, timings),
     "scipy": lambda system, timings, _: SuperLU(system, timings),
     "multigrid": lambda system, timings, _: Multigrid(system, timings),
     "impatient multigrid": lambda system, timings, _: Multigrid(system, timings, _AUTO_ITERATIONS),
@@ -34,7 +38,7 @@ def check_solver(name: str) -> None:
     if name == "pardiso" and library() is None:
         raise SolverError(
             'solver "pardiso" needs pypardiso and MKL, which exist for Linux and Windows on x86-64 and were not '
-            'found; use "auto", "multigrid" or "scipy"'
+            'found; use "auto", "cholesky", "multigrid" or "scipy"'
         )
 
 
@@ -46,38 +50,47 @@ def negative_eigenvalues(name: str, system: System) -> int:
         return factor.negative_eigenvalues()
 
 
-def _direct() -> str:
-    return "pardiso" if library() else "scipy"
-
-
-def direct_first(name: str) -> list[str]:
+def direct_first(name: str, system: System) -> list[str]:
     """The solvers to try in turn, where a factor is worth its set-up."""
-    return [_direct(), "multigrid"] if name == "auto" else [name]
+    if name != "auto":
+        return [name]
+    of_library, own_from = ("pardiso", LARGE_ROWS) if library() else ("scipy", _MOST_SCIPY_ROWS)
+    if system.matrix.n_rows >= own_from and system.dissection and system.dissection().has_short_cuts:
+        # PARDISO's factor in single precision may still fit in memory.
+        return ["cholesky", *(["pardiso"] if library() else []), "multigrid"]
+    return [of_library, "multigrid"]
 
 
-def fastest_first(name: str, n_rows: int, load_cases: int, material_contrast: float) -> list[str]:
+def _suits_a_factor(system: System) -> bool:
+    if system.matrix.n_rows <= (_MOST_DIRECT_ROWS if library() else _MOST_SCIPY_ROWS):
+        return True
+    is_higher = system.unknowns is not None and system.unknowns.order > 1
+    return is_higher and system.dissection is not None and system.dissection().work_per_point <= _MOST_DIRECT_WORK
+
+
+def fastest_first(name: str, system: System, load_cases: int, material_contrast: float) -> Iterator[str]:
     """The solvers to try in turn."""
-    suits_multigrid = (
-        n_rows > _MOST_DIRECT_ROWS[_direct()]
-        and material_contrast <= _MOST_ITERATIVE_CONTRAST
-        and load_cases <= _MOST_ITERATIVE_SOLVES
-    )
-    return ["impatient multigrid", *direct_first(name)] if name == "auto" and suits_multigrid else direct_first(name)
+    suits_multigrid = material_contrast <= _MOST_ITERATIVE_CONTRAST and load_cases <= _MOST_ITERATIVE_SOLVES
+    if name == "auto" and suits_multigrid and not _suits_a_factor(system):
+        yield "impatient multigrid"
+    yield from direct_first(name, system)
 
 
 class ChosenSolver:
     """Solves with the first of the candidates that can finish."""
 
-    def __init__(self, candidates: list[str], system: System, timings: dict[str, float], *, solves_once: bool) -> None:
-        self._candidates, self._system, self._solves_once = list(candidates), system, solves_once
+    def __init__(
+        self, candidates: Iterable[str], system: System, timings: dict[str, float], *, solves_once: bool
+    ) -> None:
+        self._candidates, self._system, self._solves_once = iter(candidates), system, solves_once
+        self._name = next(self._candidates, None)
         self.timings = timings
         self._active: Solver | None = None
 
     def solve(self, right_side: Floats, start: Callable[[], Floats] | None = None) -> tuple[Floats, Solver]:
         """The solution, and the solver that found it."""
         failures: list[str] = []
-        while self._candidates:
-            name = self._candidates[0]
+        while name := self._name:
             try:
                 self._active = self._active or _STARTERS[name](self._system, self.timings, self._solves_once)
                 self._active.timings = self.timings
@@ -89,7 +102,7 @@ class ChosenSolver:
             except TooLarge as error:
                 failures.append(str(error))
             self.close()
-            del self._candidates[0]
+            self._name = next(self._candidates, None)
         raise SolverError("; and ".join(failures[-2:]))
 
     def close(self) -> None:

@@ -152,7 +152,7 @@ def lowest_modes(
     pencil = _Pencil(system, supports, mass_root, is_free=n_rigid > 0)
     found = pencil.rigid(motions)
     if count > n_rigid:
-        chosen = ChosenSolver(direct_first(name), system, timings, solves_once=False)
+        chosen = ChosenSolver(direct_first(name, system), system, timings, solves_once=False)
         with closing(chosen), timed(timings, "solve"):
             elastic = pencil.search(chosen, found.vectors, min(count + _SPARE_MODES, available) - n_rigid)
             check_rounding(*pencil.energies(elastic, 0))

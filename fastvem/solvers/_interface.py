@@ -4,21 +4,23 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from fastvem._errors import SolverError
-from fastvem._types import Floats, Ints
+from fastvem._types import Floats
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.assembly._unknowns import Unknowns
+from fastvem.mesh._dissection import Dissection
+from fastvem.runtime._memory import available_memory
 
 
 class System(NamedTuple):
     matrix: BlockMatrix  # symmetric positive definite
     points: Floats  # where each block row sits
-    ordering: Callable[[], Ints | None] | None = None  # gives an order of block rows with little fill, if it finds one
+    dissection: Callable[[], Dissection] | None = None  # gives an order of the block rows with little fill
     unknowns: Unknowns | None = None  # of the rows, unless they are a coarse level's
 
 
 def system_of(matrix: BlockMatrix, unknowns: Unknowns, assembler: Assembler) -> System:
-    return System(matrix, unknowns.positions, lambda: assembler.ordering, unknowns)
+    return System(matrix, unknowns.positions, lambda: assembler.dissection, unknowns)
 
 
 class Stalled(SolverError):
@@ -27,6 +29,14 @@ class Stalled(SolverError):
 
 class TooLarge(SolverError):
     """A factor does not fit in memory. Another solver may succeed."""
+
+
+def require_memory(what: str, needed: int) -> None:
+    if needed > (available := available_memory()):
+        raise TooLarge(
+            f"{what} needs {needed / 2**30:.2f} GiB more, and {available / 2**30:.2f} GiB are available; "
+            'solver "multigrid" needs less'
+        )
 
 
 NOT_DEFINITE = (

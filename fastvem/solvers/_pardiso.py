@@ -9,12 +9,11 @@ from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.runtime._arrays import offsets_of, unknowns_of
 from fastvem.runtime._jit import kernel
-from fastvem.runtime._memory import available_memory
 from fastvem.runtime._progress import progress, timed
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import Tiles, columns
 from fastvem.solvers._cg import conjugate_gradients
-from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
+from fastvem.solvers._interface import Solver, Stalled, System, TooLarge, require_memory
 from fastvem.solvers._mkl import Factor, Overflow
 
 # Smaller systems gain too little from our ordering or from single precision to compile for them.
@@ -68,14 +67,6 @@ def upper_triangle(matrix: BlockMatrix, scale: float, real: type, integer: type)
     return offsets.astype(integer), found, values
 
 
-def _require_memory(needed: int) -> None:
-    if needed > (available := available_memory()):
-        raise TooLarge(
-            f"PARDISO needs {needed / 2**30:.2f} GiB more, and {available / 2**30:.2f} GiB are available; "
-            'solver "multigrid" needs less'
-        )
-
-
 class Pardiso(Solver):
     name = "pardiso"
 
@@ -101,15 +92,15 @@ class Pardiso(Solver):
             self._factorise()
 
     def _factorise(self) -> None:
-        matrix, ordering = self._system.matrix, self._system.ordering
+        matrix, dissection = self._system.matrix, self._system.dissection
         entries = matrix.blocks.array.size // 2
-        _require_memory(_ANALYSIS_BYTES_PER_ENTRY * entries)
+        require_memory("PARDISO", _ANALYSIS_BYTES_PER_ENTRY * entries)
         large, order = matrix.n_rows >= LARGE_ROWS, None
         try:
             with progress("factorising", at_once=large) as report:
                 with timed(self.timings, "solve.ordering"):
-                    if large and ordering is not None and (points := ordering()) is not None:
-                        order = unknowns_of(points)
+                    if large and dissection is not None and dissection().has_short_cuts:
+                        order = unknowns_of(dissection().order)
                     factor = None
                     if entries < _MOST_32_BIT_ENTRIES:
                         with contextlib.suppress(Overflow):
@@ -130,7 +121,7 @@ class Pardiso(Solver):
         self._factor = Factor(*upper_triangle(matrix, self._scale, real, integer), order, self._threads, self._definite)
         entries, needed = self._factor.analyse()
         self.statistics.update(factor_entries=entries, factor_bits=32 if self._single else 64)
-        _require_memory(needed)
+        require_memory("PARDISO", needed)
         return self._factor
 
     def _precondition(self, residual: Tiles) -> Tiles:

@@ -29,8 +29,8 @@ class SuperLU(Solver):
         with progress("factorising", at_once=large), timed(timings, "solve.setup"):
             scalar = as_scipy(matrix).tocsc()
             self._order = None
-            if large and system.ordering is not None and (points := system.ordering()) is not None:
-                self._order = unknowns_of(points)
+            if large and system.dissection is not None and system.dissection().has_short_cuts:
+                self._order = unknowns_of(system.dissection().order)
                 scalar = scalar[self._order][:, self._order]
             ordering = "MMD_AT_PLUS_A" if self._order is None else "NATURAL"
             try:

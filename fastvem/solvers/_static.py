@@ -83,7 +83,7 @@ def solve_here(
     share, cases = undivided(model), len(model.loadings)
     constrained = constrained_system(share, assembler, timings)
     system = system_of(constrained.matrix, model.unknowns, assembler)
-    candidates = fastest_first(solver, system.matrix.n_rows, cases, model.materials.contrast)
+    candidates = fastest_first(solver, system, cases, model.materials.contrast)
     free_starts = [lambda start=start: constrained.project(start()) for start in starts]
     with closing(ChosenSolver(candidates, system, timings, solves_once=cases == 1)) as chosen:
         return solve_loadings(share, constrained, _OneProcess(chosen, free_starts), timings)

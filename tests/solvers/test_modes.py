@@ -55,7 +55,7 @@ def test_repeated_frequencies_are_all_found(solver, model, count):
     assert relative(shapes @ problem.stiffness() @ shapes.T, np.diag((2 * np.pi * modes.frequencies) ** 2)) < 1e-8
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", [*SOLVERS, "cholesky"])
 @pytest.mark.parametrize("model", [comb, free_bars])
 def test_the_inertia_counts_the_modes_below_a_limit(solver, model, monkeypatch):
     problem, held = model()

@@ -9,7 +9,7 @@ from helpers import needs_mkl, relative
 import fastvem as fv
 from fastvem.meshing import Rectangle, nonconvex, voronoi
 
-SOLVERS = ["multigrid", "scipy", pytest.param("pardiso", marks=needs_mkl)]
+SOLVERS = ["multigrid", "scipy", "cholesky", pytest.param("pardiso", marks=needs_mkl)]
 STEEL = fv.Isotropic(2.1e11, 0, expansion=1.2e-5)
 
 

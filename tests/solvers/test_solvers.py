@@ -6,7 +6,7 @@ from helpers import SQUARE, UNIT, hanging, needs_mkl, relative
 
 import fastvem as fv
 from fastvem.meshing import Circle, Rectangle, quads, voronoi
-from fastvem.solvers import _choose, _mkl, _pardiso
+from fastvem.solvers import _choose, _interface, _mkl, _pardiso
 
 
 @functools.cache
@@ -32,12 +32,14 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
-def test_multigrid_agrees_with_the_direct_solve(name):
+def test_multigrid_and_our_factor_agree_with_scipy(name):
     problem = HARD[name]()
     iterated = problem.solve("multigrid")
     assert iterated.statistics["levels"] > 1
     assert iterated.statistics["iterations"] < 35
-    assert relative(iterated.displacement, problem.solve("scipy").displacement) < 1e-7
+    expected = problem.solve("scipy").displacement
+    assert relative(iterated.displacement, expected) < 1e-7
+    assert relative(problem.solve("cholesky").displacement, expected) < 1e-7
 
 
 @needs_mkl
@@ -54,12 +56,12 @@ def test_pardiso_in_single_precision_with_wide_indices_and_falling_back(monkeypa
 def test_auto_picks_by_size_and_material_and_leaves_a_stalled_iteration(monkeypatch):
     direct = "pardiso" if _mkl.library() else "scipy"
     assert hanging(quads(SQUARE, 9, 9)).solve().solver == direct
-    assert hanging(large_square(), fv.Isotropic(1, 0.499), formulation="locking-free").solve().solver == direct
+    assert hanging(large_square(), fv.Isotropic(1, 0.499), formulation="locking-free").solve().solver == "cholesky"
     iterated = hanging(large_square()).solve()
     assert iterated.solver == "multigrid"
     monkeypatch.setattr(_choose, "_AUTO_ITERATIONS", 3)
     rescued = hanging(large_square()).solve()
-    assert rescued.solver == direct
+    assert rescued.solver == "cholesky"
     assert relative(iterated.displacement, rescued.displacement) < 1e-7
 
 
@@ -72,10 +74,11 @@ def test_an_unconverged_result_is_never_returned():
 
 @needs_mkl
 def test_a_factor_that_does_not_fit_is_refused_or_avoided(monkeypatch):
-    monkeypatch.setattr(_pardiso, "available_memory", lambda: 30e6)
+    monkeypatch.setattr(_interface, "available_memory", lambda: 30e6)
     problem = hanging(large_square(), fv.Isotropic(1, 0.48), formulation="locking-free")
-    with pytest.raises(fv.SolverError, match=r"needs .* GiB"):
-        problem.solve("pardiso")
+    for solver in "pardiso", "cholesky":
+        with pytest.raises(fv.SolverError, match=r"needs .* GiB"):
+            problem.solve(solver)
     assert problem.solve().solver == "multigrid"
 
 
@@ -91,5 +94,44 @@ def test_results_are_the_same_to_the_bit_on_any_number_of_threads():
     for threads in (1, 3, None):
         fv.set_threads(threads)
         problem = hanging(large_square(), UNIT)
-        found.append((problem.stiffness().data.tobytes(), problem.solve("multigrid").displacement.tobytes()))
+        solved = [problem.solve(solver).displacement.tobytes() for solver in ("multigrid", "cholesky")]
+        found.append((problem.stiffness().data.tobytes(), solved))
     assert found[0] == found[1] == found[2]
+
+
+def separate_strips():
+    strip = quads(Rectangle(0, 0, 3, 0.4), 30, 4)
+    points = np.concatenate([strip.points + np.array([0, row]) for row in range(7)])
+    return fv.Mesh(
+        points, np.concatenate([strip.connectivity.reshape(-1, 4) + row * strip.n_points for row in range(7)])
+    )
+
+
+def fan():
+    angles = np.linspace(0, 3, 300)
+    points = np.append([[-1.5, 0]], np.column_stack([np.cos(angles), np.sin(angles)]) * 1.5 - [1.5, 0], axis=0)
+    return fv.Mesh(points, [[0, i, i + 1] for i in range(1, 300)])
+
+
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize(
+    "mesh",
+    [lambda: quads(SQUARE, 1, 1), lambda: quads(SQUARE, 1, 3), lambda: voronoi(SQUARE, 700), separate_strips, fan],
+)
+def test_our_factor_solves_the_equations_on_any_tree(mesh, order):
+    problem = fv.Problem(mesh(), fv.Isotropic(730, 0.27), plane="stress", order=order)
+    problem.fix(lambda x, y: x < x.min() + 0.11)
+    problem.body_force((0.3, -1.7))
+    found = problem.solve("cholesky")
+    assert found.statistics["corrections"] == 0
+    assert relative(found.displacement, problem.solve("scipy").displacement) < 1e-8
+
+
+def test_our_factor_refuses_a_matrix_that_is_not_definite():
+    with pytest.raises(fv.SolverError, match="slender"):
+        hanging(quads(Rectangle(0, 0, 1e6, 1), 20_000, 1)).solve("cholesky")
+
+
+def test_auto_factorises_a_large_body_of_a_higher_order_only_if_it_has_short_cuts():
+    assert hanging(quads(Rectangle(0, 0, 20, 1), 340, 17), order=4).solve().solver == "cholesky"
+    assert hanging(voronoi(SQUARE, 7000, 2), order=4).solve().solver == "multigrid"
