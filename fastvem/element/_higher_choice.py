@@ -21,6 +21,7 @@ from fastvem.mesh._topology import Cells, edge_keys, joined_cells, outline_edges
 from fastvem.runtime._arrays import following
 
 _MOST_VERTICES = 8
+_MOST_ON_A_CURVE = 4  # stress peaks there, and parts halve its error for few more unknowns
 _MOST_RAISES = 1
 _FLAT = np.radians(20)
 # In an element's frame, by order. With these, a point load moves a vertex at most about thrice as far as on triangles.
@@ -53,7 +54,7 @@ def _are_slender(frames: Floats) -> Flags:
 
 
 def _judged(
-    cells: Cells, parents: Ints, curved: CurvedEdges, order: int, are_parts: bool
+    cells: Cells, parents: Ints, curved: CurvedEdges, order: int, are_parts: bool, is_spared: Flags
 ) -> tuple[Polygons, Flags, Flags]:
     """The polygons at the least degree that makes them firm; which are accurate; and which can be used at all."""
     vertices, count = np.diff(cells.offsets), len(parents)
@@ -63,7 +64,8 @@ def _judged(
     inner_places = np.zeros((count, inner_count(order), 2))
     found = Findings(np.zeros(count, bool), np.zeros(count), np.zeros(count), np.zeros((count, 5)), inner_places)
     is_short = are_short(cells)
-    pending = np.flatnonzero((vertices == 3) | ((vertices <= _MOST_VERTICES) & ~_have_flat_vertices(cells, is_short)))
+    most = np.where(is_curved & ~is_spared[parents], _MOST_ON_A_CURVE, _MOST_VERTICES)
+    pending = np.flatnonzero((vertices == 3) | ((vertices <= most) & ~_have_flat_vertices(cells, is_short)))
 
     def check(members: Ints, kind: Kind, space: HigherWorkspace) -> None:
         least_energy = _LEAST_ENERGY[order] * (_FIRMER_PARTS if are_parts and kind.rim > 3 * order else 1)
@@ -91,19 +93,19 @@ def _joined(parts: list[Polygons], kept: Flags) -> Polygons:
     return Polygons(cells, parents[rows], *(each[rows] for each in others))
 
 
-def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int) -> tuple[Polygons, Flags]:
+def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int, is_spared: Flags) -> tuple[Polygons, Flags]:
     """Also tells which are triangles that cannot be used. A triangle is not cut further."""
     cells, parents = layout.cells, np.arange(len(layout.areas))
     parts: list[Polygons] = []
     kept: list[Flags] = []
     usable: list[Flags] = []
     while len(parents):
-        polygons, is_accurate, is_usable = _judged(cells, parents, curved, order, are_parts=bool(parts))
+        polygons, is_accurate, is_usable = _judged(cells, parents, curved, order, bool(parts), is_spared)
         parts.append(polygons)
         usable.append(is_usable)
         kept.append(is_accurate | (np.diff(cells.offsets) == 3))
         cells, parents = taken_cells(cells, np.flatnonzero(~kept[-1])), parents[~kept[-1]]
-        offsets, corners, stuck = halves(cells)
+        offsets, corners, stuck = halves(cells, curved)
         if len(stuck):
             raise too_degenerate(layout.cell_order[parents[stuck]])
         cells, parents = Cells(cells.points, offsets, cells.connectivity[corners]), parents.repeat(2)
@@ -114,10 +116,14 @@ def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int) -> tupl
 def accurate_polygons(layout: Layout, curved: CurvedEdges, order: int) -> tuple[Polygons, CurvedEdges]:
     """`curved` has the layout's numbers. It is returned without the edges whose curves would fold a cell."""
     straightened: Ints = np.empty(0, np.int64)
+    is_spared = np.zeros(len(layout.areas), bool)  # from cuts that only serve the stress on a curve
     while True:
-        polygons, is_unusable = _cut_until_accurate(layout, curved, order)
+        polygons, is_unusable = _cut_until_accurate(layout, curved, order, is_spared)
         if not is_unusable.any():
             break
+        if not is_spared[polygons.parents[is_unusable]].all():
+            is_spared[polygons.parents[is_unusable]] = True
+            continue
         if (is_degenerate := is_unusable & ~polygons.is_curved).any():
             raise too_degenerate(layout.cell_order[polygons.parents[is_degenerate]])
         folded = np.flatnonzero(is_unusable)

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from fastvem._errors import listed
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
@@ -51,6 +51,13 @@ def _position_on(ends: Floats, points: Floats) -> Floats:
     """Distance of each point from the first end, measured along its edge."""
     direction = ends[:, 1] - ends[:, 0]
     return ((points - ends[:, 0]) * direction).sum(axis=1) / np.maximum(np.hypot(*direction.T), 1e-300)
+
+
+def _straddles(ends: Floats, lines: Floats) -> Flags:
+    """Whether the two ends lie on different sides of each line."""
+    (dx, dy), (x, y) = (lines[:, 1] - lines[:, 0]).T, (ends - lines[:, :1]).T
+    first, second = np.sign(dx * y - dy * x)
+    return first * second < 0
 
 
 def _buried_edges(ends: Floats, parts: Ints) -> Ints:
@@ -99,8 +106,10 @@ def find_cracks(layout: Layout, tolerance: float | None = None) -> Cracks:
     coincident = np.unique(np.sort(user[np.column_stack([point, nearer_end])[at_end]], axis=1), axis=0)
     hanging = user[np.column_stack([point, edges[edge]])[~at_end]]
 
-    first, second = shapely.STRtree(segments).query(segments, "crosses")
-    crossing = first < second
+    first, second = shapely.STRtree(segments).query(segments)
+    is_candidate = (first < second) & _straddles(ends[first], ends[second]) & _straddles(ends[second], ends[first])
+    first, second = first[is_candidate], second[is_candidate]
+    crossing = np.ones(len(first), bool)
     for one, other in ((first, second), (second, first)):
         for end in range(2):
             crossing &= shapely.distance(segments[one], shapely.points(ends[other, end])) > reach[one] + reach[other]

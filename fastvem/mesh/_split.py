@@ -6,13 +6,15 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.mesh._arrays import MAX_VERTICES
+from fastvem.mesh._curved_edges import CurvedEdges
 from fastvem.mesh._polygon import NEGLIGIBLE_EDGE, segment_distance_squared, segments_cross
-from fastvem.mesh._topology import Cells
+from fastvem.mesh._topology import Cells, outline_edges
 from fastvem.runtime._arrays import offsets_of, row_of_entries
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 
 _CANDIDATE_ENDS = 48  # of a larger cell only so many vertices are tried at first
+_CLEAR_OF_CURVE = math.radians(50)
 
 
 @step
@@ -33,8 +35,22 @@ def _clearance(x: Floats, y: Floats, n: int, a: int, b: int, tiny: float) -> flo
     return least
 
 
+@step
+def _clearance_of_curves(x: Floats, y: Floats, n: int, a: int, b: int, tilts: Floats) -> float:
+    """From 0 to 1, by the least angle at vertex a between the diagonal to b and a curve."""
+    least = _CLEAR_OF_CURVE
+    for end in range(2):
+        edge, other, turn = (a + n - end) % n, (a + n + 1 - 2 * end) % n, 1 - 2 * end
+        if tilts[edge, end]:
+            ex, ey, dx, dy = x[other] - x[a], y[other] - y[a], x[b] - x[a], y[b] - y[a]
+            least = min(
+                least, math.atan2(turn * (ex * dy - ey * dx), ex * dx + ey * dy) % math.tau - turn * tilts[edge, end]
+            )
+    return max(least / _CLEAR_OF_CURVE, 0.01)
+
+
 @kernel
-def _best_diagonals(start: int, stop: int, cells: Cells, scratch: Floats, ends: Ints) -> None:
+def _best_diagonals(start: int, stop: int, cells: Cells, tilts: Floats, scratch: Floats, ends: Ints) -> None:
     """Prefers compact halves of similar vertex counts. A diagonal outside leaves one of negative area."""
     x, y, twice_area, length = scratch[0], scratch[1], scratch[2], scratch[3]
     for cell in range(start, stop):
@@ -62,19 +78,22 @@ def _best_diagonals(start: int, stop: int, cells: Cells, scratch: Floats, ends: 
                     score = roundness * min(b - a, n - b + a) / n  # best when both parts have as many vertices
                     if score > best and diagonal > 0:
                         score *= min(1.0, 4 * _clearance(x, y, n, a, b, NEGLIGIBLE_EDGE * length[n]))
+                        for end in range(2 if len(tilts) else 0):
+                            score *= _clearance_of_curves(x, y, n, b if end else a, a if end else b, tilts[first:])
                         if score > best:
                             best, ends[cell, 0], ends[cell, 1] = score, a, b
             if sparse == 1 or best >= 1e-3:  # all vertices are tried only if a sample gives no fair cut
                 break
 
 
-def halves(cells: Cells) -> tuple[Ints, Ints, Ints]:
+def halves(cells: Cells, curved: CurvedEdges | None = None) -> tuple[Ints, Ints, Ints]:
     """Two parts of each cell: their offsets, the corners they take, and the cells with no diagonal."""
     n_cells = len(cells.offsets) - 1
+    tilts = np.empty((0, 2)) if curved is None else np.nan_to_num(curved.tilts(cells.points, outline_edges(cells)))
     ends = np.zeros((n_cells, 2), np.int64)
 
     def search(start: int, stop: int) -> None:
-        _best_diagonals(start, stop, cells, np.empty((4, MAX_VERTICES + 1)), ends)
+        _best_diagonals(start, stop, cells, tilts, np.empty((4, MAX_VERTICES + 1)), ends)
 
     in_parallel(search, n_cells, grain=64)
     counts, span = np.diff(cells.offsets), ends[:, 1] - ends[:, 0]

@@ -73,7 +73,7 @@ def _planned(mesh: Mesh, chosen: Ints, curved: CurvedEdges) -> _Plan:
         if is_fit.all():
             break
         polygons, parents = taken_cells(polygons, np.flatnonzero(~is_fit)), parents[~is_fit]
-        offsets, corners, stuck = halves(polygons)
+        offsets, corners, stuck = halves(polygons, curved)
         if len(stuck):
             raise _too_small(parents[stuck])
         polygons, parents = Cells(polygons.points, offsets, polygons.connectivity[corners]), parents.repeat(2)

@@ -59,7 +59,8 @@ def patches_of(triangles: Floats, sizes: Sizes | None, cells: int | None, shorte
         probed: Floats = np.ones((len(_PROBES), len(own)))
         if sizes is not None:
             u, v = (low[:, axis] + np.outer(_PROBES[:, axis], spans[:, axis]) for axis in range(2))
-            probed = sizes(_places(triangles[own], u, v).reshape(-1, 2)).reshape(probed.shape)
+            by_patch = _places(triangles[own], u, v).swapaxes(0, 1)  # sizes are found faster near the last one
+            probed = sizes(by_patch.reshape(-1, 2)).reshape(len(own), -1).T
         densities = (_PROBE_WEIGHTS[:, None] / probed**2).sum(axis=0)
         weights = densities * areas[own] * (high[:, 0] ** 2 - low[:, 0] ** 2) * spans[:, 1]
 

@@ -59,11 +59,13 @@ class HigherState(State):
         )[:, 0]
 
     @cached_property
+    def _own_rim_stress(self) -> Floats:
+        return self._on_rims(self.fields.stress)
+
+    @cached_property
     def rim_stress(self) -> Floats:
         """(corners of the rims, 4): the mean of the like elements at each node."""
-        return averaged(
-            self.elements.rims, self.element_materials, self.fields.areas, self._on_rims(self.fields.stress)
-        )
+        return averaged(self.elements.rims, self.element_materials, self.fields.areas, self._own_rim_stress)
 
     @cached_property
     def recovered(self) -> Recovered:
@@ -107,15 +109,21 @@ class HigherState(State):
     def _misfits(self) -> Floats:
         return self.outcome.displacement[self.elements.rims.connectivity] - self._on_rims(self.projected)
 
-    def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
-        """Πu, corrected so that it takes the nodes' own values there."""
+    @cached_property
+    def _stress_misfits(self) -> Floats:
+        return self.rim_stress - self._own_rim_stress
+
+    def _through_nodes(self, polynomials: Floats, misfits: Floats, cells: Ints, positions: Floats) -> Floats:
+        """Each element's polynomial, corrected so that it takes the nodes' values there."""
         owners = nearest_parts(self.elements.rims, self.elements.firsts, positions, cells)
-        projected = values_at(self.elements, self.projected, owners, positions[:, None])[:, 0]
-        return projected + interpolated(self.elements.rims, owners, positions, self._misfits)
+        own = values_at(self.elements, polynomials, owners, positions[:, None])[:, 0]
+        return own + interpolated(self.elements.rims, owners, positions, misfits)
+
+    def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
+        return self._through_nodes(self.projected, self._misfits, cells, positions)
 
     def _with_zz_in(self, cells: Ints, positions: Floats) -> Floats:
-        owners = nearest_parts(self.elements.rims, self.elements.firsts, positions, cells)
-        return values_at(self.elements, self.fields.stress, owners, positions[:, None])[:, 0]
+        return self._through_nodes(self.fields.stress, self._stress_misfits, cells, positions)
 
     def stress_in(self, cells: Ints, positions: Floats) -> Floats:
         return self._with_zz_in(cells, positions)[:, :3]

@@ -35,25 +35,25 @@ def _patch_study() -> Study:
     return study
 
 
-def _graded_plates(cells: int) -> list[fv.Mesh]:
+def _graded_plates(cells: int, seeds: int) -> list[fv.Mesh]:
     domain = plate_with_hole().domain
-    return [voronoi(domain, cells, seed=seed, size=lambda x, y: np.hypot(x, y) ** 1.3) for seed in range(4)]
+    return [voronoi(domain, cells, seed=seed, size=lambda x, y: np.hypot(x, y) ** 1.3) for seed in range(seeds)]
 
 
 def _plate_errors(mesh: fv.Mesh, order: int) -> tuple[float, float]:
     """The stress error is that of any component, over the peak stress of 3."""
     exact, angles = plate_with_hole(), np.linspace(0, np.pi / 2, 181)
     solution, rim = exact.problem(mesh, order=order).solve(), np.array([np.cos(angles), np.sin(angles)])
-    energy = solution.errors(exact.displacement, exact.strain).energy / np.sqrt(2 * solution.strain_energy)
-    return energy, np.abs(solution.stress_at(rim.T).T - exact.stress(*rim)).max() / 3
+    return exact.relative_error(solution), np.abs(solution.stress_at(rim.T).T - exact.stress(*rim)).max() / 3
 
 
-def _accuracy_study(plates: dict[int, list[fv.Mesh]]) -> Study:
+def _accuracy_study() -> Study:
     header = ["cells", "order", "relative energy error", "prototype", "stress error on the hole", "prototype"]
     study, ratios = Study("plate_accuracy", "Plate with a hole on few cells", header), []
     for cells, by_order in _PROTOTYPE.items():
+        meshes = _graded_plates(cells, 4)
         for order, expected in by_order.items():
-            found = np.mean([_plate_errors(mesh, order) for mesh in plates[cells]], axis=0)
+            found = np.mean([_plate_errors(mesh, order) for mesh in meshes], axis=0)
             pairs = np.column_stack([found, expected]).ravel()
             study.rows.append([str(cells), str(order), *(f"{each:.1e}" for each in pairs)])
             ratios.append(found / expected)
@@ -63,9 +63,9 @@ def _accuracy_study(plates: dict[int, list[fv.Mesh]]) -> Study:
 
 def higher_order_studies() -> Iterator[Study]:
     yield _patch_study()
-    plates = {cells: _graded_plates(cells) for cells in _PROTOTYPE}
-    yield convergence_study("plate_orders", "Plate with a curved hole", plate_with_hole(), plates.values(), _ORDERS)
-    yield _accuracy_study(plates)
+    plates = (_graded_plates(cells, 2) for cells in (60, 240, 960))
+    yield convergence_study("plate_orders", "Plate with a curved hole", plate_with_hole(), plates, _ORDERS)
+    yield _accuracy_study()
     ring = cylinder()
     graded = ([voronoi(ring.domain, cells, size=np.hypot)] for cells in (60, 240, 960))
     yield convergence_study("cylinder_orders", "Cylinder with curved walls", ring, graded, _ORDERS)
