@@ -8,7 +8,18 @@ from fastvem.cli._table import Table, at, read_toml
 from fastvem.io._read import read_mesh
 from fastvem.mesh._mesh import Mesh
 
-_KEYS = (*MESH_KEYS, *PROBLEM_KEYS, "solver", "modes", "output", "fields", "probes", "plot")
+_KEYS = (
+    *MESH_KEYS,
+    *PROBLEM_KEYS,
+    "solver",
+    "tolerance",
+    "max_unknowns",
+    "modes",
+    "output",
+    "fields",
+    "probes",
+    "plot",
+)
 
 
 def read_case(path: Path) -> Table:

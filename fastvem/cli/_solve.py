@@ -15,7 +15,8 @@ from fastvem.cli._case_mesh import case_mesh
 from fastvem.cli._case_problem import case_problem, has_loads, load_case_names
 from fastvem.cli._summary import as_text
 from fastvem.cli._table import Table, at, relative_path
-from fastvem.io._write import check_output
+from fastvem.io._write import check_holds_refined_cells, check_output
+from fastvem.model._adaptive import checked_target
 from fastvem.results._named_fields import check_plotted, check_written
 from fastvem.results._plot import check_plotting
 from fastvem.results._summary import Summary, modal_summary, static_summary
@@ -54,6 +55,9 @@ class _Job:
                 checked_number("deformed", self._style["deformed"])
         if "modes" in case and (has_loads(case) or "probes" in case or "fields" in case):
             raise ModelError("modes together with loads, probes or fields are not supported: use two case files")
+        self._target = case.given("tolerance", "max_unknowns")
+        if checked_target(self._target.get("tolerance"), self._target.get("max_unknowns")) and "modes" in case:
+            raise ModelError("modes together with a tolerance are not supported: compare two meshes or two orders")
         self._check_paths([None])
 
     def _check_paths(self, names: list[Any], mesh: Any = None) -> None:
@@ -63,6 +67,8 @@ class _Job:
         for name in names:
             if output := _for_case(self._output, name):
                 check_output(output, mesh)
+                if self._target:
+                    check_holds_refined_cells(output)
                 if source and source.exists() and output.exists() and output.samefile(source):
                     raise ModelError(f"the output {output} would overwrite the mesh")
             if self._picture:
@@ -80,7 +86,9 @@ class _Job:
         if "modes" in self._case:
             results = {None: problem.modes(self._case["modes"], solver)}
         else:
-            results = problem.solve_cases(solver) if names else {None: problem.solve(solver)}
+            results = (
+                problem.solve_cases(solver, **self._target) if names else {None: problem.solve(solver, **self._target)}
+            )
         summaries = {name: self._report(name, result) for name, result in results.items()}
         first = next(iter(summaries.values()))
         first["timings"] = (
@@ -93,8 +101,8 @@ class _Job:
     def _report(self, name: str | None, result: Any) -> Summary:
         output, picture, is_modal = _for_case(self._output, name), _for_case(self._picture, name), "modes" in self._case
         with timed(result.timings, "results"):
-            estimate = "error_estimate" in (self._fields or ())
-            summary = modal_summary(result) if is_modal else static_summary(result, self._probes, estimate)
+            tolerance = self._target.get("tolerance")
+            summary = modal_summary(result) if is_modal else static_summary(result, self._probes, tolerance)
         if output:
             with timed(result.timings, "writing"):
                 result.write(output, *([] if is_modal else [self._fields]))

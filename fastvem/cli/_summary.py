@@ -2,11 +2,24 @@
 
 from collections.abc import Iterator
 
+from fastvem._errors import counted
 from fastvem.results._summary import Summary
 
 
 def _vector(values: list[float] | None) -> str:
     return "outside the body" if values is None else f"({', '.join(f'{value + 0.0:.6g}' for value in values)})"
+
+
+def _on_accuracy(summary: Summary) -> Iterator[tuple[str, str]]:
+    steps = summary.get("history", [])
+    if steps and steps[-1]["relative_error"] not in (None, summary["relative_error"]):
+        yield "", f"{steps[-1]['relative_error']:.6g} without the cells round point loads and point supports"
+    if summary.get("is_too_coarse"):
+        yield "", "the mesh is too coarse to trust" + ("" if steps else ": set a tolerance, such as 0.01, or an order")
+    if steps:
+        verdict = "met" if summary["tolerance_is_met"] else "NOT met"
+        cells = f"from {steps[0]['cells']:,} cells to {steps[-1]['cells']:,}"
+        yield "tolerance", f"{summary['tolerance']:g} {verdict} after {counted(len(steps), 'solve')}, {cells}"
 
 
 def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
@@ -15,11 +28,14 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "solver", summary["solver"]
     if peak := summary.get("peak"):
         yield "peak von Mises", f"{peak['value']:.6g} at {_vector([peak['x'], peak['y']])}"
+        if summary["peak_is_singular"]:
+            yield "", "at a singular point, where it grows as the mesh is refined: not a number to design with"
         note = ", above the peak: use smaller cells there" if summary["max_von_mises"] > 1.01 * peak["value"] else ""
         yield "max von Mises", f"{summary['max_von_mises']:.6g} as a cell's mean{note}"
     for key in ("max_displacement", "strain_energy", "error_estimate", "relative_error"):
         if summary.get(key) is not None:
             yield key.replace("_", " "), f"{summary[key]:.6g}"
+    yield from _on_accuracy(summary)
     for label, force in summary.get("reactions", {}).items():
         yield "reaction", f"{label}: force {_vector(force)}, moment {summary['reaction_moments'][label]:.6g}"
     for probe in summary.get("probes", []):

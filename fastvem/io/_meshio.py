@@ -16,7 +16,7 @@ from fastvem.io._foreign import foreign_errors
 from fastvem.mesh._mesh import Mesh
 from fastvem.runtime._arrays import offsets_of
 
-_HOLD_POLYGONS = (".vtk", ".obj", ".ply")
+HOLD_POLYGONS = (".vtk", ".obj", ".ply")
 _ONLY_TRIANGLES = (".off", ".stl", ".wkt", ".xml")
 _MODULES = {"dolfin-xml": "dolfin", "vtk42": "vtk", "vtk51": "vtk"}
 # Nodes between the corners of each side, by a cell's node count.
@@ -100,9 +100,9 @@ def _tagged_sets(source: Any) -> dict[str, list[Ints]]:
 
 def check_holds_cells(path: Path, mesh: Mesh) -> None:
     suffix, most = path.suffix.lower(), np.diff(mesh.offsets).max()
-    if suffix not in _HOLD_POLYGONS and most > (3 if suffix in _ONLY_TRIANGLES else 4):
+    if suffix not in HOLD_POLYGONS and most > (3 if suffix in _ONLY_TRIANGLES else 4):
         raise MeshError(
-            f"{suffix} cannot be written with polygons of {most} vertices; use .vtu, .npz, {', '.join(_HOLD_POLYGONS)}"
+            f"{suffix} cannot be written with polygons of {most} vertices; use .vtu, .npz, {', '.join(HOLD_POLYGONS)}"
         )
 
 

@@ -9,7 +9,7 @@ from fastvem._errors import MeshError, listed, warn
 from fastvem._types import FilePath
 from fastvem.io._contents import KINDS_OF_VERSION_2, Contents, named_arrays
 from fastvem.io._files import as_path, check_writable, replacing
-from fastvem.io._meshio import check_holds_cells, formats_of, write_with_meshio
+from fastvem.io._meshio import HOLD_POLYGONS, check_holds_cells, formats_of, write_with_meshio
 from fastvem.io._npz import write_npz
 from fastvem.io._read import read_contents
 from fastvem.io._vtu_write import write_pictured_vtu, write_pvtu, write_vtu
@@ -28,6 +28,11 @@ def check_output(path: FilePath, mesh: Mesh | None = None) -> None:
         if mesh is not None:
             check_holds_cells(path, mesh)
     check_writable(path)
+
+
+def check_holds_refined_cells(path: Path) -> None:
+    if path.suffix.lower() not in (*_WRITERS, *HOLD_POLYGONS):
+        raise MeshError(f"{path.suffix} cannot be written with the polygons of a refined mesh; use .vtu or .npz")
 
 
 def write_mesh(

@@ -72,9 +72,10 @@ class Plan:
         self._user_sizes = _UserSizes(request.size, self._rough) if callable(request.size) else None
         self.sizes = self._chosen_sizes(request)
 
-        rough_weight = self._area
+        # Automatic sizes are smooth, so a few patches weigh them.
+        rough_weight, rough_cells = self._area, request.cells and request.cells // (1 if self._user_sizes else 16)
         if self.sizes is not None and (request.cells is not None or self._user_sizes or request.width):
-            rough_weight = self._patches(outline.rough_triangles).weights.sum()
+            rough_weight = self._patches(outline.rough_triangles, rough_cells).weights.sum()
             if request.cells is None:
                 check_fits(rough_weight)
         # The rough chords cut a little into holes, where a size function may be far off.
@@ -82,7 +83,7 @@ class Plan:
             self._scale = 1.0 if request.cells is None else math.sqrt(rough_weight / request.cells)
             self._lay_dense_walls()
             triangles, self._faces = self.dense_walls.body_triangles()
-            self._final = self._patches(triangles)
+            self._final = self._patches(triangles, request.cells)
             weight = self._final.weights.sum()
             if request.cells is None or abs(math.log(weight / rough_weight)) < 0.1:
                 break
@@ -102,10 +103,10 @@ class Plan:
             return automatic
         return lambda points: np.minimum(automatic(points), user_sizes(points) / WIDTH_IN_SIZES)
 
-    def _patches(self, triangles: Floats) -> Patches:
+    def _patches(self, triangles: Floats, cells: int | None) -> Patches:
         if self._user_sizes is not None:
             self._user_sizes.least = 0.0
-        patches = patches_of(triangles, self.sizes, self._cells, 1e-6 * self._outline.size)
+        patches = patches_of(triangles, self.sizes, cells, 1e-6 * self._outline.size)
         if self._user_sizes is not None:
             self._user_sizes.least = patches.least_size  # it may fall to 0 on the outline
         return patches

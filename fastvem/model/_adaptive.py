@@ -94,7 +94,7 @@ class _Adaptation:
         self._errors.append(max(each.error for each in appraisals))
         seconds, self._clock = time.perf_counter() - self._clock, time.perf_counter()
         for history, each in zip(self._histories, appraisals, strict=True):
-            history.append(Step(cells, self._count, each.error, each.peak, seconds))
+            history.append(Step(cells, self._count, each.reported_error, each.peak, seconds))
         notice(
             f"step {len(self._errors)}: {cells:,} cells, {self._count:,} unknowns, "
             f"error {_percent(self._errors[-1])}, {seconds:.2f} s"

@@ -34,6 +34,7 @@ class Appraisal:
             squares = np.where(self.is_left_out, 0, squares)
             norm_squared = 2 * solution.cell_energy[~self.is_left_out].sum() / state.materials.thickness
             self.error = math.sqrt(squares.sum() / norm_squared) if norm_squared and self.error else 0.0
+        self.reported_error = solution.relative_error if self.is_left_out.all() else self.error
         self.shares = squares / squares.sum() if squares.any() else squares
         self.peak = solution.peak() if state.knows_zz else None
 

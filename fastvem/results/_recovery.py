@@ -12,6 +12,7 @@ from fastvem.mesh._layout import Layout
 from fastvem.mesh._topology import Cells, Stars, stars_of
 from fastvem.runtime._arrays import row_of_entries, take_rows
 from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
 
 SAME_STIFFNESS = 1.25  # a greater ratio of stiffness factors is an interface
@@ -25,6 +26,14 @@ class _Body(NamedTuple):
     centroids: Floats
     material: Ints
     factors: Floats
+
+
+class _Arms(NamedTuple):
+    """From a point to the centroids of its patch."""
+
+    x: Floats
+    y: Floats
+    weights: Floats
 
 
 class Recovered(NamedTuple):
@@ -56,48 +65,52 @@ def _mark_thick_cells(body: _Body, on_boundary: Flags, is_thick: Flags) -> None:
 def _collect(body: _Body, point: int, lead: int, seen: Ints, patch: Ints) -> int:
     """Two rings of cells round a point that are like the one at star entry `lead`; returns their count."""
     cells, stars = body.cells, body.stars
-    model, count = stars.cells[lead], 0
+    model, mark, met, count = stars.cells[lead], np.uint32(lead + 1), np.uint64(0), 0
     for entry in range(lead, stars.offsets[point + 1]):
-        cell = stars.cells[entry]
+        cell = stars.cells[np.uint64(entry)]
         if not _alike(body, model, cell):
             continue
-        if seen[cell] != lead + 1:
-            seen[cell], patch[count], count = lead + 1, cell, count + 1
-        for corner in range(cells.offsets[cell], cells.offsets[cell + 1]):
-            first, last = stars.offsets[cells.connectivity[corner]], stars.offsets[cells.connectivity[corner] + 1]
+        # Without branches, which could not be predicted: a cell that was seen is overwritten by the next.
+        patch[met], met, seen[cell] = cell, met + np.uint64(seen[cell] != mark), mark
+        for corner in range(cells.offsets[cell], cells.offsets[np.uint64(cell + 1)]):
+            vertex = cells.connectivity[np.uint64(corner)]
+            first, last = stars.offsets[vertex], stars.offsets[np.uint64(vertex + 1)]
             for other in range(first, last if last - first <= _WIDEST_STAR else first):
-                near = stars.cells[other]
-                if seen[near] != lead + 1 and _alike(body, model, near):
-                    seen[near], patch[count], count = lead + 1, near, count + 1
+                near = stars.cells[np.uint64(other)]
+                patch[met], met, seen[near] = near, met + np.uint64(seen[near] != mark), mark
+    for i in range(np.int64(met)):
+        patch[np.uint64(count)] = patch[i]
+        count += _alike(body, model, patch[i])
     return count
 
 
 @step
-def _weigh(x: float, y: float, patch: Ints, count: int, centroids: Floats, weights: Floats) -> None:
-    """Weights that sum to 1. The outer ring only steadies the fit: with equal weights it would flatten the peaks."""
-    mean_square = total = 0.0
+def _weigh(x: float, y: float, patch: Ints, count: int, centroids: Floats, arms: _Arms) -> None:
+    """The outer ring only steadies the fit: with equal weights it would flatten the peaks."""
+    sum_of_squares = 0.0
     for i in range(count):
-        weights[i] = (centroids[patch[i], 0] - x) ** 2 + (centroids[patch[i], 1] - y) ** 2
-        mean_square += weights[i] / count
+        dx, dy = centroids[patch[i], 0] - x, centroids[patch[i], 1] - y
+        arms.x[i], arms.y[i], arms.weights[i] = dx, dy, dx * dx + dy * dy
+        sum_of_squares += dx * dx + dy * dy
+    scale = count / sum_of_squares
     for i in range(count):
-        weights[i] = 1 / (0.1 + weights[i] / mean_square) ** 3
-        total += weights[i]
-    for i in range(count):
-        weights[i] /= total
+        distance = 0.1 + scale * arms.weights[i]
+        arms.weights[i] = 1 / (distance * distance * distance)
 
 
 @step
-def _moments(
-    x: float, y: float, patch: Ints, count: int, centroids: Floats, weights: Floats
-) -> tuple[float, float, float, float, float]:
-    """The mean of the centroids as seen from (x, y), and their covariance xx, xy, yy."""
-    mean_x = mean_y = xx = xy = yy = 0.0
+def _moments(count: int, arms: _Arms) -> tuple[float, float, float, float, float]:
+    """The mean of the arms, and their covariance xx, xy, yy. They are left relative to it, with weights of sum 1."""
+    total = mean_x = mean_y = xx = xy = yy = 0.0
     for i in range(count):
-        mean_x += weights[i] * (centroids[patch[i], 0] - x)
-        mean_y += weights[i] * (centroids[patch[i], 1] - y)
+        total += arms.weights[i]
+        mean_x, mean_y = mean_x + arms.weights[i] * arms.x[i], mean_y + arms.weights[i] * arms.y[i]
+    share = 1 / total
+    mean_x, mean_y = share * mean_x, share * mean_y
     for i in range(count):
-        dx, dy = centroids[patch[i], 0] - x - mean_x, centroids[patch[i], 1] - y - mean_y
-        xx, xy, yy = xx + weights[i] * dx * dx, xy + weights[i] * dx * dy, yy + weights[i] * dy * dy
+        dx, dy, weight = arms.x[i] - mean_x, arms.y[i] - mean_y, share * arms.weights[i]
+        arms.x[i], arms.y[i], arms.weights[i] = dx, dy, weight
+        xx, xy, yy = xx + weight * dx * dx, xy + weight * dx * dy, yy + weight * dy * dy
     return mean_x, mean_y, xx, xy, yy
 
 
@@ -109,6 +122,13 @@ def _solve_on_sound_axes(
 
     Also returns the part of `to` on the other axes.
     """
+    determinant, trace = xx * yy - xy * xy, xx + yy
+    if (
+        not is_single_file
+        and determinant > 1e-3 * trace * trace
+        and (to_x**2 + to_y**2) * trace < _FARTHEST * determinant
+    ):
+        return (yy * to_x - xy * to_y) / determinant, (xx * to_y - xy * to_x) / determinant, 0.0, 0.0  # both are sound
     angle = math.atan2(2 * xy, xx - yy) / 2
     c, s = math.cos(angle), math.sin(angle)
     lever_x = lever_y = rest_x = rest_y = 0.0
@@ -141,7 +161,7 @@ def _recover(
     stress: Floats,
     seen: Ints,
     patch: Ints,
-    weights: Floats,
+    arms: _Arms,
     at_corners: Floats,
     unreached: Floats,
 ) -> None:
@@ -154,16 +174,17 @@ def _recover(
             if not math.isnan(fitted[0]):
                 continue
             count = _collect(body, point, lead, seen, patch)
-            _weigh(x, y, patch, count, centroids, weights)
-            mean_x, mean_y, xx, xy, yy = _moments(x, y, patch, count, centroids, weights)
+            _weigh(x, y, patch, count, centroids, arms)
+            mean_x, mean_y, xx, xy, yy = _moments(count, arms)
             is_single_file = _is_single_file(cells, patch, count, is_thick)
             lever_x, lever_y, rest_x, rest_y = _solve_on_sound_axes(xx, xy, yy, -mean_x, -mean_y, is_single_file)
-            for k in range(len(fitted)):
-                fitted[k] = 0.0
             for i in range(count):
-                dx, dy = centroids[patch[i], 0] - x - mean_x, centroids[patch[i], 1] - y - mean_y
-                for k in range(len(fitted)):
-                    fitted[k] += (1 + lever_x * dx + lever_y * dy) * weights[i] * stress[patch[i], k]
+                arms.weights[i] *= 1 + lever_x * arms.x[i] + lever_y * arms.y[i]
+            for k in range(len(fitted)):
+                total = 0.0
+                for i in range(count):
+                    total += arms.weights[i] * stress[patch[i], k]
+                fitted[k] = total
             for entry in range(lead, stars.offsets[point + 1]):
                 if _alike(body, stars.cells[lead], stars.cells[entry]):
                     corner = cells.offsets[stars.cells[entry]] + stars.places[entry]
@@ -186,7 +207,11 @@ def recover(
     unreached = np.zeros((len(cells.connectivity), 2))
 
     def task(start: int, stop: int) -> None:
-        scratch = np.zeros(n_cells, np.int64), np.empty(n_cells, np.uint32), np.empty(n_cells)
+        scratch = (
+            paged_zeros(n_cells, dtype=np.uint32),
+            np.empty(n_cells + 1, np.uint32),
+            _Arms(*paged_zeros(3, n_cells)),
+        )
         _recover(start, stop, body, is_thick, stress, *scratch, at_corners, unreached)
 
     in_parallel(task, len(cells.points))

@@ -17,7 +17,7 @@ from fastvem.mesh._topology import cells_of_corners, edge_keys, edges_from, edge
 from fastvem.results._estimate import mean_stiffness
 from fastvem.results._recovery import SAME_STIFFNESS
 from fastvem.results._state import State
-from fastvem.runtime._arrays import row_of_entries
+from fastvem.runtime._arrays import row_of_entries, take_rows
 
 SMOOTH = np.inf
 _KINK, _CORNER = np.radians(2), np.radians(40)
@@ -201,6 +201,8 @@ class Singularities:
     def point_beside(self, x: float, y: float) -> int | None:
         """The point of infinite stress whose own cells reach a place. Of several, the worst."""
         layout, points = self._layout, np.flatnonzero(self.exponents < 1)
-        widths = np.sqrt(layout.areas[layout.stars.cells[layout.stars.offsets[points]]])
-        points = points[np.hypot(*(layout.cells.points[points] - [x, y]).T) <= 1.2 * widths]
+        offsets, entries = take_rows(layout.stars.offsets, points)
+        widths = np.sqrt(np.maximum.reduceat(layout.areas[layout.stars.cells[entries]], offsets[:-1]))
+        reach = 1.8 if self._unknowns.order == 1 else 1.2  # a recovered peak may lie at their far corners
+        points = points[np.hypot(*(layout.cells.points[points] - [x, y]).T) <= reach * widths]
         return int(points[self.exponents[points].argmin()]) if len(points) else None

@@ -13,6 +13,7 @@ from fastvem.element._fields import Samples, cell_energies, sample_fields
 from fastvem.element._means import mean_strains
 from fastvem.element._slopes import strain_slopes
 from fastvem.mesh._locate import interpolated
+from fastvem.mesh._slivers import Slivers
 from fastvem.results._checkerboard import remove_checkerboard
 from fastvem.results._measures import measures, point_measures
 from fastvem.results._recovery import Recovered, recover
@@ -102,7 +103,14 @@ class State:
         return point_measures(self.layout, self.recovered.at_corners)
 
     def samples(self) -> Iterator[Samples]:
-        return sample_fields(self.plan.elements, self.plan.moduli, self.displacement)
+        """The sliver between an edge and a curved interface is of the other material, and gets no weight."""
+        slivers = Slivers(self.model.mesh) if len(self.materials.laws) > 1 else None
+        for chunk in sample_fields(self.plan.elements, self.plan.moduli, self.displacement):
+            true_cells = np.array(chunk.cells, np.int64)
+            if slivers is not None:
+                slivers.correct(np.column_stack([chunk.x, chunk.y]), true_cells)
+            is_own = self.materials.index[true_cells] == self.materials.index[chunk.cells]
+            yield chunk._replace(weights=chunk.weights * is_own)
 
     def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
         return interpolated(self.layout.cells, cells, positions, self.displacement, self.layout.cells.connectivity)

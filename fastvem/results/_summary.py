@@ -6,34 +6,49 @@ import numpy as np
 
 from fastvem._types import Floats
 from fastvem.mesh._mesh import layout_of
+from fastvem.results._history import Step
 from fastvem.results._modes import Modes
 from fastvem.results._solution import Solution
 
 Summary = dict[str, Any]
+_COARSE = 0.05  # the relative error up to which the estimate itself is verified
 
 
 def _numbers(values: Floats) -> list[float] | None:
     return values.tolist() if np.isfinite(values).all() else None
 
 
-def static_summary(solution: Solution, probes: Floats, estimate: bool) -> Summary:
-    state = solution._state
+def _number(value: float) -> float | None:
+    return value if np.isfinite(value) else None
+
+
+def _of_step(step: Step) -> Summary:
+    return step._asdict() | {"relative_error": _number(step.relative_error), "peak": step.peak and step.peak._asdict()}
+
+
+def static_summary(solution: Solution, probes: Floats, tolerance: float | None) -> Summary:
+    state, history = solution._state, solution.history
+    last = _of_step(history[-1])
     reactions = {label: solution.reaction(label) for label in solution._support_forces.by_label}
     summary = {
         "dofs": state.outcome.displacement.size,
         "solver": solution.solver,
         "max_displacement": float(np.hypot(*solution.displacement.T).max()),
         "max_von_mises": float(solution.von_mises.max()) if state.knows_zz else None,
-        "peak": solution.peak()._asdict() if state.knows_zz else None,
+        "peak": last["peak"],
+        "peak_is_singular": solution.peak_is_singular,
         "strain_energy": solution.strain_energy,
+        "error_estimate": float(np.linalg.norm(solution.error_estimate)),
+        "relative_error": _number(solution.relative_error),
+        "is_too_coarse": history[-1].relative_error > max(_COARSE, tolerance or 0),
         "reactions": {label: [each.fx, each.fy] for label, each in reactions.items()},
         "reaction_moments": {label: each.moment for label, each in reactions.items()},
         "statistics": solution.statistics,
         "timings": solution.timings,
     }
-    if estimate:
-        summary["error_estimate"] = float(np.linalg.norm(solution.error_estimate))
-        summary["relative_error"] = solution.relative_error if np.isfinite(solution.relative_error) else None
+    if tolerance is not None:
+        summary["tolerance"], summary["tolerance_is_met"] = tolerance, history[-1].relative_error <= tolerance
+        summary["history"] = [_of_step(step) for step in history]
     if len(probes):
         found = zip(probes, solution.displacement_at(probes), solution.stress_at(probes), strict=True)
         summary["probes"] = [

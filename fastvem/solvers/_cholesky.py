@@ -86,8 +86,8 @@ class _Store(NamedTuple):
 
 
 def _store(tiles: int) -> _Store:
-    numbers = paged_zeros(tiles * LANES)
-    return _Store(columns(numbers.reshape(-1, LANES)), columns(numbers.reshape(-1, 2)))
+    whole = lanes(int(tiles))
+    return _Store(whole, columns(whole.array.reshape(-1, 2)))
 
 
 @kernel
@@ -172,7 +172,7 @@ class Cholesky(Solver):
         assert system.dissection is not None
         with progress("factorising", at_once=True) as report:
             with timed(timings, "solve.ordering"):
-                self._fronts = fronts = fronts_of(system.matrix, system.dissection())
+                self._fronts = fronts = fronts_of(system.matrix, system.dissection(), get_threads())
             tree, in_updates = fronts.tree, 2 * max(stage.update_size for stage in fronts.stages)
             self.statistics.update(factor_entries=LANES * int(tree.factor_offsets[-1]), factor_bits=64)
             tiles = int(tree.factor_offsets[-1]) + in_updates + 2 * get_threads() * fronts.stack_size

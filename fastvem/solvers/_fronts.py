@@ -17,7 +17,7 @@ from fastvem.runtime._tiles import LANES
 
 PANEL_NODES = LANES // 2
 _SMALL_PIECE = 24  # nodes. One front for them all costs less than passing updates between several
-_SHARED_DEPTH = 6  # below it, one thread takes a front with all its descendants
+_TASKS_PER_THREAD = 8
 
 
 class Tree(NamedTuple):
@@ -82,12 +82,12 @@ def _walk(parents: Ints, counts: Ints, depths: Ints, sequence: Ints, work: Ints)
 
 
 @kernel
-def _stack(sequence: Ints, tree: Tree, update_sizes: Ints, tops: Ints) -> None:
+def _stack(sequence: Ints, tree: Tree, update_sizes: Ints, task_depth: int, tops: Ints) -> None:
     for front in sequence:
         side = tree.depths[front] & 1
         for child in tree.children[tree.child_offsets[front] : tree.child_offsets[front + 1]]:
-            tops[1 - side] -= update_sizes[child] if tree.depths[child] > _SHARED_DEPTH else 0
-        if tree.depths[front] > _SHARED_DEPTH:
+            tops[1 - side] -= update_sizes[child] if tree.depths[child] > task_depth else 0
+        if tree.depths[front] > task_depth:
             tree.update_places[front] = tops[side]
             tops[side] += update_sizes[front]
 
@@ -103,7 +103,8 @@ def _triangle(panels: Ints) -> Ints:
     return LANES * panels * (panels + 1) // 2
 
 
-def fronts_of(matrix: BlockMatrix, dissection: Dissection) -> Fronts:
+def fronts_of(matrix: BlockMatrix, dissection: Dissection, threads: int) -> Fronts:
+    task_depth = (_TASKS_PER_THREAD * threads - 1).bit_length()  # there, a task is a front with all its descendants
     order, pivot_offsets = dissection.order.astype(np.int64), _pivot_offsets(dissection)
     count, ranks = len(pivot_offsets) - 1, np.empty(len(order), np.uint32)
     ranks[order] = np.arange(len(order))
@@ -131,12 +132,12 @@ def fronts_of(matrix: BlockMatrix, dissection: Dissection) -> Fronts:
         np.zeros(count, np.int64),
     )
     update_sizes, stages = _triangle(row_panels), []
-    _stack(sequence, tree, update_sizes, np.zeros(2, np.int64))
-    stack_size = int((tree.update_places + update_sizes)[depths[:-1] > _SHARED_DEPTH].max(initial=0))
-    for depth in range(min(_SHARED_DEPTH, depths.max()), -1, -1):
+    _stack(sequence, tree, update_sizes, task_depth, np.zeros(2, np.int64))
+    stack_size = int((tree.update_places + update_sizes)[depths[:-1] > task_depth].max(initial=0))
+    for depth in range(min(task_depth, depths.max()), -1, -1):
         ends = np.flatnonzero(depths[sequence] == depth) + 1
         places = offsets_of(update_sizes[sequence[ends - 1]])
         tree.update_places[sequence[ends - 1]] = places[:-1]
-        starts = ends - (sizes[sequence[ends - 1]] if depth == _SHARED_DEPTH else 1)
+        starts = ends - (sizes[sequence[ends - 1]] if depth == task_depth else 1)
         stages.append(Stage([sequence[start:end] for start, end in zip(starts, ends, strict=True)], int(places[-1])))
     return Fronts(tree, stages, stack_size, int((pivot_panels + row_panels).max()))

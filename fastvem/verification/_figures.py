@@ -17,12 +17,13 @@ def _draw_meshes(study: Study, figure: Any, is_slender: bool) -> None:
 
 
 def _draw_curves(study: Study, figure: Any) -> None:
-    for ax, (title, curves) in zip(figure.subplots(1, 3), (study.convergence or study.counts).items(), strict=True):
+    panels = study.convergence or study.counts
+    for ax, (title, curves) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
         for (label, (x, y)), marker in zip(curves.items(), "os^dx", strict=False):
-            slope = f", rate {np.polyfit(np.log(x), np.log(y), 1)[0]:.2f}" if study.convergence else ""
+            slope = f", rate {abs(np.polyfit(np.log(x), np.log(y), 1)[0]):.2f}" if study.convergence else ""
             ax.plot(x, y, marker=marker, fillstyle="none", label=label + slope)
         if study.convergence:
-            ax.set(xscale="log", yscale="log", xlabel="h", title=f"{title} error")
+            ax.set(xscale="log", yscale="log", xlabel=study.abscissa, title=f"{title} error")
             ax.tick_params(which="minor", labelbottom=False, labelleft=False)
         else:
             ax.set(xlabel="vertices", ylabel="spurious modes", title=title)

@@ -16,6 +16,7 @@ class Study:
     checks: list[tuple[str, bool]] = field(default_factory=list)
     meshes: list[fv.Mesh] = field(default_factory=list)
     convergence: dict[str, Curves] = field(default_factory=dict)  # by norm, then by formulation
+    abscissa: str = "h"  # of those curves
     counts: dict[str, Curves] = field(default_factory=dict)  # by family of cells, then by degree
 
     @property

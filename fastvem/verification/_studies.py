@@ -6,6 +6,7 @@ import numpy as np
 
 import fastvem as fv
 from fastvem.meshing import Rectangle, nonconvex, quads, voronoi
+from fastvem.verification._adaptivity import corner_study, estimate_study
 from fastvem.verification._benchmarks import benchmarks
 from fastvem.verification._convergence import NORMS, Elements, convergence_study
 from fastvem.verification._exact import Exact, cantilever, cylinder, patch, plate_with_hole
@@ -57,4 +58,6 @@ def all_studies(full: bool) -> Iterator[Study]:
     yield eigenvalue_study()
     yield from convergence_studies(full)
     yield from higher_order_studies()
+    yield estimate_study()
+    yield corner_study()
     yield benchmarks()
