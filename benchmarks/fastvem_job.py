@@ -6,17 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import fastvem as fv
-from benchmarks import worker
-from benchmarks.worker import (
-    Result,
-    Stopwatch,
-    beam_displacement,
-    beam_strain,
-    beam_stress,
-    load_arrays,
-    peak_memory,
-    serve,
-)
+from benchmarks.worker import Result, Stopwatch, load_arrays, peak_memory, serve
 
 
 def speed_problem(mesh: fv.Mesh, **options: Any) -> fv.Problem:
@@ -26,27 +16,26 @@ def speed_problem(mesh: fv.Mesh, **options: Any) -> fv.Problem:
     return problem
 
 
-def beam_problem(mesh: fv.Mesh) -> fv.Problem:
-    problem = fv.Problem(mesh, fv.Isotropic(worker.BEAM_E, worker.BEAM_NU), plane="stress")
-    problem.fix(lambda x, y: x == 0, lambda x, y: beam_displacement(x, y)[0], lambda x, y: beam_displacement(x, y)[1])
-    problem.traction(lambda x, y: x == worker.BEAM_LENGTH, lambda x, y: (0, beam_stress(x, y)[1]))
-    return problem
-
-
 def run(job: dict[str, Any], path: str) -> Result:
-    arrays, watch, beam = load_arrays(path), Stopwatch(), job.get("beam", False)
+    arrays, watch = load_arrays(path), Stopwatch()
     fv.set_threads(job["threads"])
     with watch("whole"):
         with watch("mesh"):
             mesh = fv.Mesh.from_offsets(**arrays)
         del arrays
         with watch("model"):
-            problem = beam_problem(mesh) if beam else speed_problem(mesh, **job.get("options", {}))
+            problem = speed_problem(mesh, **job.get("options", {}))
         solution = problem.solve(job.get("solver", "auto"))
         lowest = float(solution.displacement[:, 1].min())
     peak = peak_memory()
     with watch("stresses"):
         highest = float(solution.von_mises.max())
+    if job.get("estimates"):
+        with watch("estimate"):
+            greatest = solution.error_estimate.max()
+        with watch("relative error"):
+            if not (greatest > 0 and 0 < solution.relative_error < 0.2):
+                raise SystemExit(f"wrong result: an estimated error of {solution.relative_error}")
     if job.get("writes"):
         with tempfile.TemporaryDirectory() as folder, watch("writing"):
             solution.write(Path(folder, "result.vtu"), ["displacement", "stress", "von_mises"])
@@ -60,8 +49,6 @@ def run(job: dict[str, Any], path: str) -> Result:
         "version": f"fastvem {fv.__version__}",
         **solution.statistics,
     }
-    if beam:
-        result["energy_error"] = solution.errors(beam_displacement, beam_strain).energy
     if "tree" in job and not os.path.samefile(Path(fv.__file__).parent.parent, job["tree"]):
         raise SystemExit(f"imported {fv.__file__} in place of the tree to be timed")
     return result

@@ -86,9 +86,7 @@ def results(watch: Stopwatch, mesh: fv.Mesh) -> None:
     solution, points = speed_problem(mesh).solve(), np.random.default_rng(0).random((4 * mesh.n_cells, 2))
     with watch("at points"):
         found = solution.displacement_at(points), solution.stress_at(points)
-    with watch("error estimate"):
-        estimate = solution.error_estimate
-    _require(all(np.isfinite(each).all() for each in (*found, estimate)), "a value at every point of the square")
+    _require(all(np.isfinite(each).all() for each in found), "a value at every point of the square")
     with tempfile.TemporaryDirectory() as folder, watch("plot"):
         solution.plot(path=Path(folder, "plot.png"))
 

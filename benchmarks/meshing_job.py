@@ -5,16 +5,20 @@ import math
 import operator
 from typing import Any
 
-from benchmarks.worker import Result, Stopwatch, plate_holes, serve
-from fastvem.meshing import Circle, Rectangle, voronoi
+from benchmarks.plate import holes_of
+from benchmarks.worker import Result, Stopwatch, serve
+from fastvem.meshing import Circle, Domain, Rectangle, voronoi
+
+
+def plate_domain(side: int, holes: list[list[float]]) -> Domain:
+    return functools.reduce(operator.sub, (Circle(*hole) for hole in holes), Rectangle(0, 0, side, side))
 
 
 def run(job: dict[str, Any], side: int) -> Result:
-    holes, watch = plate_holes(side) if job.get("has_holes", True) else [], Stopwatch()
+    holes, watch = holes_of(side) if job.get("has_holes", True) else [], Stopwatch()
     cells = job.get("cells") and math.ceil(job["cells"] * (side / job["mesh"]) ** 2)
     with watch("whole"):
-        plate = functools.reduce(operator.sub, (Circle(*hole) for hole in holes), Rectangle(0, 0, side, side))
-        mesh = voronoi(plate, cells, size="auto" if holes else None)
+        mesh = voronoi(plate_domain(side, holes), cells, size="auto" if holes else None)
     cut_out = math.pi * sum(r * r for _, _, r in holes)
     if abs(side**2 - mesh.areas.sum() - cut_out) > 0.03 * cut_out + 1e-9:
         raise SystemExit("wrong result: the cells do not fill the plate")

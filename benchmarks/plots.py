@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks.inputs import KINDS
-from benchmarks.tables import GIB, Results, accuracy_curves
+from benchmarks.tables import ERRORS_SOUGHT, GIB, Results, accuracy_curves
 
 
 def scaling(results: Results, path: Path) -> None:
@@ -28,14 +29,23 @@ def scaling(results: Results, path: Path) -> None:
 
 
 def accuracy(results: Results, path: Path) -> None:
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    ax = figure.subplots()
-    for name, curve in accuracy_curves(results).items():
-        ax.loglog(curve[:, 1], curve[:, 0], "o-" if name.startswith("fastvem") else "s--", label=name)
-    ax.set(xlabel="whole job, s", ylabel="energy error", title="Cantilever")
-    ax.grid(alpha=0.3)
-    figure.legend(fontsize="small", loc="outside right upper")
-    figure.savefig(path, dpi=110)
+    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    lines = {}
+    for ax, (problem, sought) in zip(figure.subplots(2, 2).flat, ERRORS_SOUGHT.items(), strict=True):
+        for code, curve in accuracy_curves(results, problem).items():
+            style = "^-" if "adapted" in code else "o-" if code.startswith("fastvem") else "s:"
+            look = {"color": f"C{code.split('order ')[1][0]}", "fillstyle": "none" if "s" in style else "full"}
+            (lines[code],) = ax.loglog([run[0] for run in curve], [100 * run[1] for run in curve], style, **look)
+        ax.axhline(100 * sought, color="black", linewidth=0.8)
+        measure = "stress" if "holes" in problem else "energy"
+        ax.set(xlabel="from the geometry, s", ylabel=f"{measure} error, %", title=problem)
+        for axis in ax.xaxis, ax.yaxis:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
+        ax.grid(alpha=0.3)
+    figure.legend(lines.values(), lines, fontsize="small", loc="outside right upper")
+    figure.savefig(path, dpi=100)
 
 
 PLOTS = {"scaling": scaling, "accuracy": accuracy}

@@ -51,12 +51,8 @@ def run_once(job: Job) -> Result:
 
 def _check(job: Job, result: Result) -> None:
     """Against the converged values, with room for each mesh's own discretisation error."""
-    if "energy_error" in result:
-        sound = abs(result["min_uy"] / -10.35 - 1) < 0.002 + 100 / result["dofs"]
-    else:
-        # The singularities at the clamped corners set the rate.
-        sound = "min_uy" not in result or abs(result["min_uy"] - _DEFLECTION) < 5 * result["dofs"] ** -0.71
-    if not sound:
+    # The singularities at the clamped corners set the rate.
+    if "min_uy" in result and not abs(result["min_uy"] - _DEFLECTION) < 5 * result["dofs"] ** -0.71:
         raise SystemExit(f"{job.module} {job.settings} gave a wrong answer: min u_y = {result['min_uy']}")
 
 

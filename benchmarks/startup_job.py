@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.worker import Stopwatch
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-PLATE = EXAMPLES / "plate.toml"
+LINK, PLATE = EXAMPLES / "link.toml", EXAMPLES / "plate.toml"
 
 
 def solve(folder: str, case: Path, *options: str) -> dict[str, float]:
@@ -23,13 +23,16 @@ def solve(folder: str, case: Path, *options: str) -> dict[str, float]:
 def of_the_example(folder: str) -> dict[str, float]:
     watch = Stopwatch()
     with watch("first run"):
-        watch.seconds["compiling the example"] = solve(folder, PLATE)["compile"]
+        watch.seconds["compiling the example"] = solve(folder, LINK)["compile"]
     with watch("later run"):
-        if "compile" in solve(folder, PLATE):
+        if "compile" in solve(folder, LINK):
             raise SystemExit("the second run compiled again")
     with watch("later run with a picture"):
-        solve(folder, PLATE, "--plot", f"{folder}/out.png")
-    for solver in ("multigrid", "pardiso"):
+        solve(folder, LINK, "--plot", f"{folder}/out.png")
+    folder = tempfile.mkdtemp(dir=folder)
+    with watch("first run of order 1"):
+        solve(folder, PLATE)
+    for solver in ("multigrid", "cholesky"):
         larger = Path(folder, "larger.toml")
         larger.write_text(f'solver = "{solver}"\n' + PLATE.read_text().replace("cells = 2000", "cells = 40000"))
         watch.seconds[f"compiling for large {solver}"] = solve(folder, larger)["compile"]

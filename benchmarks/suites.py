@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import fastvem as fv
-from benchmarks.inputs import KINDS, mesh_file
+from benchmarks.inputs import KINDS, mesh_file, reference_file
 from benchmarks.runner import Job
 
 MILLION = 1_000_000
@@ -16,22 +16,30 @@ Jobs = dict[str, Job]
 _MIS2 = {"pc_gamg_aggressive_square_graph": False}
 _MORE_UNKNOWNS = {2: 2.52, 3: 4.59, 4: 7.36}  # on Voronoi cells, than at order 1
 _NGSOLVE_SOLVERS = {"PARDISO": None, "BDDC": "sparsecholesky", "BDDC on PARDISO": "pardiso"}
+_OUR_BEST = {"solver": "cholesky"}  # as "auto" chooses, but for the smallest jobs
+_NGSOLVE_BEST = {"direct": "sparsecholesky", "in_blocks": True, "symmetric_storage": True}
+# By the side of the perforated plate, and then by order.
+_CELLS_A_HOLE: dict[int, dict[int, tuple[int, ...]]] = {
+    3: {4: (16, 20, 24)},
+    12: {2: (40, 160), 3: (24, 48), 4: (12, 16, 20, 24, 28, 40)},
+    32: {3: (40,), 4: (20, 32, 36, 42)},
+}
+_CURVATURE_SAFETIES: dict[int, dict[int, tuple[float, ...]]] = {
+    3: {6: (1, 1.5), 7: (1, 1.15)},
+    12: {2: (2, 4), 3: (2, 4, 6), 4: (1.5, 2.75, 3), 5: (1.5, 2.75), 6: (1, 1.4, 1.5), 7: (1, 1.15, 1.5), 8: (1, 1.1)},
+    32: {2: (2,), 3: (2,), 4: (1.5,), 5: (1.5,), 6: (1.5,), 7: (1.15, 1.25), 8: (1.1,)},
+}
 
 
 def ours(kind: str, dofs: int, module: str = "fastvem_job", **settings: Any) -> Job:
     # The warm-up must be large enough to load the same solver.
-    beam = settings.get("beam", False)
-    files = {"mesh": mesh_file(kind, dofs, beam=beam), "warm_up": mesh_file(kind, min(dofs, 120_000), beam=beam)}
+    files = {"mesh": mesh_file(kind, dofs), "warm_up": mesh_file(kind, min(dofs, 120_000))}
     return Job(module, {"threads": fv.get_threads(), **files, **settings})
 
 
 def peer(name: str, dofs: int, shuffled: bool = False, **settings: Any) -> Job:
     """Triangles in the grid's own order, which suits the peers best."""
-    beam = settings.get("beam", False)
-    files = {
-        "mesh": mesh_file("triangles", dofs, shuffled=shuffled, beam=beam),
-        "warm_up": mesh_file("triangles", 10_000, beam=beam),
-    }
+    files = {"mesh": mesh_file("triangles", dofs, shuffled=shuffled), "warm_up": mesh_file("triangles", 10_000)}
     threads = fv.get_threads()
     return Job(
         f"peers.{name}_job", {"threads": threads, **files, **settings}, name, threads if name == "dolfinx" else 0
@@ -91,14 +99,50 @@ def orders(shrink: int) -> Jobs:
     return jobs | {"start-up": Job("startup_job", {"order": 3})}
 
 
+def _ours_on_the_plate(side: int) -> dict[str, dict[str, Any]]:
+    jobs: dict[str, dict[str, Any]] = {
+        f"order {order}|{count} cells a hole": {"order": order, "cells_a_hole": count}
+        for order, counts in _CELLS_A_HOLE[side].items()
+        for count in counts
+    }
+    jobs |= {f"order {order}|no count of cells": {"order": order} for order in ((3, 4) if side == 12 else (3,))}
+    for tolerance in {3: (), 12: (0.01, 0.005), 32: (0.005,)}[side]:
+        adapted = {"order": 4, "cells_a_hole": 16, "tolerance": tolerance}
+        jobs[f"order 4, adapted|`tolerance={tolerance}` from 16 cells a hole"] = adapted
+    return jobs
+
+
+def _ngsolve_on_the_plate(side: int) -> dict[str, dict[str, Any]]:
+    """Smoothing pays only on coarse meshes."""
+    return {
+        f"order {order}|`curvaturesafety={safety}`": _NGSOLVE_BEST
+        | {"order": order, "options": {"curvaturesafety": safety, "optsteps2d": int(safety < 2)}}
+        for order, safeties in _CURVATURE_SAFETIES[side].items()
+        for safety in safeties
+    }
+
+
 def accuracy(shrink: int) -> Jobs:
+    """Names are problem|code, order|setting."""
     jobs: Jobs = {}
-    for dofs in (4_000, 32_000, 256_000):
-        size = max(dofs // shrink, 1000)
-        jobs |= {f"fastvem, {kind}|{dofs}": ours(kind, size, beam=True) for kind in ("voronoi", "quads", "triangles")}
-        jobs[f"DOLFINx, linear|{dofs}"] = peer("dolfinx", size, beam=True, solver="mumps")
-        jobs[f"NGSolve, linear|{dofs}"] = peer("ngsolve", size, beam=True)
-        jobs[f"NGSolve, quadratic|{dofs}"] = peer("ngsolve", max(size // 32, 100), beam=True, order=2)
+    for full_side in _CELLS_A_HOLE:
+        side = math.ceil(full_side / shrink**0.5)
+        plate = {"task": "plate", "mesh": side, "warm_up": 4, "reference": reference_file(side)}
+        for name, settings in _ours_on_the_plate(full_side).items():
+            jobs[f"{full_side**2:,} holes|fastvem, {name}"] = Job("accuracy_job", plate | settings | _OUR_BEST)
+        for name, settings in _ngsolve_on_the_plate(full_side).items():
+            theirs = plate | settings
+            jobs[f"{full_side**2:,} holes|NGSolve, {name}"] = Job("peers.ngsolve_accuracy_job", theirs, "ngsolve")
+    for order in 3, 4:
+        for tolerance in 0.01, 0.001, 0.0002:
+            corner = {"task": "corner", "mesh": tolerance, "warm_up": tolerance, "order": order}
+            name = f"order {order}|`tolerance={tolerance}`"
+            jobs[f"L-shaped body|fastvem, {name}"] = Job("accuracy_job", corner | _OUR_BEST)
+    for order in 3, 4, 5:
+        for tolerance in 0.01, 0.002, 0.0014, 0.0004:  # its estimate is about twice the error
+            corner = {"task": "corner", "mesh": tolerance, "warm_up": 0.01, "order": order, "marked_from": 0.05}
+            name = f"L-shaped body|NGSolve, order {order}|an estimate of {tolerance}"
+            jobs[name] = Job("peers.ngsolve_accuracy_job", corner | _NGSOLVE_BEST, "ngsolve")
     return jobs
 
 
@@ -113,6 +157,10 @@ def features(shrink: int) -> Jobs:
         "files": on_cells("files", MILLION),
         "reuse": ours("voronoi", MILLION // shrink, "feature_job", task="reuse"),
         "results": ours("voronoi", MILLION // shrink, "feature_job", task="results"),
+        "estimate": ours("voronoi", MILLION // shrink, estimates=True),
+        "estimate, order 3": ours(
+            "voronoi", round(MILLION / shrink / _MORE_UNKNOWNS[3]), options={"order": 3}, estimates=True
+        ),
         "machine": ours("voronoi", MILLION // shrink, "machine_job"),
         "start-up": Job("startup_job", {}),
     }

@@ -1,14 +1,13 @@
 """Each suite's results as Markdown tables, with the targets that they meet or miss."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-
-import numpy as np
 
 from benchmarks.worker import Result
 
 Results = dict[str, Result]
 GIB = 2**30
-ENERGY_ERRORS = (4.0, 1.5)
+ERRORS_SOUGHT = {"9 holes": 0.01, "144 holes": 0.01, "1,024 holes": 0.01, "L-shaped body": 0.001}
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -134,28 +133,43 @@ def orders(results: Results) -> str:
     return f"{_table(header, rows)}\n\n{_targets(targets)}"
 
 
-def accuracy_curves(results: Results) -> dict[str, np.ndarray]:
-    """Code → rows of (energy error, seconds), from the finest mesh."""
-    curves: dict[str, list[tuple[float, float]]] = {}
-    for name, result in results.items():
-        curves.setdefault(name.partition("|")[0], []).append((result["energy_error"], result["seconds"]["whole"]))
-    return {name: np.array(sorted(points)) for name, points in curves.items()}
+def accuracy_curves(results: Results, problem: str) -> dict[str, list[tuple[float, float, str, int]]]:
+    """Code and order → rows of (seconds, error, setting, unknowns), by rising unknowns."""
+    curves: dict[str, list[tuple[float, float, str, int]]] = {}
+    for name, r in sorted(results.items(), key=lambda item: item[1]["dofs"]):
+        own, code, setting = name.split("|")
+        if own == problem:
+            curves.setdefault(code, []).append((r["seconds"]["whole"], r["error"], setting, r["dofs"]))
+    return dict(sorted(curves.items(), key=lambda item: item[0].lower()))
 
 
 def accuracy(results: Results) -> str:
-    def seconds_to(error: float, curve: np.ndarray) -> object:
-        if not curve[0, 0] <= error <= curve[-1, 0]:
-            return f"over {curve[0, 1]:.2f}" if error < curve[0, 0] else f"under {curve[-1, 1]:.3f}"
-        return float(np.exp(np.interp(np.log(error), *np.log(curve).T)))
-
-    header = ["Code", *(f"Seconds to an energy error of {error:g}" for error in ENERGY_ERRORS)]
-    return _table(
-        header,
-        [(name, *(seconds_to(e, curve) for e in ENERGY_ERRORS)) for name, curve in accuracy_curves(results).items()],
-    )
+    """The fastest run of each code and order that reaches the error."""
+    rows, ratios, aimed = [], {}, ("144 holes", "1,024 holes")
+    for problem, sought in ERRORS_SOUGHT.items():
+        best = {"fastvem": math.inf, "NGSolve": math.inf}
+        for code, curve in accuracy_curves(results, problem).items():
+            if reaching := [run for run in curve if run[1] <= sought]:
+                seconds, error, setting, dofs = min(reaching)
+                rows.append((problem, code, setting, dofs, 100 * error, seconds))
+                best[code.split(",")[0]] = min(best[code.split(",")[0]], seconds)
+        ratios[problem] = best["fastvem"] / best["NGSolve"]
+    targets = [
+        (f"{problem}: our best time / NGSolve's{aim}", ratios[problem], "at most", bound)
+        for problem in aimed
+        for aim, bound in (("", 1.0), (", the goal", 0.5))
+    ]
+    others = [
+        (f"{problem}: our best time / NGSolve's", ratio) for problem, ratio in ratios.items() if problem not in aimed
+    ]
+    header = ["Problem", "Code", "Setting", "Unknowns", "Error, %", "Seconds"]
+    return "\n\n".join([_table(header, rows), _targets(targets), _table(["Quantity", "Measured"], others)])
 
 
 def features(results: Results) -> str:
+    def share(job: str, *further: str) -> float:
+        return sum(seconds[job][phase] for phase in ("stresses", "estimate", *further)) / seconds[job]["whole"]
+
     seconds = {name: result["seconds"] for name, result in results.items()}
     meshing, reuse, start, rates = (
         seconds["mesher"]["voronoi"],
@@ -171,18 +185,21 @@ def features(results: Results) -> str:
         ("Reading them, s", seconds["files"]["read"], "at most", 2),
         ("A further load case by PARDISO / the first", reuse["further case"] / reuse["first case"], "at most", 1 / 3),
         ("Assembling a new stiffness / the first", reuse["new stiffness"] / reuse["first assembly"], "at most", 0.5),
+        ("`error_estimate` / the job at 1M unknowns, order 1", share("estimate"), "at most", 0.15),
+        ("The same at order 3", share("estimate, order 3"), "at most", 0.15),
         ("The README's example, first run, s", start["first run"], "at most", 40),
         ("The README's example, later runs, s", start["later run"], "at most", 2),
     ]
     others = [
         ("Meshing 250,000 cells with 10 Lloyd steps, s", meshing),
         ("`displacement_at` and `stress_at` 1M points in 250,000 cells, s", seconds["results"]["at points"]),
-        ("`error_estimate` of 250,000 cells, s", seconds["results"]["error estimate"]),
+        ("`relative_error`, which adds the strain energy / the job, at order 1", share("estimate", "relative error")),
         ("Drawing and saving 250,000 cells, s", seconds["results"]["plot"]),
         ("The README's example with `--plot`, later runs, s", start["later run with a picture"]),
         ("Compiling for the README's example, s", start["compiling the example"]),
+        ("The plate of order 1, first run, s", start["first run of order 1"]),
         ("Compiling further for multigrid, s", start["compiling for large multigrid"]),
-        ("Compiling further for large PARDISO solves, s", start["compiling for large pardiso"]),
+        ("Compiling further for our own factorisation, s", start["compiling for large cholesky"]),
         ("Element kernels, Gflop/s", rates["kernels"]),
         ("The machine: dense matrix product, Gflop/s", rates["dgemm"]),
         ("Block matrix-vector product, GB/s", rates["block product"]),

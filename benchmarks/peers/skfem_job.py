@@ -7,9 +7,9 @@ import pypardiso
 import scipy.sparse
 import skfem
 
-from benchmarks.worker import Result, Stopwatch, lame, load_arrays, serve
+from benchmarks.worker import LAME, Result, Stopwatch, load_arrays, serve
 
-LAM, MU = lame(beam=False)
+LAM, MU = LAME
 
 
 def energy(u: Any, v: Any, _: Any) -> Any:
