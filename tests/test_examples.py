@@ -37,10 +37,12 @@ def test_the_readme(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(re.search("```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1], names)
-    assert names["solution"].reaction("left").fx == pytest.approx(-5)
+    assert names["solution"].peak().value == pytest.approx(239.653, rel=2e-3)  # NGSolve at order 8
+    assert f"peak of {names['solution'].peak().value:.1f} MPa" in (ROOT / "README.md").read_text("utf-8")
 
 
-def test_the_plate_of_the_page_on_orders():
+@pytest.mark.parametrize("page", ["orders.md", "adaptivity.md"])
+def test_the_plates_in_the_manual(page):
     names = {}
-    exec(re.search("```python\n(.*?)```", (ROOT / "docs" / "orders.md").read_text("utf-8"), re.DOTALL)[1], names)
+    exec(re.search("```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)[1], names)
     assert names["solution"].peak().value == pytest.approx(3.3601, rel=2e-3)  # NGSolve at order 8

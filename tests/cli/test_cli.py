@@ -187,3 +187,42 @@ def test_convert_repairs_only_when_asked(tmp_path):
     for options, second in ([], [3, 4, 5]), (["--repair"], [1, 4, 2]):
         assert main(["convert", str(tmp_path / "a.npz"), str(tmp_path / "b.npz"), *options]) == 0
         assert fv.read_mesh(tmp_path / "b.npz").connectivity[3:].tolist() == second
+
+
+def test_a_tolerance_in_a_case_file(tmp_path, capsys):
+    assert main(["solve", str(EXAMPLES / "link.toml"), "--json", "-o", str(tmp_path / "a.vtu")]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["peak"]["value"] == pytest.approx(239.653, rel=2e-3)  # NGSolve at order 8
+    assert summary["strain_energy"] == pytest.approx(27.667557, rel=2e-6)
+    assert (summary["tolerance_is_met"], summary["is_too_coarse"], summary["peak_is_singular"]) == (True, False, False)
+    assert summary["history"][-1]["cells"] == fv.read_mesh(tmp_path / "a.vtu").n_cells > 60
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "unsaid"),
+    [
+        ("", ["relative error", "too coarse to trust: set a tolerance"], ["solves"]),
+        ("order = 2\ntolerance = 0.01", ["0.01 met after", "not a number to design with"], ["coarse", "warning"]),
+        ("tolerance = 0.01\nmax_unknowns = 200", ["NOT met", "too coarse to trust", "warning: the tolerance"], []),
+    ],
+)
+def test_the_summary_says_what_to_trust(tmp_path, capsys, keys, said, unsaid):
+    quads(SQUARE, 4, 4).write(tmp_path / "pièce.npz")
+    (tmp_path / "a.toml").write_text(f"{keys}\nbody_force = [0, -1]" + BAR.replace("nu = 0", "nu = 0.3"), "utf-8")
+    assert main(["solve", str(tmp_path / "a.toml")]) == 0
+    text = "".join(capsys.readouterr())
+    assert [words for words in said + unsaid if words in text] == said
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("tolerance = 5", "0.01 for 1 %"),
+        ("tolerance = 0.1\nmodes = 2", "modes"),
+        ('tolerance = 0.1\noutput = "a.inp"', "refined"),
+    ],
+)
+def test_a_tolerance_that_cannot_serve_is_refused_before_the_solve(solve, keys, message):
+    status, _, error = solve(keys + BAR.replace("probes = [[1, 1], [5, 5]]", ""))
+    assert status == 2
+    assert message in error

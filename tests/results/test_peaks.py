@@ -155,3 +155,13 @@ def test_the_filter_keeps_the_jump_round_a_heated_corner():
         return means.reshape(16, n // 16, 16, n // 16).mean(axis=(1, 3))[10:14, 10:14]
 
     assert relative(pressures(16), pressures(96)) < 0.08
+
+
+def test_probes_at_a_higher_order_agree_with_the_nodal_stress_on_all_sides_of_a_point():
+    mesh = fv.meshing.voronoi(fv.meshing.Rectangle(0, 0, 3, 2), 20)
+    problem = fv.Problem(mesh, fv.Isotropic(730, 0.27), plane="stress", order=3)
+    problem.fix("left")
+    problem.traction("right", (0.4, -1.3))
+    solution, cells = problem.solve(), np.repeat(np.arange(20), np.diff(mesh.offsets))
+    beside = mesh.points[mesh.connectivity] * (1 - 1e-8) + 1e-8 * mesh.centroids[cells]
+    assert solution.stress_at(beside) == pytest.approx(solution.nodal_stress[mesh.connectivity], abs=1e-5)

@@ -171,3 +171,27 @@ if world().rank == 0:
     finished = on_ranks(count, "-c", script)
     assert finished.stdout == "True\n", finished.stderr
     assert finished.stderr.count("uncertain by about") == 1
+
+
+def test_the_command_solves_to_a_tolerance_on_ranks(tmp_path):
+    text = "order = 2\ntolerance = 0.02\n" + CASE.replace("1500", "60").partition("point_load")[0]
+    finished, alone = solve(tmp_path, 2, text), solve(tmp_path, 1, text.replace("petsc", "scipy"), "out.npz")
+    assert finished.returncode == 0, finished.stderr
+    summary = json.loads(finished.stdout)
+    assert summary["tolerance_is_met"]
+    assert summary["statistics"]["ranks"] == 2
+    assert summary["strain_energy"] == pytest.approx(json.loads(alone.stdout)["strain_energy"], rel=1e-4)
+    assert fv.read_mesh(tmp_path / "out.pvtu").n_cells == summary["history"][-1]["cells"] > 60
+
+
+def test_every_rank_of_a_script_refines_alike():
+    script = """
+from helpers import *
+from fastvem.runtime._ranks import world
+solution = hanging(fv.meshing.voronoi(SQUARE, 30), order=3).solve("petsc", tolerance=0.005)
+found = set(world().allgather((solution.mesh.n_cells, solution.relative_error)))
+if world().rank == 0:
+    print(len(found), solution.mesh.n_cells > 30, solution.relative_error < 0.005)
+"""
+    finished = on_ranks(3, "-c", script)
+    assert finished.stdout == "1 True True\n", finished.stderr

@@ -12,8 +12,8 @@ from fastvem.verification._exact import cylinder
 
 def test_every_study_passes_and_is_drawn(tmp_path, capsys):
     assert main(["verify", "--plot", str(tmp_path)]) == 0
-    assert capsys.readouterr().out.count("    ok  ") == 62
-    assert len(list(tmp_path.glob("*.png"))) == 11
+    assert capsys.readouterr().out.count("    ok  ") == 71
+    assert len(list(tmp_path.glob("*.png"))) == 12
 
 
 def test_a_study_that_locks_fails_the_command(monkeypatch, capsys):

@@ -1,0 +1,169 @@
+"""A solve to a tolerance meets it with the model that was stated, or says why not."""
+
+import numpy as np
+import pytest
+from helpers import SQUARE, hanging, relative
+
+import fastvem as fv
+from fastvem.meshing import Circle, Polygon, Rectangle, quads, voronoi
+from fastvem.model import _adaptive
+from fastvem.runtime import _progress
+from fastvem.solvers._multigrid import Multigrid
+from fastvem.verification._exact import crack, l_shape, plate_with_hole, sines
+
+STEEL = fv.Isotropic(730, 0.27, expansion=2e-4)
+
+
+def corner(order=2):
+    return l_shape().problem(voronoi(l_shape().domain, 40), order=order)
+
+
+@pytest.mark.parametrize(("order", "tolerance"), [(1, 0.04), (2, 0.003), (3, 0.001), (4, 0.0002)])
+def test_the_true_error_meets_it_in_few_steps(order, tolerance):
+    exact = sines()
+    problem = exact.problem(voronoi(exact.domain, 8), order=order)
+    solution = problem.solve(tolerance=tolerance)
+    assert 0.1 * tolerance < exact.relative_error(solution) < tolerance / 0.8
+    assert 2 <= len(solution.history) <= 5
+    assert solution.history[-1][::2][:2] == (solution.mesh.n_cells, solution.relative_error)
+    assert problem.mesh.n_cells == 8
+    assert np.bincount(solution.mesh.parents, solution.mesh.areas) == pytest.approx(problem.mesh.areas)
+
+
+def with_everything(mesh, parents, order):
+    materials = {"fibre": fv.Orthotropic(900, 200, 0.2, 90, 20, expansion=(1e-4, 3e-4)), "rest": STEEL}
+    problem = fv.Problem(mesh, materials, plane="stress", thickness=0.37, order=order)
+    problem.fix("left", ux=lambda x, y: 0.01 * y * y)
+    problem.roller("pin")
+    problem.roller("right", normal=(1, 0.3))
+    problem.foundation(lambda x, y: (y == 0) & (x < 1.3), lambda x, y: 30 + x, 5, partial=True)
+    problem.scale_stiffness(1 + 0.002 * parents)
+    problem.traction(lambda x, y: (y == 1) & (x > 2.21), (0.4, -1.1), partial=True)
+    problem.load_case("wind").pressure("top", lambda x, y: np.sin(x))
+    problem.load_case("wind").body_force(lambda x, y: (y, -x), "fibre")
+    problem.load_case("sun").temperature(20 + 0.01 * parents)
+    problem.load_case("sun").boundary_stress("bottom", lambda x, y: (0, x, 0.3))
+    return problem
+
+
+@pytest.mark.parametrize(("order", "tolerance"), [(1, 0.08), (3, 0.005)])
+def test_everything_carries_over_as_if_stated_on_the_last_mesh(order, tolerance):
+    domain = (Rectangle(0, 0, 3, 1) - Circle(2, 0.5, 0.2, name="pin")).with_regions(fibre=Circle(0.8, 0.5, 0.25))
+    found = with_everything(voronoi(domain, 60), np.arange(60), order).solve_cases(tolerance=tolerance)
+    mesh = found["wind"].mesh
+    assert mesh.n_cells > 150
+    for name, expected in with_everything(mesh, mesh.parents, order).solve_cases().items():
+        assert found[name].relative_error <= tolerance
+        assert relative(found[name].displacement, expected.displacement) < 1e-6
+        assert found[name].reaction("pin").force == pytest.approx(expected.reaction("pin").force, rel=1e-5)
+
+
+def test_a_mesh_that_is_fine_enough_is_kept():
+    problem = corner()
+    solution = problem.solve(tolerance=0.5)
+    assert (solution.mesh.n_cells, len(solution.history)) == (40, 1)
+
+
+@pytest.mark.parametrize("most", [100, 1500, 4000])
+def test_it_stops_at_max_unknowns(most):
+    with pytest.warns(fv.FastVEMWarning, match=rf"0.01 % is not met: the error is .* max_unknowns = {most:,}"):
+        solution = corner().solve(tolerance=1e-4, max_unknowns=most)
+    assert len(solution.history) == 1 if most == 100 else 0.6 * most < solution.history[-1].unknowns <= most
+
+
+def test_it_stops_at_the_memory_limit(monkeypatch):
+    monkeypatch.setattr(_adaptive, "available_memory", lambda: 5e6)
+    with pytest.warns(fv.FastVEMWarning, match="not met.*memory"):
+        assert 1000 < corner().solve(tolerance=1e-4).history[-1].unknowns < 5000
+
+
+def test_it_stops_at_a_jump_in_displacement():
+    problem = fv.Problem(quads(SQUARE, 4, 4), STEEL, plane="stress", order=2)
+    problem.fix("bottom", 0, lambda x, y: 0.01 * (x > 0.5))
+    with pytest.warns(fv.FastVEMWarning, match=r"not met.* at \(0.5\d*, [0-9.e-]+\).* a jump"):
+        assert problem.solve(tolerance=0.01).history[-1].unknowns < 100_000
+
+
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("kind", ["load", "support"])
+def test_a_force_on_a_point_is_named_and_not_chased(kind, order):
+    mesh = quads(Rectangle(0, 0, 4, 1), 12, 3)
+    problem = fv.Problem(mesh, STEEL, plane="stress", order=order)
+    problem.fix("left")
+    if kind == "load":
+        problem.point_load([mesh.nearest_point(4, 1)], (0.3, -1.1))
+    else:
+        problem.fix([mesh.nearest_point(4, 1)], uy=0)
+        problem.body_force((0, -1.3))
+    with pytest.warns(fv.FastVEMWarning, match=rf"a point {kind} has infinite energy.*\(4, 1\)"):
+        solution = problem.solve(tolerance=0.05 if order == 1 else 0.01)
+    assert solution.mesh.areas[solution.mesh.parents == mesh.n_cells - 1].min() > 1e-3
+    assert solution.history[-1].relative_error < solution.relative_error
+
+
+def test_a_pin_that_carries_nothing_is_no_singular_point():
+    mesh = voronoi(Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4), 40)
+    problem = fv.Problem(mesh, STEEL, plane="stress", order=3)
+    problem.roller("left")
+    problem.fix([mesh.nearest_point(0, 0)], uy=0)
+    problem.traction("right", (1.7, 0))
+    solution = problem.solve(tolerance=0.002)
+    assert solution.relative_error < 0.002
+    assert not solution.peak_is_singular
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+@pytest.mark.parametrize("exact", [l_shape, crack])
+def test_a_peak_at_a_corner_is_not_a_number_to_design_with(exact, order):
+    problem = exact().problem(voronoi(exact().domain, 40), order=order)
+    assert problem.solve().peak_is_singular
+    solution = problem.solve(tolerance=0.04)
+    with pytest.warns(fv.FastVEMWarning, match="not a number to design with"):
+        assert solution.peak().value > 3 * solution.history[0].peak.value
+    solution.peak("ux")
+
+
+def test_a_peak_on_a_hole_settles():
+    exact = plate_with_hole()
+    solution = exact.problem(voronoi(exact.domain, 20), order=3).solve(tolerance=0.001)
+    assert solution.peak("stress_xx").value == pytest.approx(3, rel=0.002)
+    assert not solution.peak_is_singular
+
+
+def test_a_polygon_that_stands_for_a_curve_is_warned_of():
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    hole = Polygon(0.5 + 0.2 * np.column_stack([np.cos(angles), np.sin(angles)]))
+    with pytest.warns(fv.FastVEMWarning, match="seem to stand for a curve"):
+        hanging(voronoi(SQUARE - hole, 60), order=2).solve(tolerance=0.05)
+
+
+def test_multigrid_starts_from_the_last_solution(monkeypatch):
+    warm = corner(1).solve("multigrid", 0.015)
+    cold_solve = Multigrid.solve_from
+    monkeypatch.setattr(Multigrid, "solve_from", lambda self, start, forces: cold_solve(self, None, forces))
+    cold = corner(1).solve("multigrid", 0.015)
+    assert warm.statistics["iterations"] < cold.statistics["iterations"]
+    assert warm.strain_energy == pytest.approx(cold.strain_energy, rel=1e-6)
+
+
+def test_a_terminal_shows_each_step(monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "_on_terminal", lambda: True)
+    history = corner().solve(tolerance=0.03).history
+    shown = capsys.readouterr().err
+    assert all(f"step {i}: {step.cells:,} cells" in shown for i, step in enumerate(history, 1))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"tolerance": 1}, "0.01 for 1 %"),
+        ({"tolerance": 0}, "positive"),
+        ({"tolerance": "1 %"}, "tolerance"),
+        ({"tolerance": np.nan}, "tolerance"),
+        ({"max_unknowns": 1000}, "give a tolerance"),
+        ({"tolerance": 0.1, "max_unknowns": 2.5}, "whole number"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(fv.ModelError, match=message):
+        hanging(quads(SQUARE, 2, 2)).solve(**arguments)
