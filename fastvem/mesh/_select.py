@@ -41,6 +41,8 @@ def _indices(mesh: "Mesh", where: Any, count: int, noun: str, fault: Fault) -> I
         indices = np.array([None])
     if indices.dtype == bool and indices.shape == (count,):
         return np.flatnonzero(indices)
+    if indices.dtype == bool and indices.ndim == 1 and indices.size > 1:
+        raise fault(f"a mask needs one entry for each of the mesh's {count:,} {noun}s, not {indices.size:,}")
     is_place = noun == "point" and indices.shape == (2,)
     hint = "; the point at (x, y) is mesh.nearest_point(x, y), or { near = [x, y] } in a case file" if is_place else ""
     if indices.size and indices.dtype.kind not in "iu":

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._checks import checked_number
-from fastvem._errors import MeshError, ModelError, SolverError, warn
+from fastvem._errors import MeshError, ModelError, SolverError, place, warn
 from fastvem._types import Floats, Ints
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_workspace import inner_count
@@ -21,8 +21,8 @@ from fastvem.model._appraisal import Appraisal
 from fastvem.model._forecast import Forecast, can_be_cut
 from fastvem.model._statement import Statement, solutions_of
 from fastvem.model._supports import with_normals
-from fastvem.results._history import Step
-from fastvem.results._solution import Solution, record_history, state_of
+from fastvem.results._history import Adapted, Step
+from fastvem.results._solution import Solution, record_adaptation, state_of
 from fastvem.runtime._memory import available_memory
 from fastvem.runtime._orders import is_leading
 from fastvem.runtime._progress import notice
@@ -34,6 +34,8 @@ _LEAST_GROWTH = 1.1  # that is worth a last step at a limit
 _GRADING = 1.4  # the unknowns of a refined mesh, over those of its forecast cells as plain quadrilaterals
 _BYTES = {1: 1300, 2: 1700, 3: 1900, 4: 2100}  # for an unknown under multigrid, with the meshes and results
 _PATIENCE, _LEAST_FALL, _MOST_STEPS = 3, 0.9, 40  # so many steps must leave at most this share of the error
+_MOST_PEAK_STEPS = 4  # once the tolerance is met
+_SETTLED = 2  # tolerances, by which such a step may move a peak
 _CAUSES = "Look there for a jump in a prescribed displacement, parts joined at one point, or a material that locks"
 
 
@@ -70,6 +72,10 @@ def _percent(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
+def _peaks(history: list[Step]) -> list[float]:
+    return [step.peak.value for step in history if step.peak]
+
+
 def _start(earlier: Solution, unknowns: Unknowns, origins: Ints) -> Floats:
     """An earlier displacement at the new nodes."""
     state = state_of(earlier)
@@ -84,6 +90,8 @@ class _Adaptation:
         self._solver, self._target, self._is_periodic = solver, target, looks_periodic(mesh)
         self._order, self._clock = state_of(first[0]).model.unknowns.order, began
         self._errors: list[float] = []
+        self._energies: list[float] = []
+        self._peak_steps = 0
         self._histories: list[list[Step]] = [[] for _ in first]
         self._take(first)
 
@@ -92,6 +100,7 @@ class _Adaptation:
         self._solutions, self._appraisals = solutions, appraisals
         self._count, cells = state_of(solutions[0]).outcome.displacement.size, solutions[0].mesh.n_cells
         self._errors.append(max(each.error for each in appraisals))
+        self._energies.append(solutions[int(np.argmax([each.error for each in appraisals]))].strain_energy)
         seconds, self._clock = time.perf_counter() - self._clock, time.perf_counter()
         for history, each in zip(self._histories, appraisals, strict=True):
             history.append(Step(cells, self._count, each.reported_error, each.peak, seconds))
@@ -115,8 +124,13 @@ class _Adaptation:
         worst = max(unmet, key=lambda each: each.error)
         if worst.error**2 * worst.shares[is_small].sum() > tolerance**2:
             raise _Stop(f"the cells at {worst.worst_place} are as small as rounding allows. {_CAUSES}")
-        is_stalled = len(errors) > _PATIENCE and _LEAST_FALL * errors[-_PATIENCE - 1] <= errors[-1] < 1
-        if is_stalled or len(errors) == _MOST_STEPS:
+        is_level = len(errors) > _PATIENCE and _LEAST_FALL * errors[-_PATIENCE - 1] <= errors[-1]
+        if is_level and self._energies[-1] < 0.05 * self._energies[-_PATIENCE - 1]:
+            raise _Stop(
+                "the error has stopped falling, since the stress falls as fast. The loads may cause no stress at all, "
+                "or the cells are too stiff: use a higher order"
+            )
+        if (is_level and errors[-1] < 1) or len(errors) >= _MOST_STEPS:
             raise _Stop(f"the error has stopped falling, and is greatest at {worst.worst_place}. {_CAUSES}")
 
     def _finer(self, unmet: list[Appraisal]) -> tuple[Statement, Unknowns, Ints]:
@@ -125,7 +139,6 @@ class _Adaptation:
         errors = np.max([each.shares * min(each.error, 10) ** 2 for each in unmet], axis=0)
         goal = errors.sum() * (aim / min(self._errors[-1], 10)) ** 2
         exponents = np.min([each.exponents for each in unmet], axis=0)
-        at_peaks = np.concatenate([each.cells_at_peak for each in self._appraisals])
         forecast = Forecast(self._statement.mesh, order, errors, exponents)
         for_a_cell = _GRADING * 2 * (2 * order - 1 + inner_count(order))
 
@@ -134,6 +147,7 @@ class _Adaptation:
         needed = 1 + for_a_cell * forecast.at(forecast.threshold(goal, max(room, 0) / for_a_cell)).added_cells / count
         steps = math.ceil(math.log(needed) / math.log(_MOST_GROWTH))
         allowed = room if steps < 2 else count * (needed ** (1 / steps) - 1)
+        at_peaks = np.max([each.peak_cuts.depths for each in self._appraisals], axis=0) * (steps < 2)
         while room > 0 and allowed > 0:
             threshold = forecast.threshold(goal, allowed / for_a_cell)
             forecast_error, added_cells = forecast.at(threshold)
@@ -144,37 +158,82 @@ class _Adaptation:
             if count < unknowns.positions.size <= limit.unknowns:
                 return statement, unknowns, origins
             added = max(unknowns.positions.size - count, room)
-            allowed, steps = 0.95 * for_a_cell * added_cells * room / added, 1
+            allowed, steps, at_peaks = 0.95 * for_a_cell * added_cells * room / added, 1, 0 * at_peaks
         raise _Stop(limit.cause)
 
+    def _finer_at_peaks(self, unsettled: list[Appraisal]) -> tuple[Statement, Unknowns, Ints]:
+        mesh, limit = self._statement.mesh, self._limit()
+        depths = np.max([each.peak_cuts.depths for each in unsettled], axis=0)
+        forecast = Forecast(mesh, self._order, np.zeros(mesh.n_cells), np.full(mesh.n_points, np.inf))
+        statement, origins = forecast.refined(self._statement, 0, depths, self._is_periodic)
+        unknowns = Unknowns(statement.mesh, self._order)
+        if unknowns.positions.size > limit.unknowns:
+            raise _Stop(limit.cause)
+        return statement, unknowns, origins
+
+    def _is_unsettled(self, appraisal: Appraisal, history: list[Step]) -> bool:
+        depths, is_at_singular_point = appraisal.peak_cuts
+        if is_at_singular_point or not depths.any():
+            return bool(depths.any()) and len(history) == 1
+        if not self._peak_steps:
+            return True
+        before, last = _peaks(history)[-2:]
+        return abs(last - before) > _SETTLED * self._target.tolerance * last
+
+    @property
+    def _unsettled(self) -> list[Appraisal]:
+        return [
+            each for each, own in zip(self._appraisals, self._histories, strict=True) if self._is_unsettled(each, own)
+        ]
+
     def _step(self) -> None:
-        unmet = [each for each in self._appraisals if each.error > self._target.tolerance]
-        self._check_progress(unmet)
+        if unmet := [each for each in self._appraisals if each.error > self._target.tolerance]:
+            self._check_progress(unmet)
+        elif self._peak_steps == _MOST_PEAK_STEPS:
+            raise _Stop("smaller cells there do not settle it")
         try:
-            statement, unknowns, origins = self._finer(unmet)
+            statement, unknowns, origins = self._finer(unmet) if unmet else self._finer_at_peaks(self._unsettled)
             starts = [functools.partial(_start, each, unknowns, origins) for each in self._solutions]
             solutions = solutions_of(lambda: statement.discretised(unknowns), self._solver, starts=starts)
             self._statement = statement
             self._take(solutions)
+            self._peak_steps += not unmet
         except MemoryError:
             raise _Stop("the memory ran out on a finer mesh") from None
         except (MeshError, SolverError) as error:
             raise _Stop(f"on a finer mesh, {error}") from None
 
+    def _warn_of(self, stop: _Stop) -> None:
+        if self._errors[-1] > self._target.tolerance:
+            warn(
+                f"the tolerance of {_percent(self._target.tolerance)} is not met: the error is "
+                f"{_percent(self._errors[-1])} with {self._count:,} unknowns, and {stop}"
+            )
+        elif peaks := [each.peak for each in self._unsettled if each.peak and not each.peak_cuts.is_at_singular_point]:
+            warn(
+                f"the tolerance is met, but the peak stress of {peaks[0].value:.4g} at {place(peaks[0][1:])} "
+                f"may be much further off, and {stop}"
+            )
+
+    def _kept_growing(self, appraisal: Appraisal, history: list[Step]) -> bool:
+        """Tenfold on the way to a stall, or at every step that was to settle it."""
+        peaks = _peaks(history)
+        if appraisal.error > self._target.tolerance:
+            return len(peaks) > _PATIENCE and peaks[-1] > 10 * peaks[-_PATIENCE - 1]
+        is_exhausted = self._peak_steps == _MOST_PEAK_STEPS and self._is_unsettled(appraisal, history)
+        return is_exhausted and bool((np.diff(peaks[-_MOST_PEAK_STEPS:]) > 0).all())
+
     def run(self) -> list[Solution]:
-        tolerance = self._target.tolerance
         warn_of_facets(self._appraisals[0])
         try:
-            while self._errors[-1] > tolerance:
+            while self._errors[-1] > self._target.tolerance or self._unsettled:
                 self._step()
         except _Stop as stop:
-            warn(
-                f"the tolerance of {_percent(tolerance)} is not met: the error is {_percent(self._errors[-1])} "
-                f"with {self._count:,} unknowns, and {stop}"
-            )
+            self._warn_of(stop)
         warn_of_point_forces(self._appraisals)
-        for solution, history in zip(self._solutions, self._histories, strict=True):
-            record_history(solution, history)
+        for each, history in zip(self._appraisals, self._histories, strict=True):
+            adapted = Adapted(tuple(history), self._statement.origin, self._kept_growing(each, history))
+            record_adaptation(each.solution, adapted)
         timings = self._solutions[0].timings
         spent = sum(step.seconds for step in self._histories[0])
         timings["adapting"] = spent - sum(seconds for phase, seconds in timings.items() if "." not in phase)

@@ -12,7 +12,9 @@ from fastvem.mesh._covered import Covered, joining
 from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
 from fastvem.mesh._select import described
 from fastvem.model._appraisal import Appraisal
+from fastvem.model._loads import CellTemperatures, Load
 from fastvem.model._supports import Fix, Foundation, Support
+from fastvem.results._singular import MOST_ZONES
 
 
 def warn_of_cracks(mesh: Mesh) -> None:
@@ -76,6 +78,14 @@ def warn_of_inherited_supports(supports: Sequence[Support], order: int) -> None:
                 f"the support on {label!r} {shortfall}: it ends at a point of the first mesh, also on finer ones. "
                 "Give the domain a point or a curve where the support ends, by with_points or with_curves"
             )
+
+
+def warn_of_stepped_temperatures(loads: Sequence[Load]) -> None:
+    if any(isinstance(each, CellTemperatures) and len(np.unique(each.changes)) > MOST_ZONES for each in loads):
+        warn(
+            "a temperature that is an array over the cells keeps its steps on finer meshes, and the tolerance holds "
+            "for the stress that those steps cause. If it stands for a smooth field, give a function of (x, y)"
+        )
 
 
 def warn_of_facets(appraisal: Appraisal) -> None:

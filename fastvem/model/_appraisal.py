@@ -1,11 +1,13 @@
 """What one solution says about the next mesh."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from fastvem._errors import place
 from fastvem._types import Floats, Ints
+from fastvem.model._peak_cuts import PeakCuts, peak_cuts
 from fastvem.results._singular import SMOOTH
 from fastvem.results._solution import Solution, singularities_of, state_of
 
@@ -23,6 +25,7 @@ class Appraisal:
         state, self._singularities = state_of(solution), singularities_of(solution)
         self._layout, forces = state.layout, self._singularities.forces
         is_felt = forces.energies > (_FELT * tolerance) ** 2 * 2 * solution.strain_energy
+        is_felt &= solution.relative_error > 0  # without stress, the forces are rounding
         self.forced_points = self._layout.point_order[forces.points[is_felt]]
         self.has_point_loads = bool(forces.are_loads[is_felt].any())
         self.has_point_supports = not forces.are_loads[is_felt].all()
@@ -52,18 +55,6 @@ class Appraisal:
         corners = mesh.connectivity[mesh.offsets[cell] : mesh.offsets[cell + 1]]
         return place(mesh.points[corners.min()])  # the oldest is the one that the cuts close in on
 
-    @property
-    def cells_at_peak(self) -> Ints:
-        """Those worth cutting for the peak's sake: to settle it, or to see whether it grows."""
-        if self.peak is None:
-            return np.empty(0, np.int64)
-        solution, singular = self.solution, self._singularities.point_beside(self.peak.x, self.peak.y)
-        nearest = self._layout.point_rank[solution.mesh.nearest_point(self.peak.x, self.peak.y)]
-        cells = self._layout.cell_order[
-            self._singularities.cells_round(np.array([nearest if singular is None else singular]))
-        ]
-        norm_squared = 2 * solution.cell_energy[cells].sum() / state_of(solution).materials.thickness
-        is_settled = (
-            singular is None and (solution.error_estimate[cells] ** 2).sum() < self._tolerance**2 * norm_squared
-        )
-        return cells[:0] if is_settled else cells[~self.is_left_out[cells]]
+    @cached_property
+    def peak_cuts(self) -> PeakCuts:
+        return peak_cuts(self.solution, self.peak, self._tolerance, self.is_left_out)

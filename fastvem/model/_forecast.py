@@ -70,10 +70,12 @@ class Forecast:
             low, high = (middle, high) if found.error <= error or found.added_cells > most_added else (low, middle)
         return low if self.at(low).added_cells <= most_added else high
 
-    def refined(self, statement: Statement, threshold: float, also: Ints, is_periodic: bool) -> tuple[Statement, Ints]:
-        """With the cell that each new one lies in. The cells `also` are cut at least once."""
+    def refined(
+        self, statement: Statement, threshold: float, depths: Ints, is_periodic: bool
+    ) -> tuple[Statement, Ints]:
+        """With the cell that each new one lies in. Each cell is also cut at least as often as `depths` says."""
         errors, origins = self._errors, np.arange(statement.mesh.n_cells)
-        chosen = np.union1d(np.flatnonzero(errors > 4**threshold), also)
+        chosen = np.flatnonzero((errors > 4**threshold) | (depths > 0))
         while len(chosen := chosen[can_be_cut(statement.mesh)[chosen]]):
             old = statement.mesh
             statement, parents = statement.refined(chosen, is_periodic)
@@ -82,6 +84,8 @@ class Forecast:
             shares = statement.mesh.areas / old.areas[parents]
             kept = shares * 4.0**-self._order
             kept[is_singular] = 4 ** -rates[is_singular] / np.bincount(parents, is_singular)[parents[is_singular]]
-            errors, origins = errors[parents] * np.where(np.bincount(parents)[parents] > 1, kept, 1), origins[parents]
-            chosen = np.flatnonzero(errors > 4**threshold)
+            is_cut = np.bincount(parents)[parents] > 1
+            errors, origins = errors[parents] * np.where(is_cut, kept, 1), origins[parents]
+            depths = depths[parents] - is_cut
+            chosen = np.flatnonzero((errors > 4**threshold) | (depths > 0))
         return statement, origins

@@ -26,6 +26,7 @@ from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._covered import Covered, covered_by
 from fastvem.mesh._mesh import Mesh, extras_of
+from fastvem.mesh._origin import Origin
 from fastvem.mesh._select import described, select_points
 from fastvem.model._adaptive import Target, adapted, checked_target
 from fastvem.model._advice import (
@@ -34,6 +35,7 @@ from fastvem.model._advice import (
     warn_of_inherited_supports,
     warn_of_kinks,
     warn_of_locking,
+    warn_of_stepped_temperatures,
 )
 from fastvem.model._edges import loaded_spans, shortfall_of, whole_edges
 from fastvem.model._given import given
@@ -326,7 +328,9 @@ class Problem(LoadCase):
         if target is None:
             return solutions
         warn_of_inherited_supports(self._support_records, self._unknowns.order)
-        statement = Statement(self._mesh, self._materials, self._support_records, tuple(map(tuple, loads_by_case)))
+        warn_of_stepped_temperatures([load for loads in loads_by_case for load in loads])
+        loads = tuple(map(tuple, loads_by_case))
+        statement = Statement(self._mesh, self._materials, self._support_records, loads, Origin.of(self._mesh))
         return adapted(statement, solutions, solver, target, began)
 
     def _warn_of_stored(self) -> None:

@@ -10,6 +10,7 @@ from fastvem.assembly._model import DiscreteModel, plan_of
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of, with_extras
+from fastvem.mesh._origin import Origin
 from fastvem.mesh._refine import refine
 from fastvem.model._loads import Load, loading_of
 from fastvem.model._supports import Support, supports_of
@@ -26,6 +27,7 @@ class Statement:
     materials: CellMaterials
     supports: tuple[Support, ...]
     loads_by_case: tuple[tuple[Load, ...], ...]
+    origin: Origin
 
     def refined(self, cells: Ints, is_periodic: bool) -> tuple["Statement", Ints]:
         """With each new cell's parent. The mesh's own `parents` lead back to the first mesh."""
@@ -34,7 +36,8 @@ class Statement:
         old_ranks = layout_of(self.mesh).cell_rank[refinement.parents[layout_of(mesh).cell_order]]
         supports = tuple(each.refined(refinement) for each in self.supports)
         loads = tuple(tuple(each.refined(refinement) for each in case) for case in self.loads_by_case)
-        return Statement(mesh, self.materials.of_cells(old_ranks), supports, loads), refinement.parents
+        materials, origin = self.materials.of_cells(old_ranks), self.origin.refined(refinement)
+        return Statement(mesh, materials, supports, loads, origin), refinement.parents
 
     def discretised(self, unknowns: Unknowns) -> DiscreteModel:
         materials = self.materials

@@ -171,7 +171,7 @@ def relative_to_energy(state: State, estimate: float) -> float:
     rounding = np.finfo(float).eps * np.abs(state.displacement).max() * np.sqrt(moduli.sum())
     if state.outcome.is_uncertain:
         estimate = max(estimate, rounding)
-    elif estimate <= 10 * rounding:
+    elif estimate <= 10 * state.model.unknowns.order**2 * rounding:
         return 0.0
     norm = math.sqrt(2 * state.energies.sum() / materials.thickness)
     return estimate / norm if norm else math.inf

@@ -23,7 +23,8 @@ SMOOTH = np.inf
 _KINK, _CORNER = np.radians(2), np.radians(40)
 # By the number of directions held on its two sides, the angle of the widest wedge with a finite stress.
 _WIDEST = np.radians([[180, 90, 60], [90, 90, 90], [60, 90, 180]])
-_STRONGEST, _AT_JUNCTIONS = 0.5, 0.75
+_STRONGEST, _AT_JUNCTIONS, _LOGARITHMIC = 0.5, 0.75, 0.99
+MOST_ZONES = 8  # of temperature. More values are the samples of a smooth field
 
 
 class Forces(NamedTuple):
@@ -129,6 +130,10 @@ class Singularities:
     @cached_property
     def _interface_edges(self) -> Ints:
         layout, index, factors = self._layout, self._state.materials.index, self._state.materials.factors
+        if (heat := self._state.loading.temperature) is not None:
+            first_elements = slice(None) if self._unknowns.higher is None else self._unknowns.higher.firsts[:-1]
+            zones, zone = np.unique(heat[first_elements].astype(np.float32), return_inverse=True)
+            index = index * MOST_ZONES + zone if len(zones) <= MOST_ZONES else index
         if index.min() == index.max() and factors.max() < SAME_STIFFNESS * factors.min():
             return np.empty((0, 2), np.int64)
         own, across = row_of_entries(layout.cells.offsets), layout.neighbours
@@ -154,6 +159,17 @@ class Singularities:
             ends.append(self._layout.point_rank[points[counts == 1]])
         return np.concatenate(ends)
 
+    def _ends_of_shear(self) -> Ints:
+        """Those of the loads' ends at which they pull along the edge."""
+        ends = [np.empty(0, np.int64)]
+        for nodes, forces, _ in self._state.loading.edge_loads:
+            nodes, along = nodes[:, [0, -1]], as_complex(np.diff(self._unknowns.positions[nodes[:, [0, -1]]], axis=1))
+            at_ends = as_complex(forces[:, [0, -1]]) / along  # as tractions, along and across the edge
+            is_end = np.bincount(nodes.ravel())[nodes] == 1
+            is_shear = np.abs(at_ends.real) > 0.2 * np.abs(at_ends).max(initial=0)
+            ends.append(self._layout.point_rank[self._unknowns.user_numbers[nodes[is_end & is_shear]]])
+        return np.concatenate(ends)
+
     def _ends_of_inner_supports(self) -> Ints:
         """The tips of held lines, and the corners of held regions."""
         layout, edges = self._layout, self._held_edges[0]
@@ -173,10 +189,12 @@ class Singularities:
         is_singular = (angles > widest + _KINK) & ~is_one_roller
         joints, junctions = self._interfaces
         is_mirrored = np.isin(junctions, outline.points[(held == 1).any(axis=1)])
+        is_free_corner = (angles < np.pi - _CORNER) & (held == 0).all(axis=1)
         is_kink = np.abs(joints.turns) > _KINK
         for points, exponent in (
             (outline.points[is_singular], np.maximum((widest / angles)[is_singular] ** 1.3, _STRONGEST)),
             (np.setdiff1d(self._load_ends(), outline.points[angles < np.pi - _CORNER]), 1.0),
+            (np.setdiff1d(self._ends_of_shear(), outline.points[is_free_corner]), _LOGARITHMIC),
             (self._ends_of_inner_supports(), _STRONGEST),
             (junctions[~is_mirrored], _AT_JUNCTIONS),
             (joints.points[is_kink], np.maximum(1 - np.abs(joints.turns[is_kink]) / np.pi / 2, _AT_JUNCTIONS)),
@@ -186,12 +204,14 @@ class Singularities:
         return exponents
 
     def facets(self) -> Ints:
-        """Points at which straight edges seem to stand for a curve: they turn a little, as at both their far ends."""
+        """Points at which straight edges seem to stand for a curve: they turn a little, as at a far end of one."""
         found = []
         for joints in self._outline, self._interfaces[0]:
             is_slight = joints.is_facet & (np.abs(joints.turns) > _KINK) & (np.abs(joints.turns) < _CORNER)
-            rows = joints.rows[is_slight]
-            found.append(joints.points[is_slight][(np.bincount(rows.ravel())[rows] == 2).all(axis=1)])
+            # The two turns at the ends of a taper go opposite ways. Only the outline has a direction to tell that.
+            ways = (joints.turns[is_slight] > 0) & (joints is self._outline)
+            rows = 2 * joints.rows[is_slight] + ways[:, None]
+            found.append(joints.points[is_slight][(np.bincount(rows.ravel())[rows] == 2).any(axis=1)])
         return np.concatenate(found)
 
     def cells_round(self, points: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,7 @@ from fastvem.mesh._select import select_cells
 from fastvem.results._estimate import estimated_squares, relative_to_energy
 from fastvem.results._higher_estimate import residual_squares
 from fastvem.results._higher_state import HigherState
-from fastvem.results._history import Step, grows_without_limit
+from fastvem.results._history import Adapted, Step, excited_point, grows_without_limit
 from fastvem.results._measures import point_stresses, principal_angles
 from fastvem.results._named_fields import (
     pictured_data,
@@ -68,7 +69,7 @@ class Solution:
         self._state = State(model, outcome) if higher is None else HigherState(model, outcome, higher)
         self._support_forces = SupportForces(model, outcome)
         self._layout = model.unknowns.layout
-        self._steps: tuple[Step, ...] = ()  # of a solve to a tolerance
+        self._adapted: Adapted | None = None
 
     def _on_points(self, values: Floats, unused: float = 0.0) -> Floats:
         return read_only(self._layout.user_points(values, unused))
@@ -104,6 +105,7 @@ class Solution:
         >>> round(solution.reaction("left", about=(0, 1)).moment, 6)
         -25.0
         """
+        where = self._adapted.origin.points(self.mesh, where) if self._adapted else where
         return self._support_forces.resultant(where, checked_array("about", about, (2,)))
 
     @cached_property
@@ -155,6 +157,7 @@ class Solution:
         Args:
             where: a region's name, a function of the centroids, a mask or cell indices.
         """
+        where = self._adapted.origin.cells(self.mesh, where) if self._adapted else where
         allowed = np.zeros(self.mesh.n_cells, bool)
         allowed[self._layout.cell_rank[select_cells(self.mesh, where)]] = True
         return self._on_points(point_stresses(self._layout, self._state.recovered.at_corners, allowed), np.nan)
@@ -186,7 +189,7 @@ class Solution:
         4.0
         """
         peak = peak_of(self._state, field, least)
-        if self._steps and is_of_stress(field) and self._is_singular(peak):
+        if self._adapted and is_of_stress(field) and self._is_singular(peak):
             warn(
                 f"the peak of {peak.value:.4g} at {place(peak[1:])} sits at a singular point, and grows as the mesh is "
                 "refined: it is not a number to design with. Round the corner, or spread the load or the support"
@@ -197,9 +200,17 @@ class Solution:
     def _singularities(self) -> Singularities:
         return Singularities(self._state)
 
-    def _is_singular(self, peak: Peak) -> bool:
+    def _singular_point_at(self, peak: Peak) -> int | None:
         squares = (self.error_estimate**2)[self._layout.cell_order]
-        return grows_without_limit(self._state, self._singularities, peak, squares, self._steps)
+        return excited_point(self._state, self._singularities, peak, squares) if self.relative_error else None
+
+    def _is_singular(self, peak: Peak) -> bool:
+        steps = self._adapted.steps if self._adapted else ()
+        growing = steps[-1].peak if self._adapted and self._adapted.peak_kept_growing else None
+        if growing and math.dist(peak[1:], growing[1:]) < 1e-3 * math.sqrt(self.mesh.areas.max()):
+            return True
+        point = self._singular_point_at(peak)
+        return point is not None and grows_without_limit(self._singularities, point, steps)
 
     @cached_property
     def peak_is_singular(self) -> bool:
@@ -209,8 +220,8 @@ class Solution:
     @property
     def history(self) -> list[Step]:
         """Each solve that led to this one, which is the last."""
-        if self._steps:
-            return list(self._steps)
+        if self._adapted:
+            return list(self._adapted.steps)
         peak = self.peak() if self._state.knows_zz else None
         seconds = sum(each for phase, each in self.timings.items() if "." not in phase)
         return [Step(self.mesh.n_cells, self._state.outcome.displacement.size, self.relative_error, peak, seconds)]
@@ -329,5 +340,9 @@ def singularities_of(solution: Solution) -> Singularities:
     return solution._singularities
 
 
-def record_history(solution: Solution, steps: Sequence[Step]) -> None:
-    solution._steps = tuple(steps)
+def singular_point_at(solution: Solution, peak: Peak) -> int | None:
+    return solution._singular_point_at(peak)
+
+
+def record_adaptation(solution: Solution, adapted: Adapted) -> None:
+    solution._adapted = adapted

@@ -13,7 +13,7 @@ from fastvem.runtime._jit import kernel
 from fastvem.runtime._threads import in_parallel
 from fastvem.solvers._rounding import ROUNDING
 
-_SIGNIFICANT = 30  # times the stress that rounding the largest displacement would make in a cell
+SIGNIFICANT = 30  # times the stress that rounding the largest displacement would make in a cell
 _NONE = np.empty((0, 2))
 
 
@@ -86,7 +86,7 @@ class Gauge:
         self._thermal_strain = _NONE if temperature is None else materials.thermal_strain(temperature)
 
     def read(self, displacement: Floats, residual: Floats, largest_motion: float) -> Reading:
-        least_motion = _SIGNIFICANT * ROUNDING * largest_motion
+        least_motion = SIGNIFICANT * ROUNDING * largest_motion
         found = in_parallel(_read, self._count, self._body, self._thermal_strain, displacement, residual, least_motion)
         stresses, noises, imbalances = zip(*found, strict=True)
         return Reading(max(stresses), ROUNDING * max(noises), sum(imbalances) / self._thickness**2)

@@ -16,7 +16,7 @@ from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._loads import Loading
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._topology import Cells
-from fastvem.solvers._gauge import Gauge, Reading
+from fastvem.solvers._gauge import SIGNIFICANT, Gauge, Reading
 from fastvem.solvers._interface import Equations
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
 
@@ -53,7 +53,9 @@ def balance(
         motion = _largest(equations, displacement)
         reading = _of_all_ranks(equations, gauge.read(displacement, equations.summed(residual), motion))
         is_balanced = math.sqrt(reading.imbalance_squared) <= _BALANCED * reading.stress
-        stress_holds = is_balanced or stress_change <= max(_SETTLED * reading.stress, 3 * reading.noise)
+        # Without any stress, all is rounding, and the nodal forces of a higher order have more of it.
+        noise = (3 if reading.stress else SIGNIFICANT) * reading.noise
+        stress_holds = is_balanced or stress_change <= max(_SETTLED * reading.stress, noise)
         motion_holds = rounded_share <= _WORTH_REFINING or motion_change * rounded_share < 1e-9 * motion
         if (stress_holds and motion_holds) or corrections == _MOST_CORRECTIONS:
             break

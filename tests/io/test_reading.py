@@ -151,6 +151,7 @@ def test_vtu_pieces_are_joined(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*not used")
+@pytest.mark.slow
 def test_published_meshes(public_meshes):
     rows = [
         row

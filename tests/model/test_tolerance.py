@@ -1,5 +1,7 @@
 """A solve to a tolerance meets it with the model that was stated, or says why not."""
 
+import warnings
+
 import numpy as np
 import pytest
 from helpers import SQUARE, hanging, relative
@@ -41,7 +43,7 @@ def with_everything(mesh, parents, order):
     problem.traction(lambda x, y: (y == 1) & (x > 2.21), (0.4, -1.1), partial=True)
     problem.load_case("wind").pressure("top", lambda x, y: np.sin(x))
     problem.load_case("wind").body_force(lambda x, y: (y, -x), "fibre")
-    problem.load_case("sun").temperature(20 + 0.01 * parents)
+    problem.load_case("sun").temperature(20 + 0.2 * (parents % 3))
     problem.load_case("sun").boundary_stress("bottom", lambda x, y: (0, x, 0.3))
     return problem
 
@@ -59,8 +61,7 @@ def test_everything_carries_over_as_if_stated_on_the_last_mesh(order, tolerance)
 
 
 def test_a_mesh_that_is_fine_enough_is_kept():
-    problem = corner()
-    solution = problem.solve(tolerance=0.5)
+    solution = sines().problem(voronoi(SQUARE, 40), order=4).solve(tolerance=0.01)
     assert (solution.mesh.n_cells, len(solution.history)) == (40, 1)
 
 
@@ -167,3 +168,83 @@ def test_a_terminal_shows_each_step(monkeypatch, capsys):
 def test_bad_arguments(arguments, message):
     with pytest.raises(fv.ModelError, match=message):
         hanging(quads(SQUARE, 2, 2)).solve(**arguments)
+
+
+def pulled_quarter(domain, material, order):
+    problem = fv.Problem(voronoi(domain), material, plane="stress", order=order)
+    problem.roller("left")
+    problem.roller("bottom")
+    problem.traction("right", (1, 0))
+    return problem
+
+
+@pytest.mark.parametrize(
+    ("material", "order", "tolerance", "expected"),
+    [
+        (STEEL, 1, 0.01, 3),
+        # Lekhnitskii's factor for a hole in an orthotropic plate.
+        (fv.Orthotropic(140e3, 10e3, 0.3, 5e3), 4, 0.003, 1 + np.sqrt(2 * (np.sqrt(14) - 0.3) + 28)),
+    ],
+)
+def test_the_peak_at_a_small_hole_is_settled_though_the_first_mesh_meets_it(material, order, tolerance, expected):
+    problem = pulled_quarter(Rectangle(0, 0, 200, 200) - Circle(0, 0, 1), material, order)
+    solution = problem.solve(tolerance=tolerance)
+    assert solution.history[0].relative_error < tolerance
+    assert solution.peak("stress_xx").value == pytest.approx(expected, rel=2 * tolerance)
+    with pytest.warns(fv.FastVEMWarning, match="is met, but the peak .* max_unknowns"):
+        problem.solve(tolerance=tolerance, max_unknowns=problem.nodes.size)
+
+
+@pytest.mark.parametrize("tolerance", [None, 0.01])
+@pytest.mark.parametrize("cause", ["a shallow notch", "the end of a shear", "a heated corner"])
+def test_weak_singularities_are_found(cause, tolerance):
+    bar = Rectangle(0, 0, 10, 2).with_regions(hot=Rectangle(4, 0.5, 6, 1.5))
+    notch = Polygon([(3, 2), (5, 1.7), (7, 2), (5, 3)])
+    problem = pulled_quarter(bar - notch if cause == "a shallow notch" else bar, STEEL, 3)
+    if cause == "the end of a shear":
+        problem.traction(lambda x, y: (y == 2) & (x > 4.1) & (x < 5.7), (40, 0), partial=True)
+    if cause == "a heated corner":
+        problem.temperature(900, "hot")
+    assert problem.solve(tolerance=tolerance).peak_is_singular
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_indices_and_masks_of_the_first_mesh_keep_their_meaning(order):
+    mesh = voronoi(Rectangle(0, 0, 5, 1).with_regions(root=Rectangle(0, 0, 1.3, 1)), 60)
+    held, problem = mesh.points[:, 0] == 0, fv.Problem(mesh, STEEL, plane="stress", order=order)
+    problem.traction("right", (0, -1.7))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the support on")  # its run of points is short
+        problem.fix(np.flatnonzero(held))
+        solution = problem.solve(tolerance=0.08 / order**3)
+    for where in held, np.flatnonzero(held), np.unique(solution.mesh.boundaries["left"]), mesh.boundaries["left"]:
+        assert solution.reaction(where) == pytest.approx([0, 1.7, 8.5], abs=1e-7)
+    found = solution.nodal_stress_in(mesh.regions["root"])
+    assert np.array_equal(found, solution.nodal_stress_in("root"), equal_nan=True)
+    with pytest.raises(fv.ModelError, match="one entry for each"):
+        solution.reaction(held[1:])
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_free_expansion_needs_no_step_and_no_warning(order):
+    problem = fv.Problem(voronoi(Rectangle(0, 0, 100, 20), 41), STEEL, plane="stress", order=order)
+    problem.roller("left")
+    problem.fix([problem.mesh.nearest_point(0, 0)], uy=0)
+    problem.temperature(50)
+    solution = problem.solve(tolerance=0.01)
+    assert (solution.relative_error, len(solution.history), solution.peak_is_singular) == (0, 1, False)
+
+
+def test_a_gradient_of_temperature_that_causes_no_stress():
+    def heated(change, order):
+        problem = fv.Problem(quads(SQUARE, 3, 9), STEEL, plane="stress", order=order)
+        problem.roller("left")
+        problem.fix([0], uy=0)
+        problem.temperature(change)
+        return problem
+
+    with pytest.warns(fv.FastVEMWarning) as caught:
+        assert heated(lambda x, y: 5 * y, 1).solve(tolerance=0.01).history[-1].unknowns < 50_000
+    assert "may cause no stress" in str(caught[0].message)
+    with pytest.warns(fv.FastVEMWarning, match="keeps its steps"):
+        heated(5 * quads(SQUARE, 3, 9).centroids[:, 1], 3).solve(tolerance=0.5)

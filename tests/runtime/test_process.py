@@ -42,6 +42,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     assert python("-c", script, cwd=ROOT / "tests").stdout == "True\n"
 
 
+@pytest.mark.slow
 def test_200_solves_do_not_grow_memory():
     mesh, sizes = quads(SQUARE, 30, 30), []
     for _ in range(220):
@@ -50,6 +51,7 @@ def test_200_solves_do_not_grow_memory():
     assert np.median(sizes[-20:]) - np.median(sizes[20:40]) < 10e6  # a leaked factor is over 1 MB each time
 
 
+@pytest.mark.slow
 def test_a_read_only_install_and_home_work_and_an_upgrade_runs_no_stale_code(tmp_path):
     shutil.copytree(ROOT / "fastvem", tmp_path / "fastvem")
     (tmp_path / "file").touch()

@@ -10,6 +10,7 @@ from fastvem.verification._convergence import convergence_study
 from fastvem.verification._exact import cylinder
 
 
+@pytest.mark.slow
 def test_every_study_passes_and_is_drawn(tmp_path, capsys):
     assert main(["verify", "--plot", str(tmp_path)]) == 0
     assert capsys.readouterr().out.count("    ok  ") == 71
