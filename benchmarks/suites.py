@@ -17,7 +17,7 @@ _MIS2 = {"pc_gamg_aggressive_square_graph": False}
 _MORE_UNKNOWNS = {2: 2.52, 3: 4.59, 4: 7.36}  # on Voronoi cells, than at order 1
 _NGSOLVE_SOLVERS = {"PARDISO": None, "BDDC": "sparsecholesky", "BDDC on PARDISO": "pardiso"}
 _OUR_BEST = {"solver": "cholesky"}  # as "auto" chooses, but for the smallest jobs
-_NGSOLVE_BEST = {"direct": "sparsecholesky", "in_blocks": True, "symmetric_storage": True}
+_NGSOLVE_BEST = {"direct": "sparsecholesky", "in_blocks": True}
 # By the side of the perforated plate, and then by order.
 _CELLS_A_HOLE: dict[int, dict[int, tuple[int, ...]]] = {
     3: {4: (16, 20, 24)},

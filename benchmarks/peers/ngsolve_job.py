@@ -26,9 +26,7 @@ def solve_elasticity(
     space, (lam, mu), coarse_solver = solution.space, lame, job.get("bddc")
     a, b = map(strain, space.TnT())
     with watch("assembly"):
-        form = ng.BilinearForm(
-            space, symmetric=True, symmetric_storage=job.get("symmetric_storage", False), condense=space.globalorder > 2
-        )
+        form = ng.BilinearForm(space, symmetric=True, symmetric_storage=True, condense=space.globalorder > 2)
         form += (2 * mu * ng.InnerProduct(a, b) + lam * ng.Trace(a) * ng.Trace(b)).Compile() * ng.dx
         if springs is not None:
             form += springs
