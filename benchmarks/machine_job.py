@@ -36,7 +36,7 @@ def _fastest(action: Callable[[], Any]) -> float:
 
 def run(job: dict[str, Any], path: str) -> Result:
     problem = speed_problem(fv.Mesh.from_offsets(**load_arrays(path)))
-    model = problem._discretised([])
+    model = problem._discretised(problem._case())
     plan, matrix = model.plan, problem._assembler.matrix(model.materials.factors, model.supports.springs, {})
     assert isinstance(plan, ElementPlan)
     whole = plan.elements.degrees != SPLIT

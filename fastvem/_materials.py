@@ -195,3 +195,7 @@ Material: TypeAlias = Isotropic | Orthotropic | Anisotropic
 
 def law_of(material: Material, plane: str) -> Law:
     return material._law(plane)
+
+
+def modulus_along_z(material: Material) -> float | None:
+    return material.E if isinstance(material, Isotropic) else material.E3 if isinstance(material, Orthotropic) else None

@@ -7,12 +7,13 @@ from fastvem._materials import Anisotropic, Isotropic, Orthotropic
 from fastvem.element._matrices import ElementMatrices, element_matrices
 from fastvem.io._read import read_mesh
 from fastvem.mesh._mesh import Mesh
+from fastvem.model._homogenize import Constants, Homogenized, homogenize
 from fastvem.model._load_case import LoadCase
 from fastvem.model._problem import Problem
 from fastvem.results._history import Step
 from fastvem.results._modes import Modes
 from fastvem.results._norms import Errors
 from fastvem.results._peak import Peak
-from fastvem.results._reactions import Reaction
+from fastvem.results._reactions import Motion, Reaction
 from fastvem.results._solution import Solution
 from fastvem.runtime._threads import get_threads, set_threads

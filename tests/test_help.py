@@ -24,10 +24,10 @@ def public_objects():
 
 
 PUBLIC = public_objects()
-MAIN_CALLS = """Problem Mesh voronoi read_mesh element_matrices Mesh.with_boundaries Problem.fix Problem.roller
+MAIN_CALLS = """Problem Mesh voronoi read_mesh element_matrices Mesh.with_boundaries LoadCase.fix Problem.roller
 Problem.foundation Problem.solve Problem.solve_cases Problem.modes LoadCase.traction LoadCase.pressure
 LoadCase.point_load LoadCase.body_force LoadCase.temperature Solution.reaction Solution.peak Solution.write
-Solution.plot"""
+Solution.plot LoadCase.rigid LoadCase.periodic LoadCase.force LoadCase.bearing Solution.motion homogenize"""
 
 
 def examples_of(name, names):

@@ -135,7 +135,8 @@ def _sum_rows(
                 block = stored if own < other else transposed(stored)
                 matrix.blocks[first + places[cells.connectivity[np.uint64(corner + other)]]] += block
                 total += block
-        matrix.blocks[first + places[row]] = -0.5 * (total + transposed(total))
+        if first < matrix.indptr[row + 1]:  # a rank may have a node for a tie alone
+            matrix.blocks[first + places[row]] = -0.5 * (total + transposed(total))
 
 
 def compress(cells: Cells, stars: Stars, pattern: Pattern, triplets: Triplets, factors: Floats) -> BlockMatrix:

@@ -1,17 +1,15 @@
-"""Prescribed displacements, imposed without changing the matrix's pattern or its 2 × 2 blocks."""
+"""What supports and ties ask of the unknowns, as one transformation: u = values + T q."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from fastvem._errors import ModelError, listed
-from fastvem._types import Floats, Ints
-from fastvem.assembly._matrix import BlockMatrix, positions, times_differences
-from fastvem.assembly._springs import Springs
-from fastvem.runtime._arrays import row_of_entries, take_rows
-from fastvem.runtime._tiles import Tiles
+from fastvem._types import Flags, Floats, Ints
+from fastvem.runtime._arrays import offsets_of, row_of_entries, take_rows
 
-_PARALLEL = 1e-6  # directions within this angle are one direction
+PARALLEL = 1e-6  # directions within this angle are one direction
 
 
 class Holds(NamedTuple):
@@ -21,18 +19,73 @@ class Holds(NamedTuple):
     directions: Floats
     values: Floats
 
+    def rows(self, chosen: Flags | Ints) -> "Holds":
+        return Holds(self.nodes[chosen], self.directions[chosen], self.values[chosen])
+
 
 class Constraints(NamedTuple):
-    """u = values + free · (anything), at distinct nodes in rising order."""
+    """At distinct nodes in rising order. Every other node has u = q.
+
+    T is a projector: each q that it uses is the true displacement of its own node, and a node that follows others
+    uses none of its own. So the unknowns keep their numbers, and their meaning for multigrid.
+    """
 
     nodes: Ints
-    free: Floats  # (k, 2, 2): the projector on the directions that are not held
+    free: Floats  # (k, 2, 2): the projector on the directions that neither a support nor a rigid part holds
     values: Floats  # (k, 2)
+    T: Any  # (2k, 2k), in blocks of 2 × 2 that include the diagonal
 
     @property
-    def held_count(self) -> int:
+    def removed_count(self) -> int:
         """Of unknowns."""
-        return round(np.trace(np.eye(2) - self.free, axis1=1, axis2=2).sum())
+        return self.T.shape[0] - round(self.T.diagonal().sum())
+
+    @property
+    def leaders(self) -> Ints:
+        """The nodes that others follow."""
+        return self.nodes[np.unique(self.T.indices[self.T.indices != row_of_entries(self.T.indptr)])]
+
+    @property
+    def own_blocks(self) -> Floats:
+        return self.T.data[self.T.indices == row_of_entries(self.T.indptr)]
+
+    def has_same_matrix(self, other: "Constraints") -> bool:
+        """Whether only the values differ."""
+        pairs = (self.nodes, other.nodes), (self.T.indptr, other.T.indptr), (self.T.indices, other.T.indices)
+        return all(np.array_equal(*each) for each in pairs) and np.allclose(self.T.data, other.T.data, 0, 1e-14)
+
+    def times(self, vectors: Floats, *, transposed: bool = False) -> Floats:
+        """Of vectors (k, 2) at its nodes."""
+        return ((self.T.T if transposed else self.T) @ vectors.ravel()).reshape(-1, 2)
+
+    def among(self, nodes: Ints) -> "Constraints":
+        """In the numbering of those nodes, which rise and include the leaders of any of them."""
+        is_kept = np.isin(self.nodes, nodes)
+        offsets, entries = take_rows(self.T.indptr, np.flatnonzero(is_kept))
+        columns = (np.cumsum(is_kept) - 1)[self.T.indices[entries]]
+        T = block_array(row_of_entries(offsets), columns, self.T.data[entries], len(offsets) - 1)
+        return Constraints(np.searchsorted(nodes, self.nodes[is_kept]), self.free[is_kept], self.values[is_kept], T)
+
+    def leaders_of(self, nodes: Ints) -> Ints:
+        entries = take_rows(self.T.indptr, np.flatnonzero(np.isin(self.nodes, nodes)))[1]
+        return self.nodes[np.unique(self.T.indices[entries])]
+
+    def whole_T(self, count: int) -> Any:
+        """Over all of so many nodes."""
+        others = np.flatnonzero(np.bincount(self.nodes, minlength=count) == 0)
+        rows, columns = self.nodes[row_of_entries(self.T.indptr)], self.nodes[self.T.indices]
+        blocks = np.concatenate([self.T.data, np.broadcast_to(np.eye(2), (len(others), 2, 2))])
+        return block_array(np.append(rows, others), np.append(columns, others), blocks, count)
+
+
+def block_array(rows: Ints, columns: Ints, blocks: Floats, count: int) -> Any:
+    """Square, with the sum of the blocks at each place. Unlike SciPy's own sums, it keeps blocks of zero."""
+    keys = rows.astype(np.int64) * count + columns
+    order = np.argsort(keys, kind="stable")
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    sums = np.add.reduceat(blocks[order], firsts) if len(firsts) else np.empty((0, 2, 2))
+    offsets = offsets_of(np.bincount(rows[order[firsts]], minlength=count))
+    return scipy.sparse.bsr_array((sums, columns[order[firsts]], offsets), shape=(2 * count, 2 * count))
 
 
 def joined(holds: list[Holds]) -> Holds:
@@ -44,22 +97,22 @@ def outer(directions: Floats) -> Floats:
     return directions[:, :, None] * directions[:, None, :]
 
 
-def resolve(holds: Holds, names: Ints) -> Constraints:
-    """Combine the holds on each node, and refuse those that contradict each other."""
+def resolve(holds: Holds, names: Ints, noise: float) -> tuple[Ints, Floats, Floats]:
+    """The held nodes, their free directions and their values. Holds that differ by more than the noise are refused."""
     nodes, first, slot = np.unique(holds.nodes, return_index=True, return_inverse=True)
     leading = holds.directions[first]
     across = np.column_stack([-leading[:, 1], leading[:, 0]])
     sines = (holds.directions * across[slot]).sum(axis=1)
     order = np.lexsort((-np.abs(sines), slot))
     second = order[np.searchsorted(slot[order], np.arange(len(nodes)))]
-    both = np.abs(sines[second]) > _PARALLEL
+    both = np.abs(sines[second]) > PARALLEL
 
     values = leading * holds.values[first, None]
     missing = holds.values[second] - (holds.directions[second] * values).sum(axis=1)
     values[both] += across[both] * (missing[both] / sines[second[both]])[:, None]
 
     achieved = (holds.directions * values[slot]).sum(axis=1)
-    clashes = np.flatnonzero(np.abs(achieved - holds.values) > 1e-9 * np.abs(holds.values).max(initial=0))
+    clashes = np.flatnonzero(np.abs(achieved - holds.values) > noise)
     if len(clashes):
         x, y = holds.directions[clashes[0]]
         what = "ux" if x == 1 else "uy" if y == 1 else f"the displacement along ({x:.3g}, {y:.3g})"
@@ -67,58 +120,4 @@ def resolve(holds: Holds, names: Ints) -> Constraints:
             f"conflicting supports at {listed('point', np.unique(names[holds.nodes[clashes]]))}: {what} is "
             f"prescribed as both {achieved[clashes[0]]:.10g} and {holds.values[clashes[0]]:.10g}"
         )
-    return Constraints(nodes, outer(across) * ~both[:, None, None], values)
-
-
-class ConstrainedSystem:
-    """Turns K in place into P K P + d (I − P), where P projects on the free directions.
-
-    d is each node's own stiffness, which keeps the matrix well scaled.
-    """
-
-    def __init__(self, matrix: BlockMatrix, constraints: Constraints, springs: Springs) -> None:
-        self.matrix, self._constraints, self._springs = matrix, constraints, springs
-        nodes, free, _ = constraints
-        blocks = matrix.blocks.array
-        offsets, entries = take_rows(matrix.indptr, nodes)
-        owners, columns = row_of_entries(offsets), matrix.indices[entries]
-
-        self._changed = np.unique(columns).astype(np.int64)
-        kept_offsets, kept = take_rows(matrix.indptr, self._changed)
-        self._rows_before = BlockMatrix(kept_offsets, matrix.indices[kept], Tiles(blocks[kept]))
-
-        diagonal, mirrored = positions(matrix, nodes, nodes), positions(matrix, columns, nodes[owners])
-        own_stiffness = (blocks[diagonal, 0, 0] + blocks[diagonal, 1, 1]) / 2
-        blocks[entries] = free[owners] @ blocks[entries]
-        blocks[mirrored] = blocks[mirrored] @ free[owners]
-        blocks[diagonal] += own_stiffness[:, None, None] * (np.eye(2) - free)
-
-    def project(self, vectors: Floats) -> Floats:
-        """Remove the held components in place."""
-        nodes, free, _ = self._constraints
-        vectors[nodes] = (free @ vectors[nodes, :, None])[..., 0]
-        return vectors
-
-    def prescribe(self, displacement: Floats) -> Floats:
-        """Put the prescribed values in place."""
-        self.project(displacement)[self._constraints.nodes] += self._constraints.values
-        return displacement
-
-    def right_side(self, forces: Floats) -> Floats:
-        if not self._constraints.values.any():
-            return self.project(forces.copy())
-        return self.project(self.imbalance(self.prescribe(np.zeros(forces.shape)), forces))
-
-    def imbalance(self, displacement: Floats, forces: Floats) -> Floats:
-        """f − K u, with K as it was before the constraints."""
-        internal = times_differences(self.matrix, displacement)
-        internal[self._changed] = times_differences(self._rows_before, displacement, self._changed)
-        np.add.at(internal, self._springs.nodes, self._springs.row_sums_times(displacement))
-        return np.subtract(forces, internal, out=internal)
-
-    def take_reactions(self, imbalance: Floats) -> Floats:
-        """The forces of the supports at the held nodes. What they leave of the imbalance is the residual."""
-        nodes, free, _ = self._constraints
-        reactions = ((free - np.eye(2)) @ imbalance[nodes, :, None])[..., 0]
-        self.project(imbalance)
-        return reactions
+    return nodes, outer(across) * ~both[:, None, None], values

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.assembly._unknowns import EdgeSamples, Unknowns
-from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._cell_materials import CellMaterials, thickness_beside
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._higher_loads import add_element_forces
 from fastvem.element._loads import add_cell_forces, add_stress_forces
@@ -42,7 +42,7 @@ class LoadSum:
     """
 
     def __init__(self, unknowns: Unknowns, materials: CellMaterials) -> None:
-        self.unknowns, self._materials = unknowns, materials.of_cells(unknowns.parents)
+        self.unknowns, self._of_cells, self._materials = unknowns, materials, materials.of_cells(unknowns.parents)
         self._forces = np.zeros(unknowns.positions.shape)
         self._edge_loads: list[EdgeForces] = []
         self._point_loads: list[tuple[Ints, Floats]] = []
@@ -55,9 +55,14 @@ class LoadSum:
         self._point_loads.append((nodes, forces))
         np.add.at(self._forces, nodes, forces)
 
+    def thickness_at(self, samples: EdgeSamples) -> Floats:
+        """(k, 1, 1). On a step, the mean."""
+        edges = self.unknowns.user_numbers[samples.nodes[:, [0, -1]]]
+        return thickness_beside(self.unknowns.mesh, self._of_cells, edges).mean(axis=1)[:, None, None]
+
     def add_traction(self, samples: EdgeSamples, traction_times_length: Floats) -> None:
         """(k, g, 2): the traction at the samples, times the length of the whole edge."""
-        load = self._materials.thickness * traction_times_length
+        load = self.thickness_at(samples) * traction_times_length
         forces = (samples.shapes * samples.weights[:, None]) @ load
         # ∫ t·t less ∫ Pt·Pt, where P projects on the shape functions, is ∫ |t − Pt|².
         of_all = (samples.weights * (load**2).sum(axis=2)).sum(axis=1)
@@ -96,16 +101,16 @@ class LoadSum:
             add_cell_forces(loading.forces, cells, resultants)
         if self._temperature is not None:
             thermal_stress = materials.stress(materials.thermal_strain(self._temperature))
-            add_stress_forces(loading.forces, cells, materials.thickness * thermal_stress)
+            add_stress_forces(loading.forces, cells, materials.thickness[:, None] * thermal_stress)
         return loading._replace(temperature=self._temperature, body_forces=resultants)
 
     def _with_polynomials(self, loading: Loading, elements: HigherElements) -> Loading:
         materials, per_area, thermal_stress = self._materials, None, None
         if self._body_forces is not None:
-            per_area = materials.thickness * self._body_forces
+            per_area = materials.thickness[:, None, None] * self._body_forces
         if self._temperature is not None:
             of_one_degree = materials.stress(materials.thermal_strain(np.ones(len(materials.index))))
-            thermal_stress = materials.thickness * self._temperature * of_one_degree[:, None]
+            thermal_stress = self._temperature * (materials.thickness[:, None] * of_one_degree)[:, None]
             loading = loading._replace(temperature=self._temperature[:, 0, 0].copy())
         if per_area is not None or thermal_stress is not None:
             add_element_forces(loading.forces, elements, per_area, thermal_stress)

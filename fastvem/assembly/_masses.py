@@ -17,7 +17,7 @@ def root_of_mass(unknowns: Unknowns, materials: CellMaterials) -> scipy.sparse.c
         raise ModelError("modes need the density of every material")
     densities = materials.per_cell(given)[unknowns.parents]
     if unknowns.higher is not None:
-        return mass_root(unknowns.higher, materials.thickness * densities)
+        return mass_root(unknowns.higher, materials.thickness[unknowns.parents] * densities)
     weight = LoadSum(unknowns, materials)
     weight.add_body_force(slice(None), np.outer(densities, [1.0, 0.0]), None)
     return scipy.sparse.diags_array(np.sqrt(weight.total().forces[:, 0]), format="csr")

@@ -6,8 +6,9 @@ import numpy as np
 import scipy.sparse
 
 from fastvem._types import Floats, Ints
-from fastvem.runtime._arrays import unknowns_of
+from fastvem.runtime._arrays import offsets_of, take_rows, unknowns_of
 from fastvem.runtime._jit import kernel
+from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import Tiles, zero_of
 
@@ -75,6 +76,29 @@ def positions(matrix: BlockMatrix, rows: Ints, columns: Ints) -> Ints:
 
 def add_blocks(matrix: BlockMatrix, rows: Ints, columns: Ints, blocks: Floats) -> None:
     np.add.at(matrix.blocks.array, positions(matrix, rows, columns), blocks)
+
+
+@kernel
+def _copy_rows(start: int, stop: int, source: BlockMatrix, target: BlockMatrix) -> None:
+    for row in range(start, stop):
+        shift = target.indptr[row] - source.indptr[row]
+        for entry in range(source.indptr[row], min(source.indptr[row + 1], target.indptr[row + 1] - shift)):
+            target.indices[entry + shift], target.blocks[entry + shift] = source.indices[entry], source.blocks[entry]
+
+
+def with_rows(matrix: BlockMatrix, nodes: Ints, rows: BlockMatrix) -> BlockMatrix:
+    """With other rows for some nodes. It is the same matrix, changed in place, if they keep their pattern."""
+    offsets, entries = take_rows(matrix.indptr, nodes)
+    if not (np.array_equal(offsets, rows.indptr) and np.array_equal(matrix.indices[entries], rows.indices)):
+        source, counts = matrix, np.diff(matrix.indptr)
+        counts[nodes] = np.diff(rows.indptr)
+        indptr = offsets_of(counts)
+        matrix = BlockMatrix(indptr, np.empty(indptr[-1], np.uint32), Tiles(paged_zeros(indptr[-1], 2, 2)))
+        in_parallel(_copy_rows, matrix.n_rows, source, matrix)
+        entries = take_rows(indptr, nodes)[1]
+        matrix.indices[entries] = rows.indices
+    matrix.blocks.array[entries] = rows.blocks.array
+    return matrix
 
 
 @kernel

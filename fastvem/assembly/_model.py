@@ -1,7 +1,7 @@
 """The discrete model: what the user stated, as arrays on one numbering of unknowns."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,30 +24,27 @@ def plan_of(unknowns: Unknowns, materials: CellMaterials) -> Plan:
 
 @dataclass(frozen=True)
 class DiscreteModel:
-    """Solvers and results take it, and none changes it. Later calls on the Problem do not reach it."""
+    """Of one load case. Solvers and results take it, and none changes it, nor do later calls on the Problem."""
 
     mesh: Mesh
     unknowns: Unknowns
     plan: Plan
     materials: CellMaterials
     supports: Supports
-    loadings: tuple[Loading, ...]  # one for each load case
+    loading: Loading
 
     @property
     def free_count(self) -> int:
-        """The number of unknowns that no support holds."""
-        return self.unknowns.positions.size - self.supports.constraints.held_count
+        """The number of unknowns that no constraint removes."""
+        return self.unknowns.positions.size - self.supports.constraints.removed_count
 
     @property
     def element_materials(self) -> CellMaterials:
         return self.materials.of_cells(self.unknowns.parents)
 
-    def of_case(self, case: int) -> "DiscreteModel":
-        return replace(self, loadings=(self.loadings[case],))
-
     def fingerprints(self) -> list[int]:
         """Checksums of all that decides the solution."""
         arrays = [*self.unknowns.of_elements, *self.plan.moduli, self.materials.factors]
-        arrays += [*self.supports.constraints, *self.supports.springs]
-        arrays += [loading.forces for loading in self.loadings]
+        nodes, _, values, T = self.supports.constraints
+        arrays += [nodes, values, T.indices, T.data, *self.supports.springs, self.loading.forces]
         return [zlib.crc32(np.ascontiguousarray(each).ravel().data) for each in arrays]

@@ -10,6 +10,9 @@ import scipy.sparse
 
 from fastvem._errors import ModelError, listed
 from fastvem._types import Floats, Ints
+from fastvem.assembly._constraints import Constraints
+from fastvem.assembly._rigid import rigid_modes
+from fastvem.assembly._springs import Springs
 from fastvem.assembly._unknowns import Unknowns
 
 _FREE = 1e-13  # the square of the least lever arm that holds a part, relative to its size
@@ -17,10 +20,9 @@ _MOST_DENSE_PARTS = 300
 
 
 class FreeMotions:
-    """Cells joined by edges form a rigid part with three motions. Supports and shared points restrain them."""
+    """Cells joined by edges form a rigid part with three motions. Supports, ties and shared points restrain them."""
 
-    def __init__(self, unknowns: Unknowns, held_nodes: Ints, held_directions: Floats) -> None:
-        """`held_directions` (k, 2, 2) projects on what is held at each of the nodes."""
+    def __init__(self, unknowns: Unknowns, constraints: Constraints, springs: Springs) -> None:
         self._unknowns, layout = unknowns, unknowns.layout
         self._count, self._labels = layout.parts
         edges, owners = layout.boundary
@@ -33,7 +35,9 @@ class FreeMotions:
 
         shared = np.flatnonzero(rim[1:] == rim[:-1])
         self._hinges = rim[shared], parts[shared], parts[shared + 1]
-        at_supports = self._moves(held_nodes, self._part_of(held_nodes), held_directions)
+        moves, on_springs = self._moves(constraints.nodes, self._part_of(constraints.nodes)), springs.nodes.ravel()
+        at_springs = self._moves(on_springs, self._part_of(on_springs), springs.directions.reshape(-1, 2, 2))
+        at_supports = scipy.sparse.vstack([moves - constraints.T.tocsr() @ moves, at_springs], format="csr")
         hinge_gaps = self._moves(rim[shared], parts[shared]) - self._moves(rim[shared], parts[shared + 1])
         self._basis = _null_space(at_supports.T @ at_supports + hinge_gaps.T @ hinge_gaps)
 
@@ -43,9 +47,7 @@ class FreeMotions:
     def _moves(self, nodes: Ints, parts: Ints, directions: Floats | None = None) -> Any:
         """The sparse map from the parts' motions to the displacements of nodes."""
         arms = (self._unknowns.positions[nodes] - self._centres[parts]) / self._sizes[parts, None]
-        blocks = np.zeros((len(nodes), 2, 3))
-        blocks[:, 0, 0] = blocks[:, 1, 1] = 1
-        blocks[:, 0, 2], blocks[:, 1, 2] = -arms[:, 1], arms[:, 0]
+        blocks = rigid_modes(arms)
         arrays = (blocks if directions is None else directions @ blocks, parts, np.arange(len(nodes) + 1))
         return scipy.sparse.bsr_array(arrays, shape=(2 * len(nodes), 3 * self._count)).tocsr()
 

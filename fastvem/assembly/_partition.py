@@ -1,13 +1,15 @@
 """Divides a discrete model among ranks, along the space-filling curve. One process has a single share."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from fastvem._materials import Law
 from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._assembler import Plan
 from fastvem.assembly._constraints import Constraints
-from fastvem.assembly._loads import Loading
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._springs import Springs
 from fastvem.assembly._unknowns import Unknowns
@@ -18,6 +20,15 @@ from fastvem.mesh._topology import Cells
 from fastvem.runtime._ranks import share_of_range
 
 
+class Drive(NamedTuple):
+    """What differs between load cases that have one matrix."""
+
+    forces: Floats  # the force on a node is in one share only
+    values: Floats  # of the constraints
+    temperature: Floats | None  # of each element
+    laws: list[Law]
+
+
 class Share(NamedTuple):
     """Some cells, with all that acts on them, in their own numbering of nodes."""
 
@@ -26,7 +37,10 @@ class Share(NamedTuple):
     materials: CellMaterials  # of the elements
     constraints: Constraints
     springs: Springs
-    loadings: tuple[Loading, ...]  # the force on a node is in one share only
+    drives: tuple[Drive, ...]
+
+    def free_strain(self, drive: Drive) -> Floats | None:
+        return replace(self.materials, laws=drive.laws).free_strain(drive.temperature)
 
     @property
     def outlines(self) -> Cells:
@@ -41,23 +55,23 @@ class PlacedShare(NamedTuple):
     owned_positions: Floats  # of the nodes whose rows this rank stores
 
 
-def undivided(model: DiscreteModel) -> Share:
-    supports = model.supports
-    return Share(
-        model.unknowns.of_elements,
-        model.plan,
-        model.element_materials,
-        supports.constraints,
-        supports.springs,
-        model.loadings,
+def undivided(models: Sequence[DiscreteModel]) -> Share:
+    """Of load cases that have one matrix."""
+    model, supports = models[0], models[0].supports
+    drives = tuple(
+        Drive(each.loading.forces, each.supports.constraints.values, each.loading.temperature, each.materials.laws)
+        for each in models
     )
+    materials = model.element_materials
+    return Share(model.unknowns.of_elements, model.plan, materials, supports.constraints, supports.springs, drives)
 
 
-def _restricted(cells: Cells, own: slice) -> tuple[Cells, Ints]:
-    """Those cells on just the points that they use, and the former number of each such point."""
+def _restricted(cells: Cells, own: slice, constraints: Constraints) -> tuple[Cells, Ints]:
+    """Those cells on just their nodes and the nodes that these follow, and the former number of each."""
     corners = cells.connectivity[cells.offsets[own.start] : cells.offsets[own.stop]]
     is_used = np.zeros(len(cells.points), bool)
     is_used[corners] = True
+    is_used[constraints.leaders_of(np.flatnonzero(is_used))] = True
     new_numbers = np.cumsum(is_used, dtype=np.int32) - 1
     offsets = cells.offsets[own.start : own.stop + 1] - cells.offsets[own.start]
     return Cells(cells.points[is_used], offsets, new_numbers[corners].view(np.uint32)), np.flatnonzero(is_used)
@@ -72,29 +86,26 @@ def _first_row(unknowns: Unknowns, cell: int) -> int:
     return int(unknowns.at_points(layout.point_order[[lowest]])[0])
 
 
-def share_of(model: DiscreteModel, rank: int, ranks: int) -> PlacedShare:
+def share_of(models: Sequence[DiscreteModel], rank: int, ranks: int) -> PlacedShare:
+    model = models[0]
     unknowns, held, springs = model.unknowns, model.supports.constraints, model.supports.springs
     own = elements = share_of_range(model.mesh.n_cells, rank, ranks)
     if unknowns.higher is not None:
         elements = slice(*np.searchsorted(unknowns.higher.parents, [own.start, own.stop]).tolist())
-    nodes_of_elements, numbers = _restricted(unknowns.of_elements, elements)
+    nodes_of_elements, numbers = _restricted(unknowns.of_elements, elements, held)
 
     def are_own(cells: Ints) -> Flags:
         return (own.start <= cells) & (cells < own.stop)
 
-    is_held_here = np.isin(held.nodes, numbers, kind="table")
-    constraints = Constraints(
-        np.searchsorted(numbers, held.nodes[is_held_here]), held.free[is_held_here], held.values[is_held_here]
-    )
     is_carried = are_own(unknowns.layout.sides_of(unknowns.user_numbers[springs.ends]).max(axis=1))
     own_nodes = np.searchsorted(numbers, springs.nodes[is_carried])
     carried = Springs(
         own_nodes, springs.stiffness[is_carried], springs.directions[is_carried], springs.reach[is_carried]
     )
-    is_loaded_here = are_own(unknowns.cells_at(numbers))[:, None]
-    loadings = tuple(
-        Loading(each.forces[numbers] * is_loaded_here, None if each.temperature is None else each.temperature[elements])
-        for each in model.loadings
+    is_loaded_here, is_held_here = are_own(unknowns.cells_at(numbers))[:, None], np.isin(held.nodes, numbers)
+    drives = tuple(
+        Drive(forces[numbers] * is_loaded_here, values[is_held_here], None if heat is None else heat[elements], laws)
+        for forces, values, heat, laws in undivided(models).drives
     )
 
     materials = model.element_materials.of_cells(elements)
@@ -103,5 +114,5 @@ def share_of(model: DiscreteModel, rank: int, ranks: int) -> PlacedShare:
     else:
         plan = ElementPlan(nodes_of_elements, materials.moduli, model.plan.stabilized, model.plan.names[own])
     rows = slice(_first_row(unknowns, own.start), _first_row(unknowns, own.stop))
-    share = Share(nodes_of_elements, plan, materials, constraints, carried, loadings)
+    share = Share(nodes_of_elements, plan, materials, held.among(numbers), carried, drives)
     return PlacedShare(share, numbers, unknowns.positions[rows].copy())

@@ -5,11 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fastvem._types import Floats, Ints
-from fastvem.assembly._constraints import Constraints, Holds, joined, outer, resolve
+from fastvem._types import Flags, Floats, Ints
+from fastvem.assembly._constraints import PARALLEL, Constraints, Holds, joined
 from fastvem.assembly._motions import FreeMotions
+from fastvem.assembly._rigid import RigidPart
 from fastvem.assembly._springs import Springs, joined_springs
+from fastvem.assembly._ties import Links, Ties, joined_links
 from fastvem.assembly._unknowns import Unknowns
+from fastvem.mesh._topology import edge_keys
+from fastvem.runtime._arrays import ranges
 
 
 @dataclass(frozen=True)
@@ -19,10 +23,16 @@ class Supports:
     unknowns: Unknowns
     holds: tuple[tuple[str, Holds], ...]
     foundations: tuple[tuple[str, Springs], ...]
+    rigid_parts: tuple[RigidPart, ...]
+    links: Links
 
     @cached_property
+    def ties(self) -> Ties:
+        return Ties(self.unknowns, joined([holds for _, holds in self.holds]), self.links, self.rigid_parts)
+
+    @property
     def constraints(self) -> Constraints:
-        return resolve(joined([holds for _, holds in self.holds]), self.unknowns.user_numbers)
+        return self.ties.constraints
 
     @cached_property
     def springs(self) -> Springs:
@@ -30,27 +40,78 @@ class Supports:
 
     @cached_property
     def free_motions(self) -> FreeMotions:
-        held, springs = self.constraints, self.springs
-        nodes = np.concatenate([held.nodes, springs.nodes.ravel()])
-        directions = np.concatenate([np.eye(2) - held.free, springs.directions.reshape(-1, 2, 2)])
-        return FreeMotions(self.unknowns, nodes, directions)
+        return FreeMotions(self.unknowns, self.constraints, self.springs)
 
     def forces_by_label(self, held_reactions: Floats, displacement: Floats) -> dict[str, list[tuple[Ints, Floats]]]:
-        """The nodes of each support and its forces on them.
-
-        A support takes only the directions that it holds, and shares those that another holds too.
-        """
+        """The nodes of each support and its forces on them."""
         found: dict[str, list[tuple[Ints, Floats]]] = {}
-        slots = [np.searchsorted(self.constraints.nodes, holds.nodes) for _, holds in self.holds]
-        gram = np.zeros((len(held_reactions), 2, 2))
-        for (_, holds), slot in zip(self.holds, slots, strict=True):
-            np.add.at(gram, slot, outer(holds.directions))
-        shares = np.linalg.pinv(gram, 1e-13, hermitian=True) @ held_reactions[..., None]
-        for (label, holds), slot in zip(self.holds, slots, strict=True):
-            found.setdefault(label, []).append((holds.nodes, (outer(holds.directions) @ shares[slot])[..., 0]))
+        by_holds, by_parts = self.ties.shared_out(held_reactions)
+        for label, holds in self.holds:
+            own, by_holds = np.split(by_holds, [len(holds.nodes)])
+            found.setdefault(label, []).append((holds.nodes, own))
+        for label, nodes, forces in by_parts:
+            found.setdefault(label, []).append((nodes, forces))
         for label, springs in self.foundations:
             found.setdefault(label, []).append((springs.nodes.ravel(), springs.forces(displacement).reshape(-1, 2)))
         return found
+
+    def in_case(self, own: "Supports") -> "Supports":
+        """With those of a load case. Where both prescribe the same thing, the case's value counts."""
+        return Supports(
+            self.unknowns,
+            _overridden_holds(self.holds, own.holds),
+            self.foundations,
+            _overridden_parts(self.rigid_parts, own.rigid_parts),
+            joined_links(self.unknowns, [_without(self.links, own.links), own.links]),
+        )
+
+
+def _repeats(holds: Holds, others: Holds) -> tuple[Ints, Ints, Floats]:
+    """The rows of both that have the same node and line, and whether those point the same way, as ±1."""
+    order = np.argsort(others.nodes)
+    starts, ends = (np.searchsorted(others.nodes[order], holds.nodes, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    rows, other_rows = np.arange(len(starts)).repeat(ends - starts), order[ranges(starts, ends - starts)]
+    (x, y), (other_x, other_y) = holds.directions[rows].T, others.directions[other_rows].T
+    is_same = np.abs(x * other_y - y * other_x) <= PARALLEL
+    return rows[is_same], other_rows[is_same], np.sign(x * other_x + y * other_y)[is_same]
+
+
+def _overridden_holds(
+    shared: tuple[tuple[str, Holds], ...], own: tuple[tuple[str, Holds], ...]
+) -> tuple[tuple[str, Holds], ...]:
+    """The shared ones take the new values, and so keep their whole reaction."""
+    all_shared, all_own = joined([holds for _, holds in shared]), joined([holds for _, holds in own])
+    found = []
+    for label, holds in shared:
+        (rows, own_rows, signs), values = _repeats(holds, all_own), holds.values.copy()
+        values[rows] = signs * all_own.values[own_rows]
+        found.append((label, holds._replace(values=values)))
+    for label, holds in own:
+        rows, other_rows, signs = _repeats(holds, all_own)
+        is_kept: Flags = np.ones(len(holds.nodes), bool)
+        is_kept[_repeats(holds, all_shared)[0]] = False
+        is_kept[rows[holds.values[rows] != signs * all_own.values[other_rows]]] = True  # to be refused
+        found += [(label, holds.rows(is_kept))] if is_kept.any() else []
+    return tuple(found)
+
+
+def _overridden_parts(shared: tuple[RigidPart, ...], own: tuple[RigidPart, ...]) -> tuple[RigidPart, ...]:
+    found, others = list(shared), []
+    for part in own:
+        for index, each in enumerate(shared):
+            is_same = np.array_equal(each.nodes, part.nodes) and np.array_equal(each.about, part.about)
+            if is_same and found[index] is each:  # a second call may conflict with the first
+                found[index] = each._replace(motion=np.where(np.isnan(part.motion), each.motion, part.motion))
+                break
+        else:
+            others.append(part)
+    return (*found, *others)
+
+
+def _without(links: Links, others: Links) -> Links:
+    taken = edge_keys(np.concatenate([others.first, others.second])[:, [0, -1]])
+    is_kept = ~np.isin(edge_keys(links.first[:, [0, -1]]), taken)
+    return Links(links.first[is_kept], links.second[is_kept], links.jumps[is_kept])
 
 
 def roller_holds(unknowns: Unknowns, edges: Ints, at_ends: Floats) -> Holds:

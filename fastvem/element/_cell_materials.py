@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from fastvem._checks import checked_number
 from fastvem._errors import ModelError, listed
 from fastvem._materials import Law, Material, law_of
 from fastvem._types import Flags, Floats, Ints
@@ -16,33 +17,60 @@ from fastvem.mesh._select import select_cells
 
 _LOCKING_RATIO = 10  # of plane bulk modulus to shear modulus: ν = 0.45 in plane strain
 _SHEARS = np.array([[1, -1, 0], [0, 0, 2]]) / 2
+Given = TypeVar("Given")
 
 
 @dataclass(frozen=True)
 class CellMaterials:
-    """Arrays over cells are in the inner numbering."""
+    """Arrays over cells are in the inner numbering. A material stands once for each thickness that it has."""
 
     materials: list[Material]
     laws: list[Law]
     table: Floats  # (materials, 2, 3, 3): C of the constant term, and of every other term
     index: Ints
     factors: Floats  # on each cell's stiffness
-    thickness: float
+    thicknesses: Floats  # of each material
     formulation: str
 
     @classmethod
     def assign(
-        cls, mesh: Mesh, material: Material | Mapping[str, Material], plane: str, formulation: str, thickness: float
+        cls,
+        mesh: Mesh,
+        material: Material | Mapping[str, Material],
+        plane: str,
+        formulation: str,
+        thickness: float | Mapping[str, float],
     ) -> "CellMaterials":
-        given = list(material.values()) if isinstance(material, Mapping) else [material]
+        for each in _values_of(thickness):
+            checked_number("thickness", each, positive=True)
+        given: list[Material] = _values_of(material)
         tables = [term_materials(each, plane, formulation) for each in given]
-        materials = list(dict.fromkeys(given))
-        index: Ints = np.zeros(mesh.n_cells, np.int32)
-        if isinstance(material, Mapping):
-            index = _by_region(mesh, material, materials)[layout_of(mesh).cell_order]
+        materials: list[Material]
+        materials, index = _by_region(mesh, material, "material")
+        thicknesses, of_thickness = _by_region(mesh, thickness, "thickness")
+        if len(thicknesses) > 1:
+            pairs, index = np.unique(index * len(thicknesses) + of_thickness, return_inverse=True)
+            materials = [materials[pair // len(thicknesses)] for pair in pairs]
+            thicknesses = [thicknesses[pair % len(thicknesses)] for pair in pairs]
         table = np.array([tables[given.index(each)] for each in materials])
         laws = [law_of(each, plane) for each in materials]
-        return cls(materials, laws, table, index, np.ones(mesh.n_cells), thickness, formulation)
+        of_materials = np.resize(np.array(thicknesses, float), len(materials))
+        factors = np.ones(mesh.n_cells)
+        return cls(materials, laws, table, index.astype(np.int32, copy=False), factors, of_materials, formulation)
+
+    @property
+    def thickness(self) -> Floats:
+        """Of each cell."""
+        return self.per_cell(self.thicknesses)
+
+    @property
+    def greatest_thickness(self) -> float:
+        """What is given per unit thickness is per this one."""
+        return float(self.thicknesses.max())
+
+    @property
+    def relative_thickness(self) -> Floats:
+        return self.per_cell(self.thicknesses / self.greatest_thickness)
 
     @property
     def C(self) -> Floats:
@@ -51,7 +79,7 @@ class CellMaterials:
 
     @property
     def moduli(self) -> Moduli:
-        return Moduli(self.table * self.thickness, self.index)
+        return Moduli(self.table * self.thicknesses[:, None, None, None], self.index)
 
     @property
     def contrast(self) -> float:
@@ -67,7 +95,7 @@ class CellMaterials:
         bulk, shear = C[:, :2, :2].sum(axis=(1, 2)) / 4, np.linalg.eigvalsh(_SHEARS @ C @ _SHEARS.T)[:, -1]
         return bulk > _LOCKING_RATIO * (1 + 1e-9) * shear
 
-    def per_cell(self, by_material: Sequence[Any], cells: Ints | None = None) -> Floats:
+    def per_cell(self, by_material: Sequence[Any] | Floats, cells: Ints | None = None) -> Floats:
         """With one material, a view that takes no memory. What a material leaves unknown counts as 0."""
         values = np.nan_to_num(np.array(by_material, float))
         index = self.index if cells is None else self.index[cells]
@@ -92,16 +120,30 @@ class CellMaterials:
         return None if temperature is None else self.thermal_strain(temperature)
 
 
-def _by_region(mesh: Mesh, by_name: Mapping[str, Material], materials: list[Material]) -> Ints:
+def _values_of(given: Given | Mapping[str, Given]) -> list[Given]:
+    return list(given.values()) if isinstance(given, Mapping) else [given]
+
+
+def _by_region(mesh: Mesh, given: Given | Mapping[str, Given], noun: str) -> tuple[list[Given], Ints]:
+    """The distinct values, and which of them each cell has."""
+    values = list(dict.fromkeys(_values_of(given)))
+    if not isinstance(given, Mapping):
+        return values, np.zeros(mesh.n_cells, np.int32)
     index = np.full(mesh.n_cells, -1, np.int32)
-    for name, material in by_name.items():
+    for name, value in given.items():
         if not isinstance(name, str):
-            raise ModelError(f"materials are given by the names of regions, not by {name!r}")
-        cells, own = select_cells(mesh, name), materials.index(material)
+            raise ModelError(f"a {noun} is given by the names of regions, not by {name!r}")
+        cells, own = select_cells(mesh, name), values.index(value)
         taken = cells[(index[cells] >= 0) & (index[cells] != own)]
         if len(taken):
-            raise ModelError(f"region {name!r} overlaps a region of another material in {listed('cell', taken)}")
+            raise ModelError(f"region {name!r} overlaps a region of another {noun} in {listed('cell', taken)}")
         index[cells] = own
     if (index < 0).any():
-        raise ModelError(f"{listed('cell', np.flatnonzero(index < 0))}: in no region that has a material")
-    return index
+        raise ModelError(f"{listed('cell', np.flatnonzero(index < 0))}: in no region that has a {noun}")
+    return values, index[layout_of(mesh).cell_order]
+
+
+def thickness_beside(mesh: Mesh, materials: CellMaterials, edges: Ints) -> Floats:
+    """(k, 2): on the two sides of edges in the user's numbering. On the boundary both are that of the one cell."""
+    sides = layout_of(mesh).sides_of(edges)
+    return materials.thickness[np.where(sides < 0, sides[:, ::-1], sides)]

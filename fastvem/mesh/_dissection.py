@@ -9,7 +9,7 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.mesh._topology import Cells, Stars
-from fastvem.runtime._arrays import stable_order
+from fastvem.runtime._arrays import offsets_of, stable_order
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import Tiles, columns
@@ -41,6 +41,16 @@ class Dissection(NamedTuple):
     def has_short_cuts(self) -> bool:
         """Straight cuts are long across thin cells that follow a curve."""
         return self.work_per_point <= _MOST_WORK_PER_POINT
+
+    def with_last(self, points: Ints) -> "Dissection":
+        """With one more cut, for points that are tied to others across the cuts."""
+        if not len(points):
+            return self
+        is_kept = ~np.isin(self.order, points)
+        offsets = offsets_of(is_kept)[self.offsets]
+        remains = np.diff(offsets) > 0
+        firsts = np.append(offsets_of(remains)[self.firsts[remains]], 0)
+        return Dissection(np.append(self.order[is_kept], points), np.append(np.unique(offsets), len(is_kept)), firsts)
 
 
 @kernel

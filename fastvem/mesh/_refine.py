@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastvem._errors import MeshError, warn
-from fastvem._types import Ints, Where
+from fastvem._types import Floats, Ints, Where
 from fastvem.mesh._covered import Covered, covered_by
 from fastvem.mesh._extras import Stored
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of, with_extras
@@ -13,7 +13,7 @@ from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._select import select_cells
 from fastvem.mesh._subdivision import subdivided
 from fastvem.mesh._topology import edge_keys
-from fastvem.mesh._twins import Twins, looks_periodic, matching_sides, twins_of
+from fastvem.mesh._twins import Twins, box_periods, looks_periodic, matching_sides, twins_of
 
 
 def _covered_by_points(mesh: Mesh, where: Where, points: Ints) -> Covered:
@@ -57,8 +57,8 @@ def _crack_points(mesh: Mesh, refinement: Refinement, twins: Twins) -> Ints:
     return np.append(points, middles[middles >= 0])
 
 
-def refine(mesh: Mesh, cells: Ints, is_periodic: bool, *, may_warn: bool) -> tuple[Mesh, Refinement]:
-    twins, extras = twins_of(mesh, is_periodic), extras_of(mesh)
+def refine(mesh: Mesh, cells: Ints, periods: Floats, *, may_warn: bool) -> tuple[Mesh, Refinement]:
+    twins, extras = twins_of(mesh, periods), extras_of(mesh)
     refinement, curved = subdivided(mesh, cells, twins)
     finer = Mesh.from_offsets(
         *refinement.cells,
@@ -85,4 +85,5 @@ def refined_mesh(mesh: Mesh, where: Where | None, periodic: bool | None) -> Mesh
     if periodic and not matching_sides(mesh)[0].any():
         raise MeshError("the mesh is not periodic: no two opposite sides have the same points")
     cells = np.arange(mesh.n_cells) if where is None else select_cells(mesh, where, MeshError)
-    return refine(mesh, cells, looks_periodic(mesh) if periodic is None else bool(periodic), may_warn=True)[0]
+    periods = box_periods(mesh, looks_periodic(mesh) if periodic is None else bool(periodic))
+    return refine(mesh, cells, periods, may_warn=True)[0]

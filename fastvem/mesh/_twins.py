@@ -27,33 +27,44 @@ class Twins(NamedTuple):
         return has_twin, self.opposite[np.searchsorted(own_keys, keys[has_twin])]
 
 
-def _on_sides(mesh: Mesh, ends: Floats) -> tuple[Flags, Flags, Floats]:
-    """(k, 2): whether edges lie on the low, and on the high side of the mesh's box in x and y. Also the box's size."""
+def on_box(mesh: Mesh, ends: Floats) -> tuple[Flags, Flags, Floats]:
+    """(k, 2): whether boundary edges lie on the low, and on the high side of the mesh's box in x and y; its periods."""
     low, high = bounds(layout_of(mesh).cells.points)
-    reach = np.minimum(1e-8 * (high - low), _MATCH * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)[:, None, None])
-    return (np.abs(ends - low) <= reach).all(axis=1), (np.abs(ends - high) <= reach).all(axis=1), high - low
+    along = ends[:, 1] - ends[:, 0]
+    reach, outward = _MATCH * np.linalg.norm(along, axis=1)[:, None, None], along[:, ::-1] * [1, -1]
+    is_low, is_high = ((np.abs(ends - side) <= reach).all(axis=1) for side in (low, high))
+    return is_low & (outward < 0), is_high & (outward > 0), np.diag(high - low)
 
 
-def twins_of(mesh: Mesh, is_periodic: bool) -> Twins:
+def facing(ends: Floats, other_ends: Floats) -> tuple[Ints, Ints]:
+    """The rows of edges (k, 2, 2) and of others that lie on each other, and run opposite ways."""
+    middles, other_middles = ends.mean(axis=1), other_ends.mean(axis=1)
+    reach = _MATCH * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    first, second = overlapping(boxes_round(middles, middles, reach), boxes_round(other_middles, other_middles))
+    is_twin = np.abs(ends[first] - other_ends[second, ::-1]).max(axis=(1, 2)) < reach[first]
+    return first[is_twin], second[is_twin]
+
+
+def twins_of(mesh: Mesh, periods: Floats) -> Twins:
+    """`periods` (k, 2) each lead from a side to its opposite."""
     edges = boundary_edges(mesh).astype(np.int64)
     ends = mesh.points[edges]
-    if is_periodic:
-        _, is_high, periods = _on_sides(mesh, ends)
-        ends = ends - (is_high * periods)[:, None]
-    middles, reach = ends.mean(axis=1), _MATCH * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-    first, second = overlapping(boxes_round(middles, middles, reach), boxes_round(middles, middles))
-    is_twin = np.abs(ends[first] - ends[second, ::-1]).max(axis=(1, 2)) < reach[first]
-    first, second = first[is_twin], second[is_twin]
-    order = np.argsort(edge_keys(edges[first]))
-    return Twins(edges[first[order]], edges[second[order]])
+    pairs = [facing(ends + shift, ends) for shift in (0, *periods)]
+    first, second = np.concatenate([*pairs, *(pair[::-1] for pair in pairs[1:])], axis=1)
+    distinct = np.unique(edge_keys(edges[first]), return_index=True)[1]
+    return Twins(edges[first[distinct]], edges[second[distinct]])
+
+
+def box_periods(mesh: Mesh, is_periodic: bool) -> Floats:
+    return on_box(mesh, np.empty((0, 2, 2)))[2] if is_periodic else np.empty((0, 2))
 
 
 def matching_sides(mesh: Mesh) -> tuple[Flags, bool]:
     """For x and y, whether the sides of the mesh's box have the same points; and whether any is unevenly spaced."""
     edges = boundary_edges(mesh)
     ends = mesh.points[edges]
-    is_low, is_high, _ = _on_sides(mesh, ends)
-    has_twin, is_on_side = twins_of(mesh, True).of(edges)[0], (is_low | is_high).T
+    is_low, is_high, periods = on_box(mesh, ends)
+    has_twin, is_on_side = twins_of(mesh, periods).of(edges)[0], (is_low | is_high).T
     lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
     match = np.array([own.any() and has_twin[own].all() for own in is_on_side])
     return match, any(own.any() and lengths[own].max() > 1.01 * lengths[own].min() for own in is_on_side)

@@ -4,7 +4,6 @@ import functools
 import math
 import numbers
 import time
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +13,10 @@ from fastvem._errors import MeshError, ModelError, SolverError, place, warn
 from fastvem._types import Floats, Ints
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_workspace import inner_count
-from fastvem.mesh._mesh import extras_of, with_extras
-from fastvem.mesh._twins import looks_periodic
 from fastvem.model._advice import warn_of_facets, warn_of_point_forces
 from fastvem.model._appraisal import Appraisal
 from fastvem.model._forecast import Forecast, can_be_cut
 from fastvem.model._statement import Statement, solutions_of
-from fastvem.model._supports import with_normals
 from fastvem.results._history import Adapted, Step
 from fastvem.results._solution import Solution, record_adaptation, state_of
 from fastvem.runtime._memory import available_memory
@@ -85,9 +81,7 @@ def _start(earlier: Solution, unknowns: Unknowns, origins: Ints) -> Floats:
 
 class _Adaptation:
     def __init__(self, statement: Statement, first: list[Solution], solver: str, target: Target, began: float) -> None:
-        mesh = with_extras(statement.mesh, replace(extras_of(statement.mesh), parents=None))
-        self._statement = replace(statement, mesh=mesh, supports=with_normals(statement.supports, mesh))
-        self._solver, self._target, self._is_periodic = solver, target, looks_periodic(mesh)
+        self._statement, self._solver, self._target = statement, solver, target
         self._order, self._clock = state_of(first[0]).model.unknowns.order, began
         self._errors: list[float] = []
         self._energies: list[float] = []
@@ -153,7 +147,7 @@ class _Adaptation:
             forecast_error, added_cells = forecast.at(threshold)
             if steps < 2 and forecast_error > goal and allowed < (_LEAST_GROWTH - 1) * count:
                 break
-            statement, origins = forecast.refined(self._statement, threshold, at_peaks, self._is_periodic)
+            statement, origins = forecast.refined(self._statement, threshold, at_peaks)
             unknowns = Unknowns(statement.mesh, order)
             if count < unknowns.positions.size <= limit.unknowns:
                 return statement, unknowns, origins
@@ -165,7 +159,7 @@ class _Adaptation:
         mesh, limit = self._statement.mesh, self._limit()
         depths = np.max([each.peak_cuts.depths for each in unsettled], axis=0)
         forecast = Forecast(mesh, self._order, np.zeros(mesh.n_cells), np.full(mesh.n_points, np.inf))
-        statement, origins = forecast.refined(self._statement, 0, depths, self._is_periodic)
+        statement, origins = forecast.refined(self._statement, 0, depths)
         unknowns = Unknowns(statement.mesh, self._order)
         if unknowns.positions.size > limit.unknowns:
             raise _Stop(limit.cause)

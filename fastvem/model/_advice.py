@@ -13,7 +13,7 @@ from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
 from fastvem.mesh._select import described
 from fastvem.model._appraisal import Appraisal
 from fastvem.model._loads import CellTemperatures, Load
-from fastvem.model._supports import Fix, Foundation, Support
+from fastvem.model._supports import Fix, Rigid, Roller, Support
 from fastvem.results._singular import MOST_ZONES
 
 
@@ -69,9 +69,9 @@ def warn_of_doubtful_edges(covered: Covered, label: str, when: str) -> None:
 
 def warn_of_inherited_supports(supports: Sequence[Support], order: int) -> None:
     """Finer meshes hold what the first one did. A tolerance would vouch for that as it stands."""
-    calls = {(each.label, each.shortfall): each for each in supports if not isinstance(each, Foundation)}
+    calls = {(each.label, each.shortfall): each for each in supports if isinstance(each, Fix | Roller | Rigid)}
     for (label, shortfall), support in calls.items():
-        if isinstance(support, Fix) and order == 1:
+        if isinstance(support, Fix | Rigid) and order == 1:
             warn_of_doubtful_edges(support.covered, repr(label), "on finer meshes")
         if shortfall:
             warn(

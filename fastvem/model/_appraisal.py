@@ -35,7 +35,7 @@ class Appraisal:
             round_forces = self._layout.cell_order[self._singularities.cells_round(forces.points[is_felt])]
             self.is_left_out = np.isin(first_cells, first_cells[round_forces])
             squares = np.where(self.is_left_out, 0, squares)
-            norm_squared = 2 * solution.cell_energy[~self.is_left_out].sum() / state.materials.thickness
+            norm_squared = 2 * solution.cell_energy[~self.is_left_out].sum() / state.materials.greatest_thickness
             self.error = math.sqrt(squares.sum() / norm_squared) if norm_squared and self.error else 0.0
         self.reported_error = solution.relative_error if self.is_left_out.all() else self.error
         self.shares = squares / squares.sum() if squares.any() else squares

@@ -4,6 +4,7 @@ import numpy as np
 
 from fastvem._errors import ModelError, warn
 from fastvem._types import Ints, Where
+from fastvem.element._cell_materials import CellMaterials, thickness_beside
 from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.mesh._select import described, select_edges, select_spans, spans_if_known
 from fastvem.mesh._spans import Spans
@@ -15,6 +16,14 @@ _TOLERATED_LOSS = 0.01
 def _refuse_inside(mesh: Mesh, edges: Ints, where: Where, what: str) -> None:
     if (layout_of(mesh).sides_of(edges) >= 0).all(axis=1).any():
         raise ModelError(f"{what} is not supported on {described(where)}: a curve inside the body has no outside")
+
+
+def refuse_steps(mesh: Mesh, materials: CellMaterials, spans: Spans, where: Where, what: str) -> None:
+    if np.ptp(thickness_beside(mesh, materials, spans.edges), axis=1).any():
+        raise ModelError(
+            f"{what} is not supported on {described(where)}: it is per area, and the thickness has a step there. "
+            "For a load, give its total by force()"
+        )
 
 
 def whole_edges(mesh: Mesh, where: Where, one_sided_for: str) -> Ints:

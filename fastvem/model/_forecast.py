@@ -70,15 +70,13 @@ class Forecast:
             low, high = (middle, high) if found.error <= error or found.added_cells > most_added else (low, middle)
         return low if self.at(low).added_cells <= most_added else high
 
-    def refined(
-        self, statement: Statement, threshold: float, depths: Ints, is_periodic: bool
-    ) -> tuple[Statement, Ints]:
+    def refined(self, statement: Statement, threshold: float, depths: Ints) -> tuple[Statement, Ints]:
         """With the cell that each new one lies in. Each cell is also cut at least as often as `depths` says."""
         errors, origins = self._errors, np.arange(statement.mesh.n_cells)
         chosen = np.flatnonzero((errors > 4**threshold) | (depths > 0))
         while len(chosen := chosen[can_be_cut(statement.mesh)[chosen]]):
             old = statement.mesh
-            statement, parents = statement.refined(chosen, is_periodic)
+            statement, parents = statement.refined(chosen)
             rates = _of_cells(statement.mesh, self._exponents)
             is_singular = np.isfinite(rates)
             shares = statement.mesh.areas / old.areas[parents]

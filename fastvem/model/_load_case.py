@@ -5,22 +5,26 @@ from __future__ import annotations
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fastvem._checks import checked_array
+from fastvem._checks import checked_array, checked_number
 from fastvem._errors import ModelError, counted, listed
 from fastvem._materials import Anisotropic
 from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
+from fastvem.assembly._rigid import spread_forces
 from fastvem.assembly._unknowns import Unknowns
-from fastvem.element._cell_materials import CellMaterials
+from fastvem.element._cell_materials import CellMaterials, thickness_beside
 from fastvem.element._polynomials import sampling_places
+from fastvem.mesh._centres import centre_of_spans
 from fastvem.mesh._covered import are_places
 from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import select_cells, select_points
 from fastvem.mesh._spans import Spans
 from fastvem.model._advice import warn_of_nodal_forces
-from fastvem.model._edges import loaded_spans
+from fastvem.model._edges import loaded_spans, refuse_steps
 from fastvem.model._given import Given, given
+from fastvem.model._holding import fixes_on, periodic_on, rigid_on
 from fastvem.model._loads import (
     ALL_CELLS,
     BodyForce,
@@ -34,6 +38,8 @@ from fastvem.model._loads import (
     ranks_of,
     spread_of,
 )
+from fastvem.model._supports import Support
+from fastvem.model._totals import Force, bearing_on
 
 
 def _sharers(mesh: Mesh, points: Ints) -> Ints:
@@ -45,7 +51,9 @@ def _sharers(mesh: Mesh, points: Ints) -> Ints:
 
 
 class LoadCase:
-    """Loads that act together. `Problem.load_case(name)` makes one, and each call adds to the earlier ones.
+    """Loads and prescribed motions that act together. `Problem.load_case(name)` makes one, and each call adds to it.
+
+    Where a case prescribes what its problem also does, the case's value counts. Its supports hold in no other case.
 
     A `where` is a name of the mesh, a function (x, y) -> bool array, a boolean mask, or indices.
     A value is a number or a tuple of them, or a function of the arrays (x, y) that returns one.
@@ -60,6 +68,68 @@ class LoadCase:
     def __init__(self, mesh: Mesh, unknowns: Unknowns, materials: CellMaterials) -> None:
         self._mesh, self._unknowns, self._materials = mesh, unknowns, materials
         self._loads: list[Load] = []
+        self._supports: tuple[tuple[Support, ...], ...] = ()  # the records of each call
+
+    def _add_supports(self, *supports: Support) -> None:
+        self._supports += (supports,)
+
+    @property
+    def _support_records(self) -> tuple[Support, ...]:
+        return tuple(record for call in self._supports for record in call)
+
+    def fix(self, where: Where, ux: Value | None = None, uy: Value | None = None) -> None:
+        """Prescribe the displacement at points, and from order 2 between them. With neither component, both are 0.
+
+        Args:
+            where: a name, a function (x, y) -> bool array, a mask or point indices.
+            ux, uy: a number, or a function of the arrays (x, y). One that is left out stays free.
+
+        >>> problem.fix("left")
+        >>> problem.load_case("twist").fix(lambda x, y: x == 4, ux=lambda x, y: 0.01 * y)
+        """
+        self._add_supports(*fixes_on(self._unknowns, where, ux, uy))
+
+    def rigid(
+        self,
+        where: Where,
+        ux: float | None = None,
+        uy: float | None = None,
+        rotation: float | None = None,
+        force: ArrayLike | None = None,
+        moment: float | None = None,
+        about: ArrayLike | None = None,
+    ) -> None:
+        """Let a selection move as one rigid body, such as a bonded pin or a platen. `Solution.motion` tells how.
+
+        Args:
+            where: a name of edges, points or a region; or a selection of points, as in `fix`.
+            ux, uy, rotation: prescribed at `about`, the rotation anticlockwise in radians. One left out is free.
+            force, moment: (fx, fy) at `about`, and an anticlockwise moment. Thickness does not multiply them.
+            about: the point (x, y), which may lie outside the body. By default the selection's centre.
+
+        >>> problem.rigid("right", rotation=0, force=(20, 0))
+        """
+        force = checked_array("the force", (0, 0) if force is None else force, (2,))
+        resultant = np.append(force, checked_number("the moment", 0 if moment is None else moment))
+        part = rigid_on(self._unknowns, where, about, ux=ux, uy=uy, rotation=rotation)
+        self._add_supports(part)
+        if resultant.any():
+            points = part.covered.points
+            self._loads.append(PointLoad(points, spread_forces(self._mesh.points[points], part.about, resultant)))
+
+    def periodic(
+        self, where: Where | None = None, opposite: Where | None = None, *, strain: ArrayLike = (0, 0, 0)
+    ) -> None:
+        """Tie opposite sides, so that the body is one cell of an endless pattern. They must have matching points.
+
+        Args:
+            where, opposite: two boundaries, of which one is the other shifted. Without them, all the opposite sides
+                of a rectangle, a parallelogram or a hexagon.
+            strain: the mean (ε_xx, ε_yy, γ_xy) of the pattern, which says how far opposite sides move apart.
+
+        >>> problem.load_case("stretch").periodic("bottom", "top", strain=(0, 1e-3, 0))
+        """
+        self._add_supports(*periodic_on(self._mesh, where, opposite, strain))
 
     def traction(self, where: Where, value: Value, *, partial: bool | None = None) -> None:
         """Add a force per area on edges, or on a named curve inside the body.
@@ -75,6 +145,7 @@ class LoadCase:
         >>> problem.traction(lambda x, y: (y == 1) & (x > 3.3), lambda x, y: (0, -x), partial=True)
         """
         spans = loaded_spans(self._mesh, where, partial)
+        refuse_steps(self._mesh, self._materials, spans, where, "a traction")
         self._loads.append(Traction(spans, self._given_on(spans, "the traction", value, 2)))
 
     def pressure(self, where: Where, p: Value, *, partial: bool | None = None) -> None:
@@ -102,6 +173,46 @@ class LoadCase:
         """
         spans = loaded_spans(self._mesh, where, partial, "a boundary stress")
         self._loads.append(BoundaryStress(spans, self._given_on(spans, "the stress", stress, 3)))
+
+    def force(
+        self,
+        where: Where,
+        value: ArrayLike,
+        moment: float = 0,
+        *,
+        about: ArrayLike | None = None,
+        partial: bool | None = None,
+    ) -> None:
+        """Add a total force, spread evenly over edges. Thickness does not multiply it.
+
+        Args:
+            where: a boundary's or a curve's name, or a selection of points, as in `traction`.
+            value: (fx, fy).
+            moment: anticlockwise. It is a traction that grows linearly from the centre, as in a bent beam.
+            about: the point (x, y) at which the force acts. By default the centre of the edges.
+            partial: whether to act on parts of edges, as in `traction`.
+
+        >>> problem.force("right", (0, -200), moment=50)
+        """
+        resultant = np.append(checked_array("the force", value, (2,)), checked_number("the moment", moment))
+        spans = loaded_spans(self._mesh, where, partial)
+        thickness = thickness_beside(self._mesh, self._materials, spans.edges).mean(axis=1)
+        centre = centre_of_spans(self._mesh, spans, thickness) if about is None else checked_array("about", about, (2,))
+        self._loads.append(Force(spans, centre, resultant))
+
+    def bearing(self, where: Where, value: ArrayLike) -> None:
+        """Add the force of a loose pin, as a cosine pressure on half of a round hole. Thickness does not multiply it.
+
+        Args:
+            where: the hole's name, or a selection of its points. In a model that is halved along the force's line,
+                it is half the hole.
+            value: (fx, fy), the force that the pin puts on the body; in a halved model, on that half.
+
+        >>> plate = fv.meshing.Rectangle(0, 0, 4, 2) - fv.meshing.Circle(3, 1, 0.5, name="pin")
+        >>> fv.Problem(fv.meshing.voronoi(plate), steel, plane="stress").bearing("pin", (500, 0))
+        """
+        spans = loaded_spans(self._mesh, where, False, "a bearing")
+        self._loads.append(bearing_on(self._mesh, spans, where, checked_array("the force", value, (2,))))
 
     def _given_on(self, spans: Spans, what: str, value: Value, components: int) -> Given:
         return given(what, value, self._unknowns.samples_on(spans).positions, components)
@@ -201,4 +312,5 @@ class LoadCase:
         return twin
 
     def __repr__(self) -> str:
-        return f"<LoadCase with {counted(len(self._loads), 'load')}>"
+        supports = f"{counted(len(self._supports), 'support')} and " if self._supports else ""
+        return f"<LoadCase with {supports}{counted(len(self._loads), 'load')}>"

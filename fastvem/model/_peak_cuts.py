@@ -27,7 +27,7 @@ def _stress_errors(solution: Solution) -> Floats:
     materials, layout = state_of(solution).materials, state_of(solution).layout
     stiffest = np.linalg.eigvalsh(materials.C)[materials.index, -1] * materials.factors
     moduli = np.minimum(stiffest, _MOST_ANISOTROPY * mean_stiffness(materials)) / 2
-    return solution.error_estimate * layout.user_cells(np.sqrt(moduli / layout.areas))
+    return solution.error_estimate * layout.user_cells(np.sqrt(moduli / (layout.areas * materials.relative_thickness)))
 
 
 def _are_round(solution: Solution, singularities: Singularities, points: Ints) -> Flags:

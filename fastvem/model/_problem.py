@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from fastvem._checks import check_name, checked_array, checked_number
+from fastvem._checks import check_name, checked_array
 from fastvem._errors import ModelError, counted, listed, warn
 from fastvem._materials import Material
-from fastvem._types import Floats, Ints, Value, Where
+from fastvem._types import Floats, Value, Where
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._masses import root_of_mass
 from fastvem.assembly._matrix import renumbered
@@ -24,35 +24,25 @@ from fastvem.assembly._model import DiscreteModel, plan_of
 from fastvem.assembly._supports import Supports
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.mesh._covered import Covered, covered_by
 from fastvem.mesh._mesh import Mesh, extras_of
-from fastvem.mesh._origin import Origin
-from fastvem.mesh._select import described, select_points
 from fastvem.model._adaptive import Target, adapted, checked_target
 from fastvem.model._advice import (
     warn_of_cracks,
-    warn_of_doubtful_edges,
     warn_of_inherited_supports,
-    warn_of_kinks,
     warn_of_locking,
     warn_of_stepped_temperatures,
 )
-from fastvem.model._edges import loaded_spans, shortfall_of, whole_edges
+from fastvem.model._edges import loaded_spans, refuse_steps
 from fastvem.model._given import given
+from fastvem.model._holding import label_of, roller_on, stored_fixes
 from fastvem.model._load_case import LoadCase
-from fastvem.model._loads import Load, loading_of
-from fastvem.model._statement import Statement, solutions_of
-from fastvem.model._supports import Fix, Foundation, Roller, Support, modulus_places, supports_of
+from fastvem.model._loads import loading_of
+from fastvem.model._statement import Case, Statement, solutions_of
+from fastvem.model._supports import Foundation, modulus_places, supports_of
 from fastvem.results._modes import Modes, modes_of
 from fastvem.results._solution import Solution
 from fastvem.solvers._choose import check_solver
 from fastvem.solvers._eigen import lowest_modes
-
-_ALONG_X, _ALONG_Y = (1.0, 0.0), (0.0, 1.0)
-
-
-def _label(where: Where) -> str:
-    return where if isinstance(where, str) else described(where)
 
 
 def _checked_order(order: int, formulation: str) -> int:
@@ -74,7 +64,8 @@ class Problem(LoadCase):
         mesh: from `read_mesh`, `fastvem.meshing` or `Mesh`.
         material: one material, or a dict of them by the names of regions.
         plane: "stress" for a thin plate, or "strain" for a long body.
-        thickness: multiplies the stiffness, and all loads but point loads.
+        thickness: one number, or a dict of them by the names of regions. It multiplies the stiffness, and all
+            loads that are per area or per volume.
         formulation: "stabilization-free"; "locking-free" for nearly incompressible materials; or
             "stabilized", the standard virtual element.
         allow_cracks: says that coincident points and unlisted hanging nodes are meant.
@@ -101,22 +92,20 @@ class Problem(LoadCase):
         material: Material | Mapping[str, Material],
         *,
         plane: str,
-        thickness: float = 1,
+        thickness: float | Mapping[str, float] = 1,
         formulation: str = "stabilization-free",
         allow_cracks: bool = False,
         order: int = 1,
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise ModelError(f"a Problem needs a Mesh, such as read_mesh returns, not {mesh!r:.60}")
-        thickness = checked_number("thickness", thickness, positive=True)
         materials = CellMaterials.assign(mesh, material, plane, formulation, thickness)
         super().__init__(mesh, Unknowns(mesh, _checked_order(order, formulation)), materials)
         self._assembler = Assembler(
             plan_of(self._unknowns, materials), self._unknowns.of_elements, self._unknowns.stars
         )
         self._plane = plane
-        self._supports: tuple[tuple[Support, ...], ...] = ()  # the records of each call
-        self._discrete_supports: Supports | None = None  # kept from one solve to the next
+        self._discrete_supports: tuple[int, Supports] | None = None  # of so many calls, kept from one solve to the next
         self._cases: dict[str, LoadCase] = {}
         self._stored_unused = not extras_of(mesh).stored.is_empty
         if not allow_cracks:
@@ -135,27 +124,6 @@ class Problem(LoadCase):
         nodes[: self._mesh.n_points] = self._mesh.points
         return nodes
 
-    def fix(self, where: Where, ux: Value | None = None, uy: Value | None = None) -> None:
-        """Prescribe the displacement at points, and from order 2 between them. With neither component, both are 0.
-
-        Args:
-            where: a name, a function (x, y) -> bool array, a mask or point indices.
-            ux, uy: a number, or a function of the arrays (x, y). One that is left out stays free.
-
-        >>> problem.fix("left")
-        >>> problem.fix(lambda x, y: x == 4, ux=lambda x, y: 0.01 * y)
-        """
-        if ux is None and uy is None:
-            ux = uy = 0.0
-        covered, positions = self._held(where)
-        shortfall = shortfall_of(self._mesh, where, covered.edges)
-        fixes = [
-            Fix(_label(where), covered, given("the axis", axis, positions, 2), given(name, value, positions), shortfall)
-            for name, axis, value in (("ux", _ALONG_X, ux), ("uy", _ALONG_Y, uy))
-            if value is not None
-        ]
-        self._add_supports(*fixes)
-
     def roller(self, where: Where, normal: Value | None = None) -> None:
         """Let boundary edges slide along themselves. A corner holds the normals of both its sides.
 
@@ -168,17 +136,7 @@ class Problem(LoadCase):
         >>> problem.roller("bottom")
         >>> problem.roller([mesh.nearest_point(4, 1)], normal=(1, 2))
         """
-        if normal is None:
-            on_rollers = whole_edges(self._mesh, where, "a roller without a given normal")
-            warn_of_kinks(self._mesh, on_rollers, where)
-            self._add_supports(Roller(_label(where), on_rollers, shortfall_of(self._mesh, where, on_rollers)))
-            return
-        covered, positions = self._held(where)
-        direction = given("the roller's normal", normal, positions, 2)
-        at_rest, shortfall = given("the displacement", 0.0, positions), shortfall_of(self._mesh, where, covered.edges)
-        fix = Fix(_label(where), covered, direction, at_rest, shortfall)
-        fix.holds(self._unknowns)  # refuses a normal of zero now, and not at the solve
-        self._add_supports(fix)
+        self._add_supports(roller_on(self._unknowns, where, normal))
 
     def foundation(self, where: Where, normal: Value, tangential: Value = 0, *, partial: bool | None = None) -> None:
         """Rest edges on springs.
@@ -192,10 +150,11 @@ class Problem(LoadCase):
         >>> problem.foundation("bottom", normal=50, tangential=5)
         """
         spans = loaded_spans(self._mesh, where, partial)
+        refuse_steps(self._mesh, self._materials, spans, where, "a foundation")
         places = modulus_places(self._unknowns, spans)
         across, along = (given("a foundation's modulus", each, places) for each in (normal, tangential))
-        foundation = Foundation(_label(where), spans, across, along)
-        foundation.springs(self._unknowns, self._materials.thickness)  # refuses a negative modulus now
+        foundation = Foundation(label_of(where), spans, across, along)
+        foundation.springs(self._unknowns, self._materials)  # refuses a negative modulus now
         self._add_supports(foundation)
 
     def apply_stored(self) -> None:
@@ -206,33 +165,8 @@ class Problem(LoadCase):
         if not self._stored_unused:
             raise ModelError("the mesh's supports and loads are applied already")
         self._load_points(stored.loads[:, 0].astype(int), stored.loads[:, 1:], are_separate=False)
-        listed_points, x_is_fixed, y_is_fixed = stored.supports.T
-        fixes = []
-        for axis, is_fixed in ((_ALONG_X, x_is_fixed), (_ALONG_Y, y_is_fixed)):
-            points = self._used(listed_points[is_fixed != 0].astype(int))
-            covered, positions = covered_by(self._mesh, points, points), self._mesh.points[points]
-            direction, value = given("the axis", axis, positions, 2), given("the displacement", 0.0, positions)
-            fixes.append(Fix("stored", covered, direction, value))
-        self._add_supports(*fixes)
+        self._add_supports(*stored_fixes(self._unknowns))
         self._stored_unused = False
-
-    def _used(self, points: Ints) -> Ints:
-        return points[self._unknowns.layout.point_rank[points] >= 0]
-
-    def _held(self, where: Where) -> tuple[Covered, Floats]:
-        """The selected points that cells use with what lies between them, and where a value is needed for them."""
-        selected = select_points(self._mesh, where)
-        points = self._used(selected)
-        if not len(points):
-            raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
-        covered = covered_by(self._mesh, where, points)
-        if self._unknowns.order > 1:
-            warn_of_doubtful_edges(covered, described(where), "at this order")
-        return covered, self._unknowns.places_within(covered)
-
-    def _add_supports(self, *supports: Support) -> None:
-        self._supports += (supports,)
-        self._discrete_supports = None
 
     def scale_stiffness(self, factors: ArrayLike) -> None:
         """Multiply each cell's stiffness by a factor, in place of any earlier factors.
@@ -253,26 +187,24 @@ class Problem(LoadCase):
         self._assembler.expects_reuse = True
 
     def load_case(self, name: str) -> LoadCase:
-        """The load case of that name, made on first use. The problem's own loads act in every case."""
+        """The load case of that name, made on first use. The problem's own loads and supports act in every case."""
         check_name(name, ModelError)
         if name not in self._cases:
             self._cases[name] = LoadCase(self._mesh, self._unknowns, self._materials)
         return self._cases[name]
 
-    @property
-    def _support_records(self) -> tuple[Support, ...]:
-        return tuple(record for call in self._supports for record in call)
+    def _discretised(self, case: Case) -> DiscreteModel:
+        if self._discrete_supports is None or self._discrete_supports[0] != len(self._supports):
+            supports = supports_of(self._support_records, self._unknowns, self._materials)
+            self._discrete_supports = len(self._supports), supports
+        return case.discretised(self._assembler.plan, self._materials, self._discrete_supports[1])
 
-    def _discretised(self, loads_by_case: list[list[Load]]) -> DiscreteModel:
-        unknowns, materials = self._unknowns, self._materials
-        if self._discrete_supports is None:
-            self._discrete_supports = supports_of(self._support_records, unknowns, materials.thickness)
-        loadings = tuple(loading_of(loads, unknowns, materials) for loads in loads_by_case)
-        return DiscreteModel(self._mesh, unknowns, self._assembler.plan, materials, self._discrete_supports, loadings)
+    def _case(self, own: LoadCase | None = None) -> Case:
+        return Case(tuple(self._loads)) if own is None else Case((*self._loads, *own._loads), own._support_records)
 
     def stiffness(self) -> scipy.sparse.csr_array:
         """The full symmetric matrix with any foundation, before constraints. Unknowns are u₀, v₀, u₁, v₁, …"""
-        model = self._discretised([])
+        model = self._discretised(Case(()))
         matrix = self._assembler.matrix(model.element_materials.factors, model.supports.springs, {})
         return renumbered(matrix, model.unknowns.user_numbers, model.unknowns.user_count)
 
@@ -299,12 +231,12 @@ class Problem(LoadCase):
         """
         if self._cases:
             raise ModelError(f"the problem has {listed('load case', list(self._cases))}: call solve_cases()")
-        return self._solve([self._loads], solver, checked_target(tolerance, max_unknowns))[0]
+        return self._solve([self._case()], solver, checked_target(tolerance, max_unknowns))[0]
 
     def solve_cases(
         self, solver: str = "auto", tolerance: float | None = None, max_unknowns: int | None = None
     ) -> dict[str, Solution]:
-        """Solve every load case on one factorisation or set-up. Returns the solutions by name.
+        """Solve every load case. Those that hold the same places share one set-up. Returns the solutions by name.
 
         Args:
             solver, tolerance, max_unknowns: as in `solve`. One refined mesh serves all the cases.
@@ -316,21 +248,22 @@ class Problem(LoadCase):
         """
         if not self._cases:
             raise ModelError("the problem has no load cases: make them with load_case(name), or call solve()")
-        loads_by_case = [self._loads + case._loads for case in self._cases.values()]
-        solutions = self._solve(loads_by_case, solver, checked_target(tolerance, max_unknowns))
+        solutions = self._solve(
+            [self._case(each) for each in self._cases.values()], solver, checked_target(tolerance, max_unknowns)
+        )
         return dict(zip(self._cases, solutions, strict=True))
 
-    def _solve(self, loads_by_case: list[list[Load]], solver: str, target: Target | None) -> list[Solution]:
+    def _solve(self, cases: list[Case], solver: str, target: Target | None) -> list[Solution]:
         check_solver(solver)
         self._warn_of_stored()
         began = time.perf_counter()
-        solutions = solutions_of(lambda: self._discretised(loads_by_case), solver, self._assembler)
+        solutions = solutions_of(lambda: [self._discretised(case) for case in cases], solver, self._assembler)
         if target is None:
             return solutions
-        warn_of_inherited_supports(self._support_records, self._unknowns.order)
-        warn_of_stepped_temperatures([load for loads in loads_by_case for load in loads])
-        loads = tuple(map(tuple, loads_by_case))
-        statement = Statement(self._mesh, self._materials, self._support_records, loads, Origin.of(self._mesh))
+        supports = [*self._support_records, *(each for case in cases for each in case.supports)]
+        warn_of_inherited_supports(supports, self._unknowns.order)
+        warn_of_stepped_temperatures([load for case in cases for load in case.loads])
+        statement = Statement.first(self._mesh, self._materials, self._support_records, cases)
         return adapted(statement, solutions, solver, target, began)
 
     def _warn_of_stored(self) -> None:
@@ -350,7 +283,7 @@ class Problem(LoadCase):
         check_solver(solver)
         if solver in ("petsc", "multigrid"):
             raise ModelError(f'modes need a factorisation, so solver "{solver}" is not supported')
-        model = self._discretised([])
+        model = self._discretised(Case(()))
         mass_root, available = root_of_mass(model.unknowns, model.materials), model.free_count
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= available:
             raise ModelError(f"the count of modes must be a whole number from 1 to {available}, not {count!r}")

@@ -3,22 +3,45 @@
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import numpy as np
+
+from fastvem._materials import Law
 from fastvem._types import Floats, Ints
-from fastvem.assembly._assembler import Assembler
+from fastvem.assembly._assembler import Assembler, Plan
 from fastvem.assembly._model import DiscreteModel, plan_of
+from fastvem.assembly._supports import Supports
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of, with_extras
 from fastvem.mesh._origin import Origin
 from fastvem.mesh._refine import refine
+from fastvem.mesh._refinement import Refinement
+from fastvem.mesh._twins import box_periods, looks_periodic
 from fastvem.model._loads import Load, loading_of
-from fastvem.model._supports import Support, supports_of
+from fastvem.model._supports import Periodic, Support, supports_of, with_normals
 from fastvem.results._solution import Solution
 from fastvem.runtime._orders import in_step
 from fastvem.runtime._progress import timed
-from fastvem.solvers._on_ranks import solve_on_ranks
-from fastvem.solvers._static import solve_here
+from fastvem.solvers._on_ranks import check_same_on_all_ranks, solve_on_ranks
+from fastvem.solvers._static import Outcome, solve_here
+
+
+class Case(NamedTuple):
+    loads: tuple[Load, ...]
+    supports: tuple[Support, ...] = ()  # besides those of all cases
+    laws: list[Law] | None = None  # if a temperature is to stand for some other free strain
+
+    def refined(self, refinement: Refinement) -> "Case":
+        loads = tuple(each.refined(refinement) for each in self.loads)
+        return Case(loads, tuple(each.refined(refinement) for each in self.supports), self.laws)
+
+    def discretised(self, plan: Plan, materials: CellMaterials, shared: Supports) -> DiscreteModel:
+        unknowns, materials = shared.unknowns, replace(materials, laws=self.laws or materials.laws)
+        supports = shared.in_case(supports_of(self.supports, unknowns, materials)) if self.supports else shared
+        loading = loading_of(self.loads, unknowns, materials)
+        return DiscreteModel(unknowns.mesh, unknowns, plan, materials, supports, loading)
 
 
 @dataclass(frozen=True)
@@ -26,28 +49,51 @@ class Statement:
     mesh: Mesh
     materials: CellMaterials
     supports: tuple[Support, ...]
-    loads_by_case: tuple[tuple[Load, ...], ...]
+    cases: tuple[Case, ...]
     origin: Origin
+    periods: Floats  # of the sides that keep the same points
 
-    def refined(self, cells: Ints, is_periodic: bool) -> tuple["Statement", Ints]:
+    @classmethod
+    def first(
+        cls, mesh: Mesh, materials: CellMaterials, supports: Sequence[Support], cases: Sequence[Case]
+    ) -> "Statement":
+        mesh = with_extras(mesh, replace(extras_of(mesh), parents=None))
+        records = [*supports, *(each for case in cases for each in case.supports)]
+        tied = [each.sides.period for each in records if isinstance(each, Periodic)]
+        periods = np.unique(tied, axis=0) if tied else box_periods(mesh, looks_periodic(mesh))
+        return cls(mesh, materials, with_normals(supports, mesh), tuple(cases), Origin.of(mesh), periods)
+
+    def refined(self, cells: Ints) -> tuple["Statement", Ints]:
         """With each new cell's parent. The mesh's own `parents` lead back to the first mesh."""
-        mesh, refinement = refine(self.mesh, cells, is_periodic, may_warn=False)
+        mesh, refinement = refine(self.mesh, cells, self.periods, may_warn=False)
         mesh = with_extras(mesh, replace(extras_of(mesh), parents=self.mesh.parents[refinement.parents]))
         old_ranks = layout_of(self.mesh).cell_rank[refinement.parents[layout_of(mesh).cell_order]]
         supports = tuple(each.refined(refinement) for each in self.supports)
-        loads = tuple(tuple(each.refined(refinement) for each in case) for case in self.loads_by_case)
+        cases = tuple(each.refined(refinement) for each in self.cases)
         materials, origin = self.materials.of_cells(old_ranks), self.origin.refined(refinement)
-        return Statement(mesh, materials, supports, loads, origin), refinement.parents
+        return Statement(mesh, materials, supports, cases, origin, self.periods), refinement.parents
 
-    def discretised(self, unknowns: Unknowns) -> DiscreteModel:
-        materials = self.materials
-        supports = supports_of(self.supports, unknowns, materials.thickness)
-        loadings = tuple(loading_of(loads, unknowns, materials) for loads in self.loads_by_case)
-        return DiscreteModel(self.mesh, unknowns, plan_of(unknowns, materials), materials, supports, loadings)
+    def discretised(self, unknowns: Unknowns) -> list[DiscreteModel]:
+        plan, shared = plan_of(unknowns, self.materials), supports_of(self.supports, unknowns, self.materials)
+        return [case.discretised(plan, self.materials, shared) for case in self.cases]
+
+
+def _by_matrix(models: list[DiscreteModel]) -> list[list[int]]:
+    """Cases that hold the same unknowns share a factorisation."""
+    groups: list[list[int]] = []
+    for index, model in enumerate(models):
+        constraints = model.supports.constraints
+        for group in groups:
+            if constraints.has_same_matrix(models[group[0]].supports.constraints):
+                group.append(index)
+                break
+        else:
+            groups.append([index])
+    return groups
 
 
 def solutions_of(
-    discretise: Callable[[], DiscreteModel],
+    discretise: Callable[[], list[DiscreteModel]],
     solver: str,
     assembler: Assembler | None = None,
     starts: Sequence[Callable[[], Floats]] = (),
@@ -55,11 +101,21 @@ def solutions_of(
     """`starts` give a first guess for each load case, if the solver can use one."""
     timings: dict[str, float] = {}
     with in_step() if solver == "petsc" else nullcontext(), timed(timings, "checks"):
-        model = discretise()
-        model.supports.free_motions.refuse()
+        models = discretise()
+        groups = _by_matrix(models)
+        for group in groups:
+            models[group[0]].supports.free_motions.refuse()
+    unknowns = models[0].unknowns
+    outcomes: dict[int, Outcome] = {}
+    assembler = assembler or Assembler(models[0].plan, unknowns.of_elements, unknowns.stars)
     if solver == "petsc":
-        outcomes = solve_on_ranks(model, timings)
-    else:
-        assembler = assembler or Assembler(model.plan, model.unknowns.of_elements, model.unknowns.stars)
-        outcomes = solve_here(model, assembler, solver, timings, starts)
-    return [Solution(model.of_case(case), outcome) for case, outcome in enumerate(outcomes)]
+        check_same_on_all_ranks(models)
+    for group in groups:
+        alike = [models[index] for index in group]
+        if solver == "petsc":
+            found = solve_on_ranks(alike, timings)
+        else:
+            found = solve_here(alike, assembler, solver, timings, [starts[index] for index in group if starts])
+        outcomes |= dict(zip(group, found, strict=True))
+        timings = {}
+    return [Solution(model, outcomes[index]) for index, model in enumerate(models)]

@@ -9,12 +9,16 @@ import numpy as np
 from fastvem._errors import ModelError, listed
 from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Holds
+from fastvem.assembly._rigid import RigidPart
 from fastvem.assembly._springs import Springs, edge_springs
 from fastvem.assembly._supports import Supports, roller_holds
+from fastvem.assembly._ties import Links, joined_links
 from fastvem.assembly._unknowns import Unknowns
+from fastvem.element._cell_materials import CellMaterials, thickness_beside
 from fastvem.mesh._covered import Covered
 from fastvem.mesh._mesh import Mesh, chain_of, extras_of
 from fastvem.mesh._refinement import Refinement
+from fastvem.mesh._sides import Sides
 from fastvem.mesh._spans import Spans, positions_on
 from fastvem.model._given import Given
 
@@ -69,16 +73,48 @@ class Foundation:
         spans, is_kept = refinement.spans(self.spans)
         return replace(self, spans=spans, normals=refinement.along(self.spans.edges, self.normals)[is_kept])
 
-    def springs(self, unknowns: Unknowns, thickness: float) -> Springs:
+    def springs(self, unknowns: Unknowns, materials: CellMaterials) -> Springs:
         places = modulus_places(unknowns, self.spans)
         normal, tangential = self.normal.at(places), self.tangential.at(places)
         if (least := min(normal.min(), tangential.min())) < 0:
             raise ModelError(f"a foundation's modulus must not be negative, but is {least:g}")
         normals = _inherited(unknowns.mesh, self.spans.edges, self.normals, _normals_of(self, unknowns.mesh))
+        thickness = thickness_beside(unknowns.mesh, materials, self.spans.edges).mean(axis=1, keepdims=True)
         return edge_springs(unknowns, self.spans, normals, thickness * normal, thickness * tangential)
 
 
-Support = Fix | Roller | Foundation
+@dataclass(frozen=True)
+class Rigid:
+    label: str
+    covered: Covered
+    about: Floats
+    motion: Floats  # as in RigidPart
+    shortfall: str
+
+    def refined(self, refinement: Refinement) -> Self:
+        return replace(self, covered=refinement.covered(self.covered))
+
+    def part(self, unknowns: Unknowns) -> RigidPart:
+        return RigidPart(self.label, unknowns.within(self.covered), len(self.covered.points), self.about, self.motion)
+
+
+@dataclass(frozen=True)
+class Periodic:
+    sides: Sides
+    strain: Floats
+
+    def refined(self, refinement: Refinement) -> Self:
+        edges, opposite, period = self.sides
+        return replace(self, sides=Sides(refinement.edges(edges), refinement.edges(opposite), period))
+
+    def links(self, unknowns: Unknowns) -> Links:
+        first, second = map(unknowns.on_edges, self.sides.paired(unknowns.mesh))
+        xx, yy, xy = self.strain
+        jumps = (unknowns.positions[second] - unknowns.positions[first]) @ [[xx, xy / 2], [xy / 2, yy]]
+        return Links(first, second, jumps)
+
+
+Support = Fix | Roller | Foundation | Rigid | Periodic
 
 
 def modulus_places(unknowns: Unknowns, spans: Spans) -> Floats:
@@ -122,11 +158,13 @@ def _inherited(mesh: Mesh, edges: Ints, settled: Floats | None, found: Floats) -
     return np.where(is_true[:, None, None], found, settled / lengths)
 
 
-def supports_of(records: Sequence[Support], unknowns: Unknowns, thickness: float) -> Supports:
+def supports_of(records: Sequence[Support], unknowns: Unknowns, materials: CellMaterials) -> Supports:
     holds = [(each.label, each.holds(unknowns)) for each in records if isinstance(each, Fix)]
     rollers = [each for each in records if isinstance(each, Roller)]
     for roller, found in zip(rollers, _sliding_normals(rollers, unknowns.mesh), strict=True):
         normals = _inherited(unknowns.mesh, roller.edges, roller.normals, found)
         holds.append((roller.label, roller_holds(unknowns, roller.edges, normals)))
-    foundations = [(each.label, each.springs(unknowns, thickness)) for each in records if isinstance(each, Foundation)]
-    return Supports(unknowns, tuple(holds), tuple(foundations))
+    foundations = [(each.label, each.springs(unknowns, materials)) for each in records if isinstance(each, Foundation)]
+    parts = tuple(each.part(unknowns) for each in records if isinstance(each, Rigid))
+    links = joined_links(unknowns, [each.links(unknowns) for each in records if isinstance(each, Periodic)])
+    return Supports(unknowns, tuple(holds), tuple(foundations), parts, links)

@@ -7,6 +7,8 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._loads import EdgeForces, Loading
+from fastvem.assembly._supports import Supports
+from fastvem.assembly._ties import Links
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._gaps import LinearStrains, gap_squares
 from fastvem.element._stiffness import Moduli
@@ -68,13 +70,13 @@ def _recovery_gaps(state: State) -> Floats:
     if state.free_strain is not None:
         linear.terms[:, 0] += state.free_strain
     squares = gap_squares(state.plan.elements, state.plan.moduli, state.displacement, linear)
-    return np.abs(squares) * materials.factors / materials.thickness
+    return np.abs(squares) * materials.factors / materials.greatest_thickness
 
 
 def thermal_gaps(areas: Floats, materials: CellMaterials, spread: Floats) -> Floats:
     """The thermal stress that each element's own temperature leaves out."""
     strain = materials.thermal_strain(spread)
-    return areas * (materials.stress(strain) * strain).sum(axis=1)
+    return areas * materials.relative_thickness * (materials.stress(strain) * strain).sum(axis=1)
 
 
 def mean_stiffness(materials: CellMaterials) -> Floats:
@@ -108,12 +110,21 @@ def _free_directions(edges: Ints, constraints: Constraints, n_points: int) -> Fl
     return free
 
 
+def _across_periodic(layout: Layout, links: Links, edges: Ints) -> Ints:
+    """The cell on the opposite side of each edge, or -1."""
+    keys, opposite = edge_keys(np.append(links.first, links.second, 0)), np.append(links.second, links.first, 0)
+    across, order, is_periodic = np.full(len(edges), -1), np.argsort(keys), np.isin(edge_keys(edges), keys)
+    rows = order[np.searchsorted(keys[order], edge_keys(edges[is_periodic]))]
+    across[is_periodic] = layout.sides_of(layout.point_order[opposite[rows]]).max(axis=1)
+    return across
+
+
 def _imbalances(
     layout: Layout,
     materials: CellMaterials,
     chosen: Ints,
     stress: Floats,
-    constraints: Constraints,
+    supports: Supports,
     loading: Loading,
     spring_forces: EdgeForces,
 ) -> Floats:
@@ -121,28 +132,29 @@ def _imbalances(
     cells = layout.cells
     offsets, corners = take_rows(cells.offsets, chosen)
     rows = row_of_entries(offsets)
-    own, across = chosen[rows], layout.neighbours[corners]
     edges = edges_from(cells.offsets, cells.connectivity, corners).astype(np.int64)
+    own, across = chosen[rows], np.maximum(layout.neighbours[corners], _across_periodic(layout, supports.links, edges))
     normals, has_neighbour = edge_normals(cells.points, edges), across >= 0
     lengths = np.hypot(*normals.T)
 
+    thickness, stress = materials.greatest_thickness, stress * materials.relative_thickness[:, None]
     jump = stress[own] - has_neighbour[:, None] * stress[across]
     carried = jump[:, [0, 2]] * normals[:, :1] + jump[:, [2, 1]] * normals[:, 1:]
     applied = _applied(edges, [*loading.edge_loads, spring_forces])
-    left_over = applied.forces / materials.thickness - carried[:, None] / 2
-    first, second = np.moveaxis(left_over @ _free_directions(edges, constraints, len(cells.points)), 1, 0)
+    left_over = applied.forces / thickness - carried[:, None] / 2
+    first, second = np.moveaxis(left_over @ _free_directions(edges, supports.constraints, len(cells.points)), 1, 0)
     traction_squares = 4 * (first**2 - first * second + second**2).sum(axis=1) / lengths  # ∫ t·t, for a linear t
-    traction_squares += applied.unresolved / (materials.thickness**2 * lengths)
+    traction_squares += applied.unresolved / (thickness**2 * lengths)
 
     # The stiffer side takes up a jump, so a void beside a solid adds little.
-    stiffness = mean_stiffness(materials)
+    stiffness = mean_stiffness(materials) * materials.relative_thickness
     both_sides = stiffness[own] + has_neighbour * stiffness[across]
     squares = _JUMP_SHARE * np.sqrt(layout.areas[chosen]) * np.bincount(rows, traction_squares / both_sides)
     if loading.body_forces is not None:
         # A bar of length h under its weight f has an error of (f h)² / 12 E in each unit of area.
-        weights = np.hypot(*loading.body_forces[chosen].T) / (materials.thickness * layout.areas[chosen])
+        weights = np.hypot(*loading.body_forces[chosen].T) / (thickness * layout.areas[chosen])
         if loading.body_force_spread is not None:
-            weights = np.hypot(weights, loading.body_force_spread[chosen])
+            weights = np.hypot(weights, loading.body_force_spread[chosen] * materials.relative_thickness[chosen])
         longest = np.maximum.reduceat(lengths, offsets[:-1])
         squares += layout.areas[chosen] * weights**2 * longest**2 / (12 * stiffness[chosen])
     return squares
@@ -154,13 +166,15 @@ def estimated_squares(state: State) -> Floats:
     if state.plan.stabilized:
         # What the stabilization stores is no stress of the solution's, and it is most where cells lock.
         of_means = layout.areas * (materials.stress(state.stress, inverse=True) * state.stress).sum(axis=1)
-        squares = np.maximum(squares, 2 * state.plane_energies / materials.thickness - of_means)
+        squares = np.maximum(
+            squares, (2 * state.plane_energies - materials.thickness * of_means) / materials.greatest_thickness
+        )
     if loading.temperature_spread is not None:
         squares = np.maximum(squares, thermal_gaps(layout.areas, materials, loading.temperature_spread))
     if len(thin):
-        springs, constraints = state.model.supports.springs, state.model.supports.constraints
+        supports, springs = state.model.supports, state.model.supports.springs
         bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))
-        squares[thin] += _imbalances(layout, materials, thin, state.stress, constraints, loading, bedding)
+        squares[thin] += _imbalances(layout, materials, thin, state.stress, supports, loading, bedding)
     return squares
 
 
@@ -173,5 +187,5 @@ def relative_to_energy(state: State, estimate: float) -> float:
         estimate = max(estimate, rounding)
     elif estimate <= 10 * state.model.unknowns.order**2 * rounding:
         return 0.0
-    norm = math.sqrt(2 * state.energies.sum() / materials.thickness)
+    norm = math.sqrt(2 * state.energies.sum() / materials.greatest_thickness)
     return estimate / norm if norm else math.inf

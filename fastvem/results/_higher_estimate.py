@@ -129,15 +129,24 @@ def _sum_edges(
             squares[element, 1] += weight * along / (dx * dx + dy * dy) if dx * dx + dy * dy else 0.0
 
 
+def _edges_of(state: HigherState, nodes: Ints) -> Ints:
+    """Of the first element that has each row of nodes."""
+    stars = state.model.unknowns.stars
+    entries = stars.offsets[nodes[:, 1]]
+    return (state.elements.rims.offsets[stars.cells[entries]] + stars.places[entries]) // state.elements.order
+
+
 def _loaded_edges(state: HigherState) -> _Edges:
-    """A load is put on the first element that has its edge."""
-    rims, stars, order = state.elements.rims, state.model.unknowns.stars, state.elements.order
-    count, thickness, springs = rims.offsets[-1] // order, state.materials.thickness, state.model.supports.springs
+    rims, order = state.elements.rims, state.elements.order
+    count, thickness, springs = (
+        rims.offsets[-1] // order,
+        state.materials.greatest_thickness,
+        state.model.supports.springs,
+    )
     found = _Edges(paged_zeros(count, order + 1, 2), np.zeros(count), np.zeros(count))
     bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))
     for nodes, forces, unresolved in [bedding, *state.loading.edge_loads]:
-        entries = stars.offsets[nodes[:, 1]]
-        edges = (rims.offsets[stars.cells[entries]] + stars.places[entries]) // order
+        edges = _edges_of(state, nodes)
         runs_along = (rims.connectivity[order * edges] == nodes[:, 0])[:, None, None]
         np.add.at(found.forces, edges, np.where(runs_along, forces, forces[:, ::-1]) / thickness)
         np.add.at(found.unresolved, edges, unresolved / thickness**2)
@@ -151,6 +160,8 @@ def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
     """
     elements, unknowns, constraints = state.elements, state.model.unknowns, state.model.supports.constraints
     rims, edge_rule, stress, edges = elements.rims, unknowns.edge_rule, state.fields.stress, _loaded_edges(state)
+    if np.ptp(state.materials.thicknesses):
+        stress = stress * state.element_materials.relative_thickness[:, None, None]
     places, weights = gauss_rule(elements.order + 2)
     shapes, slopes = (np.array(each(places[None])[0].T, order="C") for each in (edge_rule.shapes, edge_rule.slopes))
     rule, term_counts = _Rule(shapes, slopes, weights), basis_size(elements.degrees)  # type: ignore[arg-type]
@@ -168,6 +179,10 @@ def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
         _sum_edges(start, stop, rims, unknowns.stars, edges, held, overlap, stiffness, forces, squares)
 
     in_parallel(subtract, len(squares), grain=256)
+    # Each of two periodic edges takes half of what they leave together, which counts as an inner edge does.
+    first, second = (_edges_of(state, side) for side in state.model.supports.links[:2])
+    edges.forces[first] = (edges.forces[first] + edges.forces[second, ::-1]) / 2
+    edges.forces[second] = edges.forces[first, ::-1]
     in_parallel(add_up, len(squares), grain=1024)
     return np.abs(squares)
 
@@ -176,11 +191,12 @@ def residual_squares(state: HigherState) -> Floats:
     order, areas, stiffness = state.elements.order, state.fields.areas, mean_stiffness(state.element_materials)
     spread = state.loading.body_force_spread
     inside = state.fields.imbalances + (0 if spread is None else areas * spread**2)
-    materials, residuals = state.element_materials, _edge_residuals(state, stiffness)
+    materials = state.element_materials
+    residuals = _edge_residuals(state, stiffness * materials.relative_thickness)
     is_rubber = materials.nearly_incompressible[materials.index] & (materials.formulation == "locking-free")
     on_edges = np.where(is_rubber, _IN_RUBBER[0] * residuals[:, 0] + _IN_RUBBER[1] * residuals[:, 1], residuals[:, 0])
     squares = _ON_EDGES[order] * np.sqrt(areas) * on_edges
-    squares += _INSIDE[order] * areas * inside / stiffness
+    squares += _INSIDE[order] * areas * inside * materials.relative_thickness / stiffness
     if state.loading.temperature_spread is not None:
         squares += thermal_gaps(areas, materials, state.loading.temperature_spread)
     return state.cell_sums(squares)

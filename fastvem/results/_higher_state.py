@@ -48,6 +48,10 @@ class HigherState(State):
     def measures(self) -> Floats:
         return measures(self._cell_means(self.fields.mean_stress))
 
+    @property
+    def force_along_z(self) -> float:
+        return float(self.fields.areas @ self.fields.mean_stress[:, 3])
+
     @cached_property
     def energies(self) -> Floats:
         return self.materials.thickness * self.cell_sums(self.fields.energies)

@@ -47,7 +47,8 @@ def excited_point(state: State, singularities: Singularities, peak: Peak, error_
     twice_energy = 2 * state.energies[cells].sum()
     if singularities.exponents[point] == 0 and forces.energies[forces.points == point].sum() < _FELT**2 * twice_energy:
         return None
-    return point if error_squares[cells].sum() * state.materials.thickness >= _EXCITED**2 * twice_energy else None
+    twice_error_energy = error_squares[cells].sum() * state.materials.greatest_thickness
+    return point if twice_error_energy >= _EXCITED**2 * twice_energy else None
 
 
 def grows_without_limit(singularities: Singularities, point: int, steps: Sequence[Step]) -> bool:

@@ -21,7 +21,9 @@ class Errors(NamedTuple):
 
 
 def energy_density(materials: CellMaterials, strain: Floats, chunk: Samples) -> Floats:
-    return np.einsum("ki,ki->k", materials.stress(strain, chunk.cells), strain)
+    return (
+        np.einsum("ki,ki->k", materials.stress(strain, chunk.cells), strain) * materials.relative_thickness[chunk.cells]
+    )
 
 
 def error_norms(

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastvem._errors import ModelError
 from fastvem._types import Floats, Ints, Where
 from fastvem.assembly._model import DiscreteModel
+from fastvem.assembly._rigid import RigidPart, fitted_motion
 from fastvem.mesh._covered import covered_by
-from fastvem.mesh._select import select_points, spans_if_known
+from fastvem.mesh._select import described, select_points, spans_if_known
 from fastvem.mesh._spans import Spans
 from fastvem.solvers._static import Outcome
 
@@ -26,6 +28,16 @@ class Reaction(NamedTuple):
         return np.array([self.fx, self.fy])
 
 
+class Motion(NamedTuple):
+    """Of a rigid part: the displacement (`ux`, `uy`) of its point (`x`, `y`), and its `rotation` in radians."""
+
+    ux: float
+    uy: float
+    rotation: float
+    x: float
+    y: float
+
+
 class SupportForces:
     def __init__(self, model: DiscreteModel, outcome: Outcome) -> None:
         self._model, self._outcome = model, outcome
@@ -34,7 +46,7 @@ class SupportForces:
     def at_nodes(self) -> Floats:
         supports, displacement = self._model.supports, self._outcome.displacement
         forces = np.zeros(displacement.shape)
-        forces[supports.constraints.nodes] = self._outcome.held_reactions
+        forces[supports.constraints.nodes] = supports.ties.external(self._outcome.held_reactions)
         np.add.at(forces, supports.springs.nodes, supports.springs.forces(displacement))
         return forces
 
@@ -50,6 +62,21 @@ class SupportForces:
         arms = self._model.unknowns.positions[nodes] - about
         moment = (arms[:, 0] * forces[:, 1] - arms[:, 1] * forces[:, 0]).sum()
         return Reaction(float(forces[:, 0].sum()), float(forces[:, 1].sum()), float(moment))
+
+    def motion(self, where: Where) -> Motion:
+        mesh, unknowns, parts = self._model.mesh, self._model.unknowns, self._model.supports.rigid_parts
+        found = [part for part in parts if isinstance(where, str) and part.label == where]
+        if not found:
+            nodes = unknowns.at_points(np.intersect1d(select_points(mesh, where), unknowns.layout.point_order))
+            found = [part for part in parts if len(nodes) and np.isin(nodes, part.nodes).all()]
+        if not found:
+            raise ModelError(f"{described(where)} is not within one rigid part; for a point use displacement_at")
+        return self.motion_of(found[0])
+
+    def motion_of(self, part: RigidPart) -> Motion:
+        positions, displacement = self._model.unknowns.positions[part.nodes], self._outcome.displacement[part.nodes]
+        motion = np.where(np.isnan(part.motion), fitted_motion(positions, part.about, displacement), part.motion)
+        return Motion(*motion.tolist(), *part.about.tolist())
 
     def _within(self, where: Where) -> tuple[Ints, Floats]:
         """Springs on a selected part of an edge count whole, though they push on its other end too."""

@@ -71,7 +71,8 @@ class Singularities:
     @cached_property
     def _held_points(self) -> Ints:
         is_held = np.zeros(len(self._unknowns.positions), bool)
-        is_held[self._state.model.supports.constraints.nodes] = True
+        constraints = self._state.model.supports.constraints
+        is_held[constraints.nodes] = _held_count(constraints.free) < 2
         return np.flatnonzero(self._unknowns.values_at_points(is_held))  # type: ignore[arg-type]
 
     @cached_property
@@ -95,8 +96,8 @@ class Singularities:
         )
         for own, (_, forces) in zip(loaded, state.loading.point_loads, strict=True):
             np.add.at(loads, np.searchsorted(points, own), forces)
-        is_held = np.isin(nodes, held_nodes)
-        reactions[is_held] = state.outcome.held_reactions[np.searchsorted(held_nodes, nodes[is_held])]
+        is_held, net = np.isin(nodes, held_nodes), state.model.supports.ties.net(state.outcome.held_reactions)
+        reactions[is_held] = net[np.searchsorted(held_nodes, nodes[is_held])]
         np.add.at(by_edges, np.searchsorted(points, edges), along_edges[:, None])
 
         strengths, axes = np.linalg.eigh(by_edges)
@@ -152,12 +153,17 @@ class Singularities:
     def _interfaces(self) -> tuple[_Joints, Ints]:
         return self._along_lines(self._interface_edges)
 
+    @property
+    def _periodic_points(self) -> Ints:
+        links = self._state.model.supports.links
+        return self._layout.point_rank[self._unknowns.user_numbers[np.append(links.first, links.second, 0)[:, [0, -1]]]]
+
     def _load_ends(self) -> Ints:
         state, ends = self._state, []
         for nodes in [state.model.supports.springs.nodes, *(each.nodes for each in state.loading.edge_loads)]:
             points, counts = np.unique(self._unknowns.user_numbers[nodes[:, [0, -1]]], return_counts=True)
             ends.append(self._layout.point_rank[points[counts == 1]])
-        return np.concatenate(ends)
+        return np.setdiff1d(np.concatenate(ends), self._periodic_points)
 
     def _ends_of_shear(self) -> Ints:
         """Those of the loads' ends at which they pull along the edge."""
@@ -168,7 +174,7 @@ class Singularities:
             is_end = np.bincount(nodes.ravel())[nodes] == 1
             is_shear = np.abs(at_ends.real) > 0.2 * np.abs(at_ends).max(initial=0)
             ends.append(self._layout.point_rank[self._unknowns.user_numbers[nodes[is_end & is_shear]]])
-        return np.concatenate(ends)
+        return np.setdiff1d(np.concatenate(ends), self._periodic_points)
 
     def _ends_of_inner_supports(self) -> Ints:
         """The tips of held lines, and the corners of held regions."""
@@ -188,7 +194,7 @@ class Singularities:
         is_one_roller = (held == 1).all(axis=1) & (np.abs(outline.turns) < np.where(outline.is_facet, _CORNER, _KINK))
         is_singular = (angles > widest + _KINK) & ~is_one_roller
         joints, junctions = self._interfaces
-        is_mirrored = np.isin(junctions, outline.points[(held == 1).any(axis=1)])
+        is_mirrored = np.isin(junctions, np.append(outline.points[(held == 1).any(axis=1)], self._periodic_points))
         is_free_corner = (angles < np.pi - _CORNER) & (held == 0).all(axis=1)
         is_kink = np.abs(joints.turns) > _KINK
         for points, exponent in (

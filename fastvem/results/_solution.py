@@ -35,7 +35,7 @@ from fastvem.results._norms import Errors, error_norms
 from fastvem.results._peak import Peak, is_of_stress, peak_of
 from fastvem.results._picture import PicturedFields
 from fastvem.results._plot import Detail, plot_field, shows_detail
-from fastvem.results._reactions import Reaction, SupportForces
+from fastvem.results._reactions import Motion, Reaction, SupportForces
 from fastvem.results._singular import Singularities
 from fastvem.results._state import State
 from fastvem.runtime._arrays import read_only
@@ -107,6 +107,18 @@ class Solution:
         """
         where = self._adapted.origin.points(self.mesh, where) if self._adapted else where
         return self._support_forces.resultant(where, checked_array("about", about, (2,)))
+
+    def motion(self, where: Where) -> Motion:
+        """The displacement and rotation of a rigid part, at the point `about` that it was given.
+
+        Args:
+            where: as in `rigid`.
+
+        >>> problem.rigid("right")
+        >>> round(problem.solve().motion("right").ux, 4)
+        0.002
+        """
+        return self._support_forces.motion(where)
 
     @cached_property
     def strain(self) -> Floats:

@@ -26,7 +26,7 @@ class State:
     def __init__(self, model: DiscreteModel, outcome: Outcome) -> None:
         self.model, self.outcome = model, outcome
         self.layout, self.materials = model.unknowns.layout, model.materials
-        (self.loading,) = model.loadings
+        self.loading = model.loading
         self.displacement = model.unknowns.values_at_points(outcome.displacement)
 
     @property
@@ -70,6 +70,11 @@ class State:
     def measures(self) -> Floats:
         """(cells, 3): the von Mises stress, and the greater and the lesser principal stress."""
         return measures(self._with_zz(self.stress, self.loading.temperature))
+
+    @property
+    def force_along_z(self) -> float:
+        """∫ σ_zz over the plane."""
+        return float(self.layout.areas @ self._with_zz(self.stress, self.loading.temperature)[:, 3:].sum(axis=1))
 
     @cached_property
     def plane_energies(self) -> Floats:

@@ -13,13 +13,14 @@ import numpy as np
 from fastvem._errors import ModelError, SolverError
 from fastvem._types import Floats
 from fastvem.assembly._assembler import Assembler
-from fastvem.assembly._constraints import ConstrainedSystem
-from fastvem.assembly._matrix import positions
+from fastvem.assembly._constraints import block_array
+from fastvem.assembly._matrix import BlockMatrix, positions
 from fastvem.assembly._model import DiscreteModel
-from fastvem.assembly._supports import Supports
+from fastvem.assembly._system import ConstrainedSystem
+from fastvem.runtime._arrays import row_of_entries
 from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import ChosenSolver, direct_first, negative_eigenvalues
-from fastvem.solvers._interface import System, TooLarge, system_of
+from fastvem.solvers._interface import TooLarge, system_of
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
 
 _SPARE_MODES = 2  # so that a pair seldom needs a second search
@@ -40,19 +41,25 @@ class _Pairs(NamedTuple):
 
 
 class _Pencil:
-    """The constrained K + shift M. The system's matrix is overwritten."""
+    """The constrained K + shift M. The matrix is overwritten."""
 
-    def __init__(self, system: System, supports: Supports, root: Any, is_free: bool) -> None:
-        self._system, self._root, self._held, self._mass = system, root, supports.constraints, (root @ root.T).tocoo()
-        self._blocks, rows = system.matrix.blocks.array, np.arange(system.matrix.n_rows)
-        self._entries = positions(system.matrix, self._mass.row, self._mass.col)
+    def __init__(
+        self, matrix: BlockMatrix, model: DiscreteModel, assembler: Assembler, root: Any, is_free: bool
+    ) -> None:
+        supports, blocks, rows = model.supports, matrix.blocks.array, np.arange(matrix.n_rows)
+        self._root, self._constraints, self._mass = root, supports.constraints, (root @ root.T).tocoo()
         self._is_lumped = root.nnz == len(rows)
-        stiffnesses = self._blocks[positions(system.matrix, rows, rows), 0, 0]
+        stiffnesses = blocks[positions(matrix, rows, rows), 0, 0]
         self._typical = np.median(stiffnesses) / np.median(self._mass.diagonal())
         # Just enough to make a free body's matrix definite; its rigid motions are projected out.
         self._shift = 1e-9 * self._typical if is_free else 0.0
-        self._blocks[self._entries] += self._shift * self._mass.data[:, None, None] * np.eye(2)
-        self.project = ConstrainedSystem(system.matrix, supports.constraints, supports.springs).project
+        blocks[positions(matrix, self._mass.row, self._mass.col)] += self._shift * self._mass_blocks
+        self.constrained = ConstrainedSystem(matrix, supports.constraints, supports.springs)
+        self.system = system_of(self.constrained.matrix, model, assembler)
+
+    @property
+    def _mass_blocks(self) -> Floats:
+        return self._mass.data[:, None, None] * np.eye(2)
 
     def rigid(self, motions: Floats) -> _Pairs:
         count = motions.shape[1]
@@ -67,7 +74,8 @@ class _Pencil:
             return vector - known @ (vector @ known)
 
         def response(vector: Floats) -> Floats:
-            return chosen.solve(self.project(self._root @ beside_known(vector.ravel()).reshape(-1, 2)))[0]
+            forces = self.constrained.reduced(self._root @ beside_known(vector.ravel()).reshape(-1, 2))
+            return self.constrained.expanded(chosen.solve(forces)[0])
 
         def inverse(vector: Floats) -> Floats:
             return self._typical * beside_known((self._root.T @ response(vector)).ravel())
@@ -83,21 +91,20 @@ class _Pencil:
         return _Pairs(squares - self._shift, vectors, shapes)
 
     def count_below(self, square: float, solver: str) -> int:
-        free = np.tile(np.eye(2), (self._system.matrix.n_rows, 1, 1))
-        free[self._held.nodes] = self._held.free
-        mass_blocks = self._mass.data[:, None, None] * np.eye(2)
-        held = np.flatnonzero(np.isin(self._mass.row, self._held.nodes) | np.isin(self._mass.col, self._held.nodes))
-        mass_blocks[held] = free[self._mass.row[held]] @ mass_blocks[held] @ free[self._mass.col[held]]
-        before = self._blocks[self._entries]
-        self._blocks[self._entries] = before - (square + self._shift) * mass_blocks
+        matrix, blocks = self.system.matrix, self.system.matrix.blocks.array
+        T = self._constraints.whole_T(matrix.n_rows)
+        mass = T.T @ (block_array(self._mass.row, self._mass.col, self._mass_blocks, matrix.n_rows) @ T)
+        entries = positions(matrix, row_of_entries(mass.indptr), mass.indices)
+        before = blocks[entries]
+        blocks[entries] = before - (square + self._shift) * mass.data
         try:
-            return negative_eigenvalues(solver, self._system)
+            return negative_eigenvalues(solver, self.system)
         finally:
-            self._blocks[self._entries] = before
+            blocks[entries] = before
 
     def energies(self, pairs: _Pairs, index: int) -> Floats:
         shape = np.array(pairs.shapes[:, index].reshape(-1, 2), order="C")
-        return energies(self._system.matrix, shape, pairs.squares[index] * (self._mass @ shape))
+        return energies(self.system.matrix, shape, pairs.squares[index] * (self._mass @ shape))
 
 
 def _greatest_eigenpairs(apply: Callable[[Floats], Floats], start: Floats, wanted: int) -> tuple[Floats, Floats]:
@@ -146,10 +153,10 @@ def lowest_modes(
     """ω² and mass-normalised shapes (count, nodes, 2), with the free rigid motions first, at exactly 0."""
     supports, available = model.supports, min(model.free_count, 2 * mass_root.shape[1])
     matrix = assembler.matrix(model.element_materials.factors, supports.springs, timings)
-    system = system_of(matrix, model.unknowns, assembler)
     motions = supports.free_motions.displacements()
     n_rigid = motions.shape[1]
-    pencil = _Pencil(system, supports, mass_root, is_free=n_rigid > 0)
+    pencil = _Pencil(matrix, model, assembler, mass_root, is_free=n_rigid > 0)
+    system = pencil.system
     found = pencil.rigid(motions)
     if count > n_rigid:
         chosen = ChosenSolver(direct_first(name, system), system, timings, solves_once=False)
@@ -162,4 +169,4 @@ def lowest_modes(
             found = _completed(pencil, chosen, name, found, count, available)
     shapes = np.array(found.shapes[:, :count].T, order="C")
     shapes *= np.sign(shapes[np.arange(count), np.abs(shapes).argmax(axis=1)])[:, None]
-    return found.squares[:count], np.array([pencil.project(shape.reshape(-1, 2)) for shape in shapes])
+    return found.squares[:count], np.array([pencil.constrained.expanded(shape.reshape(-1, 2)) for shape in shapes])

@@ -78,12 +78,12 @@ def _read(
 
 
 class Gauge:
-    """For a set of cells under one temperature field."""
+    """For a set of cells under one free strain."""
 
-    def __init__(self, cells: Cells, materials: CellMaterials, temperature: Floats | None) -> None:
+    def __init__(self, cells: Cells, materials: CellMaterials, free_strain: Floats | None) -> None:
         self._body = _Body(cells, np.ascontiguousarray(materials.C), materials.index, materials.factors)
-        self._count, self._thickness = len(materials.index), materials.thickness
-        self._thermal_strain = _NONE if temperature is None else materials.thermal_strain(temperature)
+        self._count, self._thickness = len(materials.index), materials.thicknesses.min()
+        self._thermal_strain = _NONE if free_strain is None else free_strain
 
     def read(self, displacement: Floats, residual: Floats, largest_motion: float) -> Reading:
         least_motion = SIGNIFICANT * ROUNDING * largest_motion

@@ -1,12 +1,15 @@
 """What a solver is given, and what it offers."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from fastvem._errors import SolverError
 from fastvem._types import Floats
 from fastvem.assembly._assembler import Assembler
+from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.mesh._dissection import Dissection
 from fastvem.runtime._memory import available_memory
@@ -17,10 +20,13 @@ class System(NamedTuple):
     points: Floats  # where each block row sits
     dissection: Callable[[], Dissection] | None = None  # gives an order of the block rows with little fill
     unknowns: Unknowns | None = None  # of the rows, unless they are a coarse level's
+    constraints: Constraints | None = None  # of those unknowns
 
 
-def system_of(matrix: BlockMatrix, unknowns: Unknowns, assembler: Assembler) -> System:
-    return System(matrix, unknowns.positions, lambda: assembler.dissection, unknowns)
+def system_of(matrix: BlockMatrix, model: DiscreteModel, assembler: Assembler) -> System:
+    unknowns, constraints = model.unknowns, model.supports.constraints
+    dissection = functools.cache(lambda: assembler.dissection.with_last(constraints.leaders))
+    return System(matrix, unknowns.positions, dissection, unknowns, constraints)
 
 
 class Stalled(SolverError):

@@ -7,7 +7,9 @@ import numpy as np
 
 from fastvem._errors import SolverError
 from fastvem._types import Floats
+from fastvem.assembly._constraints import Constraints, block_array
 from fastvem.assembly._matrix import BlockMatrix, as_scipy, of_complex, positions
+from fastvem.assembly._unknowns import Unknowns
 from fastvem.runtime._jit import kernel
 from fastvem.runtime._progress import progress, timed
 from fastvem.runtime._threads import in_parallel
@@ -58,7 +60,7 @@ class Multigrid(Solver):
             if matrix.n_rows > _COARSEST_ROWS and (unknowns := system.unknowns) and unknowns.higher:
                 vertices = unknowns.layout.cells.points
                 smoother = PatchSmoother(matrix, self._scale, unknowns.higher)
-                matrix = self._add_level(matrix, smoother, of_complex(unknowns.from_points), len(vertices))
+                matrix = self._add_level(matrix, smoother, _from_vertices(unknowns, system.constraints), len(vertices))
                 sites = Sites(vertices, np.zeros(len(vertices)))
             while matrix.n_rows > _COARSEST_ROWS and (coarsened := prolongator(matrix, sites, threshold)):
                 prolongation, sites = coarsened
@@ -107,6 +109,22 @@ class Multigrid(Solver):
 
     def close(self) -> None:
         self._coarsest.close()
+
+
+def _from_vertices(unknowns: Unknowns, constraints: Constraints | None) -> BlockMatrix:
+    """The interpolation to all nodes. Beside a vertex that follows others, it takes its value from those."""
+    plain = of_complex(unknowns.from_points)
+    if constraints is None or not len(constraints.leaders):
+        return plain
+    count, vertices = plain.n_rows, unknowns.at_points(unknowns.layout.point_order)
+    kept = np.tile(np.eye(2), (count, 1, 1))
+    kept[constraints.nodes] = constraints.own_blocks
+    kept[vertices] = 0
+    every, interpolation = np.arange(count), as_scipy(plain, len(vertices))
+    at_vertices = np.isin(every, vertices)[:, None, None] * np.eye(2)
+    tied = block_array(every, every, kept, count) @ interpolation @ constraints.among(vertices).whole_T(len(vertices))
+    tied += block_array(every, every, at_vertices, count) @ interpolation
+    return BlockMatrix(tied.indptr.astype(np.int64), tied.indices.astype(np.uint32), Tiles(tied.data))
 
 
 def _direct(matrix: BlockMatrix, centres: Floats, is_coarse: bool) -> Solver:

@@ -1,7 +1,7 @@
 """Solves a discrete model with PETSc. Rank 0 sends each rank its share, and joins their outcomes."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -10,10 +10,9 @@ import numpy as np
 from fastvem._errors import ModelError
 from fastvem._types import Floats, Ints
 from fastvem.assembly._assembler import Assembler
-from fastvem.assembly._constraints import ConstrainedSystem
-from fastvem.assembly._loads import Loading
 from fastvem.assembly._model import DiscreteModel
-from fastvem.assembly._partition import PlacedShare, Share, share_of
+from fastvem.assembly._partition import Drive, PlacedShare, Share, share_of
+from fastvem.assembly._system import ConstrainedSystem
 from fastvem.element._elements import ElementPlan
 from fastvem.element._fields import cell_energies
 from fastvem.mesh._topology import stars_of
@@ -32,22 +31,22 @@ class _Part(NamedTuple):
     held_nodes: Ints
 
 
-def solve_on_ranks(model: DiscreteModel, timings: dict[str, float]) -> list[Outcome]:
-    """In a script every rank gets the whole outcomes."""
+def solve_on_ranks(models: Sequence[DiscreteModel], timings: dict[str, float]) -> list[Outcome]:
+    """Load cases that have one matrix. In a script every rank gets the whole outcomes."""
     ranks = world()
-    if not is_leading():
-        _check_same_on_all_ranks(model)
-    parts_by_case = on_all_ranks(_solve_own_share, lambda rank: share_of(model, rank, ranks.size))
+    parts_by_case = on_all_ranks(_solve_own_share, lambda rank: share_of(models, rank, ranks.size))
     outcomes = []
     if ranks.rank == 0:
-        outcomes = [_joined(model, parts) for parts in parts_by_case]
+        outcomes = [_joined(models[0], parts) for parts in parts_by_case]
         outcomes[0] = outcomes[0]._replace(timings=timings | outcomes[0].timings)
     return outcomes if is_leading() else ranks.bcast(outcomes)
 
 
-def _check_same_on_all_ranks(model: DiscreteModel) -> None:
+def check_same_on_all_ranks(models: Sequence[DiscreteModel]) -> None:
+    if is_leading():
+        return
     ranks = world()
-    fingerprints = ranks.allgather(model.fingerprints())
+    fingerprints = ranks.allgather([model.fingerprints() for model in models])
     with together():
         if fingerprints[ranks.rank] != fingerprints[0]:
             raise ModelError(f"rank {ranks.rank} has another model than rank 0: every rank must build the same one")
@@ -78,17 +77,16 @@ def _solve_own_share(receive: Callable[[], PlacedShare]) -> list[list[_Part]]:
                 warnings.simplefilter("ignore")
             outcomes = solve_loadings(share, system, solver, timings)
     with together():
-        outcomes = [_with_energies(share, *case) for case in zip(share.loadings, outcomes, strict=True)]
+        outcomes = [_with_energies(share, *case) for case in zip(share.drives, outcomes, strict=True)]
     return [world().gather(_Part(outcome, numbers, numbers[share.constraints.nodes])) for outcome in outcomes]
 
 
-def _with_energies(share: Share, loading: Loading, outcome: Outcome) -> Outcome:
+def _with_energies(share: Share, drive: Drive, outcome: Outcome) -> Outcome:
     """At order 1 only the ranks have built the elements, so rank 0 would have to build them all again."""
     if not isinstance(share.plan, ElementPlan):
         return outcome
     with timed(outcome.timings, "solve"):
-        free_strain = share.materials.free_strain(loading.temperature)
-        energies = cell_energies(share.plan.elements, share.plan.moduli, outcome.displacement, free_strain)
+        energies = cell_energies(share.plan.elements, share.plan.moduli, outcome.displacement, share.free_strain(drive))
     return outcome._replace(cell_energies=energies)
 
 

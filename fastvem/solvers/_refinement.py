@@ -12,10 +12,8 @@ import numpy as np
 
 from fastvem._errors import SolverError, warn
 from fastvem._types import Floats
-from fastvem.assembly._constraints import ConstrainedSystem
-from fastvem.assembly._loads import Loading
-from fastvem.element._cell_materials import CellMaterials
-from fastvem.mesh._topology import Cells
+from fastvem.assembly._partition import Drive, Share
+from fastvem.assembly._system import ConstrainedSystem
 from fastvem.solvers._gauge import SIGNIFICANT, Gauge, Reading
 from fastvem.solvers._interface import Equations
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
@@ -34,21 +32,19 @@ class Balance(NamedTuple):
     is_uncertain: bool
 
 
-def balance(
-    equations: Equations, system: ConstrainedSystem, cells: Cells, materials: CellMaterials, loading: Loading
-) -> Balance:
-    right_side = system.right_side(loading.forces)
+def balance(equations: Equations, system: ConstrainedSystem, share: Share, drive: Drive) -> Balance:
+    right_side = system.right_side(drive.forces, drive.values)
     displacement = equations.solve(right_side, is_correction=False)
     diagonal_energy, energy = equations.gathered(*energies(system.matrix, displacement, right_side)).sum(axis=0)
     del right_side
     check_rounding(diagonal_energy, energy)
-    system.prescribe(displacement)
+    system.expanded(displacement, drive.values)
     rounded_share = ROUNDING * diagonal_energy / energy if energy else 0.0
 
-    gauge = Gauge(cells, materials, loading.temperature)
+    gauge = Gauge(share.outlines, share.materials, share.free_strain(drive))
     stress_change, motion_change, corrections = math.inf, math.inf, 0
     while True:
-        residual = system.imbalance(displacement, loading.forces)
+        residual = system.imbalance(displacement, drive.forces)
         reactions = system.take_reactions(residual)
         motion = _largest(equations, displacement)
         reading = _of_all_ranks(equations, gauge.read(displacement, equations.summed(residual), motion))
@@ -59,7 +55,7 @@ def balance(
         motion_holds = rounded_share <= _WORTH_REFINING or motion_change * rounded_share < 1e-9 * motion
         if (stress_holds and motion_holds) or corrections == _MOST_CORRECTIONS:
             break
-        correction = system.project(equations.solve(residual, is_correction=True))
+        correction = system.expanded(equations.solve(residual, is_correction=True))
         displacement += correction
         stress_change = equations.gathered(gauge.stress_of(correction)).max()
         motion_change, corrections = _largest(equations, correction), corrections + 1
@@ -67,7 +63,7 @@ def balance(
     doubt = reading.noise if stress_holds else max(reading.noise, stress_change)
     if reading.stress == 0 and stress_holds:
         # Rigid motion and free expansion rightly have no stress above rounding.
-        is_loaded = loading.temperature is None and system.project(loading.forces.copy()).any()
+        is_loaded = drive.temperature is None and system.reduced(drive.forces.copy()).any()
         doubt *= equations.gathered(float(is_loaded)).max()
     if not stress_holds and stress_change > _HOPELESS * reading.stress > 0:
         raise SolverError(

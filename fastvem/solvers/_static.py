@@ -8,9 +8,9 @@ import numpy as np
 
 from fastvem._types import Floats
 from fastvem.assembly._assembler import Assembler
-from fastvem.assembly._constraints import ConstrainedSystem
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._partition import Share, undivided
+from fastvem.assembly._system import ConstrainedSystem
 from fastvem.runtime._progress import timed
 from fastvem.solvers._choose import ChosenSolver, fastest_first
 from fastvem.solvers._interface import Equations, system_of
@@ -40,10 +40,10 @@ def solve_loadings(
 ) -> list[Outcome]:
     """All loadings share one set-up, whose time the first outcome carries."""
     outcomes = []
-    for loading in share.loadings:
+    for drive in share.drives:
         equations.begin_case(timings)
         with timed(timings, "solve"):
-            found = balance(equations, system, share.outlines, share.materials, loading)
+            found = balance(equations, system, share, drive)
         statistics = equations.statistics | {"corrections": found.corrections}
         outcomes.append(
             Outcome(found.displacement, found.held_reactions, equations.name, statistics, timings, found.is_uncertain)
@@ -74,16 +74,17 @@ class _OneProcess:
 
 
 def solve_here(
-    model: DiscreteModel,
+    models: Sequence[DiscreteModel],
     assembler: Assembler,
     solver: str,
     timings: dict[str, float],
     starts: Sequence[Callable[[], Floats]],
 ) -> list[Outcome]:
-    share, cases = undivided(model), len(model.loadings)
+    """Load cases that have one matrix."""
+    model, share, cases = models[0], undivided(models), len(models)
     constrained = constrained_system(share, assembler, timings)
-    system = system_of(constrained.matrix, model.unknowns, assembler)
+    system = system_of(constrained.matrix, model, assembler)
     candidates = fastest_first(solver, system, cases, model.materials.contrast)
-    free_starts = [lambda start=start: constrained.project(start()) for start in starts]
+    free_starts = [lambda start=start: constrained.guess_from(start()) for start in starts]
     with closing(ChosenSolver(candidates, system, timings, solves_once=cases == 1)) as chosen:
         return solve_loadings(share, constrained, _OneProcess(chosen, free_starts), timings)

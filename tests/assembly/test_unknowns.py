@@ -24,7 +24,7 @@ def new_problem(order):
 
 
 def model_of(problem):
-    return problem._discretised([problem._loads])
+    return problem._discretised(problem._case())
 
 
 def empty_matrix(unknowns):
@@ -67,7 +67,7 @@ def test_edge_loads_do_the_work_of_the_load_on_any_polynomial_of_the_order(order
     problem.pressure("right", lambda x, y: 0.7 * y)
     model = model_of(problem)
     x, y = model.unknowns.positions.T
-    work = model.loadings[0].forces[:, 0] @ (x**order + y**order - 2**order)
+    work = model.loading.forces[:, 0] @ (x**order + y**order - 2**order)
     on_top = 5 * 1.3 ** (order + 3) / (order + 3)
     on_right = -0.7 * (2 * (3**order - 2**order) + 2 ** (order + 2) / (order + 2))
     assert work == pytest.approx(THICKNESS * (on_top + on_right), rel=1e-12)
@@ -111,11 +111,11 @@ def test_every_node_has_mass_and_the_ranks_share_all_rows_and_forces(order):
     masses = (root @ root.T).sum(axis=1)
     assert (root @ root.T).diagonal().min() > 0
     assert masses.sum() == pytest.approx(6 * 1.9 * THICKNESS, rel=1e-13)
-    placed, forces = [share_of(model, rank, 3) for rank in range(3)], np.zeros((len(masses), 2))
+    placed, forces = [share_of([model], rank, 3) for rank in range(3)], np.zeros((len(masses), 2))
     for share, numbers, owned in placed:
-        forces[numbers] += share.loadings[0].forces
+        forces[numbers] += share.drives[0].forces
         assert (share.nodes_of_elements.points[share.springs.nodes, 0] == 0).all()
         assert len(owned) < 0.6 * len(masses)
-    assert (forces == model.loadings[0].forces).all()
+    assert (forces == model.loading.forces).all()
     assert sum(len(each.share.springs.nodes) for each in placed) == len(MESH.boundaries["left"])
     assert (np.concatenate([each.owned_positions for each in placed]) == model.unknowns.positions).all()

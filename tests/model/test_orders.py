@@ -68,7 +68,7 @@ def test_a_cell_that_a_curve_would_fold_is_named(tmp_path):
 def held_count(mesh, where, order):
     problem = fv.Problem(mesh, MATERIAL, plane="stress", order=order)
     problem.fix(where)
-    return len(problem._discretised([]).supports.constraints.nodes)
+    return len(problem._discretised(problem._case()).supports.constraints.nodes)
 
 
 @orders

@@ -1,0 +1,114 @@
+"""Checks the arguments of a support, and makes its records."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastvem._checks import checked_array, checked_number
+from fastvem._errors import ModelError, listed
+from fastvem._types import Floats, Ints, Value, Where
+from fastvem.assembly._unknowns import Unknowns
+from fastvem.mesh._centres import centre_of_cells, centre_of_spans
+from fastvem.mesh._covered import Covered, covered_by
+from fastvem.mesh._mesh import Mesh, extras_of
+from fastvem.mesh._select import described, select_points
+from fastvem.mesh._sides import cell_sides, sides_between
+from fastvem.mesh._spans import Spans
+from fastvem.mesh._topology import edge_keys, edges_of_keys
+from fastvem.model._advice import warn_of_doubtful_edges, warn_of_kinks
+from fastvem.model._edges import shortfall_of, whole_edges
+from fastvem.model._given import given
+from fastvem.model._supports import Fix, Periodic, Rigid, Roller
+
+_ALONG_X, _ALONG_Y = (1.0, 0.0), (0.0, 1.0)
+
+
+def label_of(where: Where) -> str:
+    return where if isinstance(where, str) else described(where)
+
+
+def _used(unknowns: Unknowns, points: Ints) -> Ints:
+    return points[unknowns.layout.point_rank[points] >= 0]
+
+
+def _held(unknowns: Unknowns, where: Where) -> Covered:
+    """The selected points that cells use, with what lies between them."""
+    selected = select_points(unknowns.mesh, where)
+    points = _used(unknowns, selected)
+    if not len(points):
+        raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
+    covered = covered_by(unknowns.mesh, where, points)
+    if unknowns.order > 1:
+        warn_of_doubtful_edges(covered, described(where), "at this order")
+    return covered
+
+
+def fixes_on(unknowns: Unknowns, where: Where, ux: Value | None, uy: Value | None) -> list[Fix]:
+    if ux is None and uy is None:
+        ux = uy = 0.0
+    covered = _held(unknowns, where)
+    positions, shortfall = unknowns.places_within(covered), shortfall_of(unknowns.mesh, where, covered.edges)
+    return [
+        Fix(label_of(where), covered, given("the axis", axis, positions, 2), given(name, value, positions), shortfall)
+        for name, axis, value in (("ux", _ALONG_X, ux), ("uy", _ALONG_Y, uy))
+        if value is not None
+    ]
+
+
+def stored_fixes(unknowns: Unknowns) -> list[Fix]:
+    mesh, fixes = unknowns.mesh, []
+    listed_points, x_is_fixed, y_is_fixed = extras_of(mesh).stored.supports.T
+    for axis, is_fixed in ((_ALONG_X, x_is_fixed), (_ALONG_Y, y_is_fixed)):
+        points = _used(unknowns, listed_points[is_fixed != 0].astype(int))
+        covered, positions = covered_by(mesh, points, points), mesh.points[points]
+        direction, value = given("the axis", axis, positions, 2), given("the displacement", 0.0, positions)
+        fixes.append(Fix("stored", covered, direction, value))
+    return fixes
+
+
+def roller_on(unknowns: Unknowns, where: Where, normal: Value | None) -> Roller | Fix:
+    mesh = unknowns.mesh
+    if normal is None:
+        on_rollers = whole_edges(mesh, where, "a roller without a given normal")
+        warn_of_kinks(mesh, on_rollers, where)
+        return Roller(label_of(where), on_rollers, shortfall_of(mesh, where, on_rollers))
+    covered = _held(unknowns, where)
+    positions = unknowns.places_within(covered)
+    direction, at_rest = given("the roller's normal", normal, positions, 2), given("the displacement", 0.0, positions)
+    fix = Fix(label_of(where), covered, direction, at_rest, shortfall_of(mesh, where, covered.edges))
+    fix.holds(unknowns)  # refuses a normal of zero now, and not at the solve
+    return fix
+
+
+def _centre_of(mesh: Mesh, covered: Covered) -> Floats:
+    if len(covered.cells):
+        return centre_of_cells(mesh, covered.cells)
+    if len(edges := edges_of_keys(np.unique(edge_keys(covered.edges)))):
+        return centre_of_spans(mesh, Spans.whole(edges), np.ones(len(edges)))
+    return mesh.points[covered.points].mean(axis=0)
+
+
+def rigid_on(unknowns: Unknowns, where: Where, about: ArrayLike | None, **motion: float | None) -> Rigid:
+    mesh, covered = unknowns.mesh, _held(unknowns, where)
+    if not np.ptp(mesh.points[covered.points], axis=0).any():
+        raise ModelError(f"a rigid part needs two places, and {described(where)} is one: use fix or point_load")
+    values = np.array([np.nan if value is None else checked_number(name, value) for name, value in motion.items()])
+    centre = _centre_of(mesh, covered) if about is None else checked_array("about", about, (2,))
+    return Rigid(label_of(where), covered, centre, values, shortfall_of(mesh, where, covered.edges))
+
+
+def periodic_on(mesh: Mesh, where: Where | None, opposite: Where | None, strain: ArrayLike) -> list[Periodic]:
+    strain = checked_array("the strain", strain, (3,))
+    if where is None and opposite is None:
+        pairs = cell_sides(mesh)
+    elif where is None or opposite is None:
+        raise ModelError("periodic needs both a side and its opposite, or neither for all the sides of a cell")
+    else:
+        first, second = (whole_edges(mesh, each, "a periodic side") for each in (where, opposite))
+        if np.isin(edge_keys(first), edge_keys(second)).any():
+            raise ModelError(
+                f"{described(where)} and {described(opposite)} share edges, so they are not opposite sides"
+            )
+        pairs = [sides_between(mesh, first, second)]
+    for sides in pairs:
+        sides.paired(mesh)  # says now where they do not match
+    return [Periodic(sides, strain) for sides in pairs]
