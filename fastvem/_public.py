@@ -11,6 +11,7 @@ from fastvem.model._homogenize import Constants, Homogenized, homogenize
 from fastvem.model._load_case import LoadCase
 from fastvem.model._problem import Problem
 from fastvem.results._history import Step
+from fastvem.results._intensity import CrackTip
 from fastvem.results._modes import Modes
 from fastvem.results._norms import Errors
 from fastvem.results._peak import Peak

@@ -63,6 +63,13 @@ class Elements(NamedTuple):
         for parts in self.parts:
             yield Group(parts.cells, parts.degrees, _for_parts(moduli, parts.parents), parts.parents)
 
+    def only(self, cells: Ints) -> "Elements":
+        """For sampling: the other cells and their parts count as split, and so have no samples."""
+        is_chosen = np.bincount(cells, minlength=len(self.degrees)) > 0
+        split = np.uint8(SPLIT)
+        parts = [each._replace(degrees=np.where(is_chosen[each.parents], each.degrees, split)) for each in self.parts]
+        return self._replace(degrees=np.where(is_chosen, self.degrees, split), parts=parts)
+
     def mean_terms(self, moduli: Moduli) -> Iterator[tuple[Pieces, Moduli]]:
         """What the constant term's material has beyond the others' acts on a split cell's mean strain.
 

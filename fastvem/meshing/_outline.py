@@ -6,7 +6,7 @@ import numpy as np
 
 from fastvem._errors import MeshError, listed, place, warn
 from fastvem._types import Flags, Ints
-from fastvem.meshing._chords import Chords, rough_chords
+from fastvem.meshing._chords import Chords, Cuts, rough_chords
 from fastvem.meshing._delaunay import FRAME
 from fastvem.meshing._domains import Domain
 from fastvem.meshing._network import Cover, network_of
@@ -106,6 +106,15 @@ class Outline:
             self.named_joints.setdefault(name, []).append(joint)
         if both := sorted(self.named_joints.keys() & self.named_stretches.keys()):
             raise MeshError(f"{listed('name', [repr(name) for name in both])}: given to both a point and a curve")
+
+    def openings(self, cuts: Cuts) -> Cuts:
+        """A cut in each crack that would be one edge from tip to tip, and so could not open."""
+        ends, reach = self.network.ends, self.network.reach
+        free_edges = np.bincount(
+            ends[self.is_crack | (self.beside == VOID).any(axis=1)].ravel(), minlength=ends.max() + 1
+        )
+        shut = np.setdiff1d(np.flatnonzero(self.is_crack & (free_edges[ends] == 1).all(axis=1)), cuts.stretches)
+        return Cuts(shut, reach[shut].mean(axis=1))
 
     def walls_of(self, chords: Chords) -> Walls:
         walls = Walls(chords)

@@ -129,6 +129,7 @@ class Plan:
         """With points where the cells that own the sides of the dense walls meet."""
         cuts = cuts_between_cells(self.dense_walls.chords, owners, seeds)
         cuts = cuts if self._sides is None else self._sides.matched(cuts)
+        cuts = cuts.joined(self._outline.openings(cuts))
         chords = clear_chords(self._outline.network, cuts, seeds[np.unique(owners[owners >= 0])])
         if self._sides is not None:
             self._sides.make_exact(chords)

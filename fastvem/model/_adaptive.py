@@ -98,9 +98,10 @@ class _Adaptation:
         seconds, self._clock = time.perf_counter() - self._clock, time.perf_counter()
         for history, each in zip(self._histories, appraisals, strict=True):
             history.append(Step(cells, self._count, each.reported_error, each.peak, seconds))
+        self._reported_error = max(each.reported_error for each in appraisals)
         notice(
             f"step {len(self._errors)}: {cells:,} cells, {self._count:,} unknowns, "
-            f"error {_percent(self._errors[-1])}, {seconds:.2f} s"
+            f"error {_percent(self._reported_error)}, {seconds:.2f} s"
         )
 
     def _limit(self) -> _Limit:
@@ -198,10 +199,13 @@ class _Adaptation:
             raise _Stop(f"on a finer mesh, {error}") from None
 
     def _warn_of(self, stop: _Stop) -> None:
-        if self._errors[-1] > self._target.tolerance:
+        if self._errors[-1] > (tolerance := self._target.tolerance):
+            what, error = "the error", self._reported_error
+            if error <= tolerance:
+                what, error = "at a crack's tip the error of K", max(each.worst_tip for each in self._appraisals)
             warn(
-                f"the tolerance of {_percent(self._target.tolerance)} is not met: the error is "
-                f"{_percent(self._errors[-1])} with {self._count:,} unknowns, and {stop}"
+                f"the tolerance of {_percent(tolerance)} is not met: {what} is {_percent(error)} "
+                f"with {self._count:,} unknowns, and {stop}"
             )
         elif peaks := [each.peak for each in self._unsettled if each.peak and not each.peak_cuts.is_at_singular_point]:
             warn(

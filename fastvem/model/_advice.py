@@ -103,7 +103,7 @@ def warn_of_point_forces(appraisals: Sequence[Appraisal]) -> None:
     points, mesh = np.unique(np.concatenate([each.forced_points for each in forced])), forced[0].solution.mesh
     kinds = ["point load"] * any(each.has_point_loads for each in forced)
     kinds += ["point support"] * any(each.has_point_supports for each in forced)
-    outcome = f"the error of {100 * max(each.error for each in appraisals):.3g} % is that of the other cells"
+    outcome = f"the error of {100 * max(each.reported_error for each in appraisals):.3g} % is that of the other cells"
     if all(each.is_left_out.all() for each in forced):
         outcome = "the mesh has no other cells, so the tolerance is not met"
     places = listed("point", [place(each) for each in mesh.points[points[:5]]] + [""] * (len(points) - 5))

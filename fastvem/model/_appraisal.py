@@ -8,8 +8,9 @@ import numpy as np
 from fastvem._errors import place
 from fastvem._types import Floats, Ints
 from fastvem.model._peak_cuts import PeakCuts, peak_cuts
+from fastvem.results._rings import error_weight
 from fastvem.results._singular import SMOOTH
-from fastvem.results._solution import Solution, singularities_of, state_of
+from fastvem.results._solution import Solution, crack_rings, singularities_of, state_of
 
 _FELT = 0.1  # of the tolerance. A pin that only stops a rigid motion carries less
 
@@ -18,6 +19,7 @@ class Appraisal:
     """In the user's numbering.
 
     A force on a point has infinite energy. So the cells of the first mesh round it, and their parts, are left out.
+    `error` is what must fall to the tolerance, and `shares` says which cells have it.
     """
 
     def __init__(self, solution: Solution, first_cells: Ints, tolerance: float) -> None:
@@ -38,8 +40,27 @@ class Appraisal:
             norm_squared = 2 * solution.cell_energy[~self.is_left_out].sum() / state.materials.greatest_thickness
             self.error = math.sqrt(squares.sum() / norm_squared) if norm_squared and self.error else 0.0
         self.reported_error = solution.relative_error if self.is_left_out.all() else self.error
-        self.shares = squares / squares.sum() if squares.any() else squares
         self.peak = solution.peak() if state.knows_zz else None
+        self.worst_tip, self.shares = 0.0, squares / squares.sum() if squares.any() else squares
+        if self.error:
+            self._weigh_tips(squares)
+
+    def _weigh_tips(self, squares: Floats) -> None:
+        """A short crack has little of a body's energy. So the error of each K must meet the tolerance too."""
+        state, weighted = state_of(self.solution), self.shares * self.error**2
+        noise = (_FELT * self._tolerance) ** 2 * 2 * self.solution.strain_energy / state.layout.areas.sum()
+        for ring in crack_rings(self.solution):
+            is_stressed = not ring.refusal and 2 * state.energies[ring.cells].sum() > noise * np.pi * ring.radius**2
+            if not is_stressed or self.is_left_out[self._layout.cell_order[ring.cells]].all():
+                continue
+            cells = self._layout.cell_order[ring.surroundings]
+            errors = error_weight(state, ring) * squares[cells]
+            self.worst_tip = max(self.worst_tip, errors.sum())
+            if errors.sum() > self._tolerance:
+                weighted[cells] = np.maximum(weighted[cells], self._tolerance * errors)
+        if self.worst_tip > self._tolerance:
+            self.error = max(self.error, math.sqrt(self._tolerance * self.worst_tip))
+            self.shares = weighted / weighted.sum()
 
     @property
     def exponents(self) -> Floats:

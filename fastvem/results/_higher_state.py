@@ -97,9 +97,9 @@ class HigherState(State):
             strain += heat * materials.per_cell([law.expansion for law in materials.laws], owners)
         return strain
 
-    def samples(self) -> Iterator[Samples]:
+    def samples(self, cells: Ints | None = None) -> Iterator[Samples]:
         elements = self.elements
-        for chosen in in_chunks(np.arange(len(elements.parents))):
+        for chosen in in_chunks(self.model.unknowns.elements_of(slice(None) if cells is None else cells)):
             edges, positions, weights = cubature(elements, chosen, elements.order + 3)
             displacement = values_at(elements, self.projected, edges.owners, positions).reshape(-1, 2)
             stress = values_at(elements, self.fields.stress, edges.owners, positions).reshape(-1, 4)
@@ -134,3 +134,15 @@ class HigherState(State):
 
     def measures_in(self, cells: Ints, positions: Floats) -> Floats:
         return measures(self._with_zz_in(cells, positions))
+
+    def _load_in(self, terms: Floats | None, components: int, cells: Ints, positions: Floats) -> Floats:
+        if terms is None:
+            return np.zeros((len(cells), components))
+        owners = nearest_parts(self.elements.rims, self.elements.firsts, positions, cells)
+        return values_at(self.elements, terms, owners, positions[:, None])[:, 0]
+
+    def temperature_in(self, cells: Ints, positions: Floats) -> Floats:
+        return self._load_in(self.loading.temperature_terms, 1, cells, positions)[:, 0]
+
+    def body_force_in(self, cells: Ints, positions: Floats) -> Floats:
+        return self._load_in(self.loading.body_force_terms, 2, cells, positions)

@@ -20,7 +20,7 @@ from fastvem.results._state import State
 from fastvem.runtime._arrays import row_of_entries, take_rows
 
 SMOOTH = np.inf
-_KINK, _CORNER = np.radians(2), np.radians(40)
+_KINK, _WIDEST_SLIT, _CORNER = np.radians([2, 3, 40])
 # By the number of directions held on its two sides, the angle of the widest wedge with a finite stress.
 _WIDEST = np.radians([[180, 90, 60], [90, 90, 90], [60, 90, 180]])
 _STRONGEST, _AT_JUNCTIONS, _LOGARITHMIC = 0.5, 0.75, 0.99
@@ -33,6 +33,13 @@ class Forces(NamedTuple):
     points: Ints
     energies: Floats  # force² / (stiffness × thickness): about what each halving of the cells there adds
     are_loads: Flags  # or else reactions
+
+
+class CrackEnds(NamedTuple):
+    rows: Ints  # (k, 2): of the boundary edge that arrives at each, and of the one that leaves
+    is_halved: Flags  # one of the two is a line of symmetry
+    is_free: Flags  # for each boundary edge
+    slides: Flags
 
 
 class _Joints(NamedTuple):
@@ -219,6 +226,21 @@ class Singularities:
             rows = 2 * joints.rows[is_slight] + ways[:, None]
             found.append(joints.points[is_slight][(np.bincount(rows.ravel())[rows] == 2).any(axis=1)])
         return np.concatenate(found)
+
+    def crack_ends(self) -> CrackEnds:
+        """The tips of slits, and the ends of rollers on a straight side, which a cracked body halved has."""
+        layout, (points, rows, turns, _) = self._layout, self._outline
+        # Rounded coordinates may make the faces overlap a little, which a spike of one cell cannot.
+        overlaps = (turns > np.pi - 1e-3) & (np.diff(layout.stars.offsets)[points] > 1)
+        is_slit = (turns < _WIDEST_SLIT - np.pi) | overlaps
+        edges = layout.boundary[0]
+        held, along = self._held_along(edges), np.diff(layout.cells.points[edges], axis=1)
+        slides = (_held_count(held) == 1) & (
+            np.abs(along @ held).sum(axis=(1, 2)) < 1e-6 * np.abs(along).sum(axis=(1, 2))
+        )
+        is_free = _held_count(held) == 0
+        is_halved = (np.abs(turns) < _KINK) & slides[rows].any(axis=1) & is_free[rows].any(axis=1)
+        return CrackEnds(rows[is_slit | is_halved], is_halved[is_slit | is_halved], is_free, slides)
 
     def cells_round(self, points: Ints) -> Ints:
         _, offsets, connectivity = self._layout.cells

@@ -23,6 +23,7 @@ from fastvem.results._estimate import estimated_squares, relative_to_energy
 from fastvem.results._higher_estimate import residual_squares
 from fastvem.results._higher_state import HigherState
 from fastvem.results._history import Adapted, Step, excited_point, grows_without_limit
+from fastvem.results._intensity import CrackTip, stress_intensities
 from fastvem.results._measures import point_stresses, principal_angles
 from fastvem.results._named_fields import (
     pictured_data,
@@ -36,6 +37,7 @@ from fastvem.results._peak import Peak, is_of_stress, peak_of
 from fastvem.results._picture import PicturedFields
 from fastvem.results._plot import Detail, plot_field, shows_detail
 from fastvem.results._reactions import Motion, Reaction, SupportForces
+from fastvem.results._rings import Ring, rings_at, rings_of
 from fastvem.results._singular import Singularities
 from fastvem.results._state import State
 from fastvem.runtime._arrays import read_only
@@ -229,6 +231,30 @@ class Solution:
         """Whether the peak stress sits where the exact one is infinite, as at a sharp inner corner or a point load."""
         return self._is_singular(peak_of(self._state, "von_mises" if self._state.knows_zz else "principal_1", None))
 
+    @cached_property
+    def _rings(self) -> list[Ring]:
+        return list(rings_of(self._state, self._singularities.crack_ends()))
+
+    def stress_intensity(self, name: Where | None = None) -> list[CrackTip]:
+        """K1 and K2 at the tips of a crack in an isotropic material, by rising x and then y.
+
+        Args:
+            name: a crack's name, or any selection of points that has its tips. By default all tips. In a model
+                that is halved along a crack, the tip is where the roller begins.
+
+        >>> strip = fv.meshing.Rectangle(0, -3, 1, 3).with_cracks(notch=[(0, 0), (0.5, 0)])
+        >>> cracked = fv.Problem(fv.meshing.voronoi(strip, 30), steel, plane="strain", order=2)
+        >>> cracked.fix("bottom")
+        >>> cracked.traction("top", (0, 100))
+        >>> round(cracked.solve(tolerance=0.01).stress_intensity("notch")[0].K1, -1)
+        350.0
+        """
+        rings = rings_at(self._state, self._rings, name)
+        squares = (self.error_estimate**2)[self._layout.cell_order] * bool(self.relative_error)
+        tips = self._singularities.cells_round(np.array([ring.point for ring in rings]))
+        squares[np.setdiff1d(self._singularities.cells_round(self._singularities.forces.points), tips)] = 0
+        return stress_intensities(self._state, rings, squares)
+
     @property
     def history(self) -> list[Step]:
         """Each solve that led to this one, which is the last."""
@@ -350,6 +376,10 @@ def state_of(solution: Solution) -> State:
 
 def singularities_of(solution: Solution) -> Singularities:
     return solution._singularities
+
+
+def crack_rings(solution: Solution) -> list[Ring]:
+    return solution._rings
 
 
 def singular_point_at(solution: Solution, peak: Peak) -> int | None:

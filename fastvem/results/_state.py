@@ -107,10 +107,11 @@ class State:
         """(points, 3): as `measures`, of the recovered stress."""
         return point_measures(self.layout, self.recovered.at_corners)
 
-    def samples(self) -> Iterator[Samples]:
-        """The sliver between an edge and a curved interface is of the other material, and gets no weight."""
+    def samples(self, cells: Ints | None = None) -> Iterator[Samples]:
+        """Of some cells, or all. The sliver between an edge and a curved interface gets no weight."""
         slivers = Slivers(self.model.mesh) if len(self.materials.laws) > 1 else None
-        for chunk in sample_fields(self.plan.elements, self.plan.moduli, self.displacement):
+        elements = self.plan.elements if cells is None else self.plan.elements.only(cells)
+        for chunk in sample_fields(elements, self.plan.moduli, self.displacement):
             true_cells = np.array(chunk.cells, np.int64)
             if slivers is not None:
                 slivers.correct(np.column_stack([chunk.x, chunk.y]), true_cells)
@@ -122,3 +123,11 @@ class State:
 
     def stress_in(self, cells: Ints, positions: Floats) -> Floats:
         return interpolated(self.layout.cells, cells, positions, self.recovered.at_corners)[:, :3]
+
+    def temperature_in(self, cells: Ints, positions: Floats) -> Floats:
+        return np.zeros(len(cells)) if self.loading.temperature is None else self.loading.temperature[cells]
+
+    def body_force_in(self, cells: Ints, positions: Floats) -> Floats:
+        if self.loading.body_forces is None:
+            return np.zeros(positions.shape)
+        return self.loading.body_forces[cells] / (self.layout.areas[cells] * self.materials.thickness[cells])[:, None]
