@@ -183,6 +183,27 @@ def meshing(shrink: int) -> Jobs:
     }
 
 
+def fibres(shrink: int) -> Jobs:
+    sizes = {"mesh": [math.ceil(side / shrink**0.5) for side in (40, 25)], "warm_up": [16, 10]}
+
+    def own(order: int, cells_a_fibre: int) -> Job:
+        return Job("fibres_job", sizes | {"order": order, "cells_a_fibre": cells_a_fibre})
+
+    def peer(order: int, **options: float) -> Job:
+        return Job("peers.ngsolve_fibres_job", sizes | {"order": order, "options": options}, "ngsolve")
+
+    return {
+        "fastvem, 1": own(1, 200),
+        "fastvem, 2": own(2, 20),
+        "fastvem, 3": own(3, 20),
+        "fastvem, 4": own(4, 20),
+        "NGSolve, 2": peer(2, curvaturesafety=1.5),
+        "NGSolve, 3": peer(3, curvaturesafety=1.5),
+        "NGSolve, 4": peer(4, curvaturesafety=1.5),
+        "NGSolve, 6": peer(6, curvaturesafety=1.5),
+    }
+
+
 def ranks(shrink: int) -> Jobs:
     return {
         f"{dofs:,}, {count}": Job(
@@ -197,5 +218,5 @@ def ranks(shrink: int) -> Jobs:
 
 
 SUITES: dict[str, Callable[[int], Jobs]] = {
-    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, ranks)
+    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, ranks)
 }

@@ -223,6 +223,33 @@ def meshing(results: Results) -> str:
     return f"{_table(['Code', 'Holes', 'Cells', 'Points', 'Seconds', 'Peak, GiB'], rows)}\n\n{_targets(targets)}"
 
 
+def fibres(results: Results) -> str:
+    """The last job is the reference."""
+    *others, reference = results.values()
+    rows = []
+    for name, result in zip(results, others, strict=False):
+        off = max(abs(result["C"][key] - value) for key, value in reference["C"].items()) / reference["C"]["0"]
+        if off > 0.02:
+            raise SystemExit(f"{name} gave a wrong answer: C is off by {off:.2g}")
+        code, order = name.split(", ")
+        seconds, counts = result["seconds"], (result["cells"], result["dofs"])
+        rows.append(
+            (
+                code,
+                order,
+                *counts,
+                result["solver"],
+                f"{off:.0e}",
+                seconds["mesh"],
+                seconds["whole"],
+                result["peak_bytes"] / GIB,
+            )
+        )
+    return _table(
+        ["Code", "Order", "Cells", "Unknowns", "Solver", "Error of C", "Mesh, s", "Whole, s", "Peak, GiB"], rows
+    )
+
+
 def ranks(results: Results) -> str:
     rows = [
         (r["dofs"], r["ranks"], r["seconds"]["whole"], r["iterations"],
@@ -248,5 +275,5 @@ def ranks(results: Results) -> str:
 
 
 TABLES: dict[str, Callable[[Results], str]] = {
-    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, ranks)
+    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, ranks)
 }

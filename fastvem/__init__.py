@@ -40,6 +40,7 @@ __all__ = [
     "Orthotropic",
     "Peak",
     "Problem",
+    "Profile",
     "Reaction",
     "Solution",
     "SolverError",

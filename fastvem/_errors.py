@@ -4,7 +4,8 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -64,3 +65,12 @@ def unknown(noun: str, name: object, known: Iterable[str]) -> str:
     hint = f" (did you mean {by_lower_case[nearest[0]]!r}?)" if nearest else ""
     choices = listed("known name", [repr(each) for each in names], 20) if names else "there are none"
     return f"unknown {noun} {name!r}{hint}; {choices}"
+
+
+@contextmanager
+def at(where: str) -> Iterator[None]:
+    """Put the place before the message of any error."""
+    try:
+        yield
+    except FastVEMError as error:
+        raise type(error)(f"{where}: {error}" if where else str(error)) from None

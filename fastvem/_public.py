@@ -15,6 +15,7 @@ from fastvem.results._intensity import CrackTip
 from fastvem.results._modes import Modes
 from fastvem.results._norms import Errors
 from fastvem.results._peak import Peak
+from fastvem.results._profile import Profile
 from fastvem.results._reactions import Motion, Reaction
 from fastvem.results._solution import Solution
 from fastvem.runtime._threads import get_threads, set_threads

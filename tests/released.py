@@ -25,7 +25,13 @@ def of_class(name, cls):
     yield from (f"{name} is a {base.__name__}" for base in cls.__mro__[1:-1])
     if issubclass(cls, BaseException):
         return
-    if name not in ("Solution", "LoadCase", "Homogenized", "meshing.Domain"):  # users get these, and do not make them
+    if name not in (
+        "Solution",
+        "LoadCase",
+        "Homogenized",
+        "Profile",
+        "meshing.Domain",
+    ):  # users get these, and do not make them
         yield from arguments(name, cls)
     yield from (f"{name}.{field.name}" for field in (fields(cls) if is_dataclass(cls) else ()))
     for key in dir(cls):

@@ -1,9 +1,13 @@
+import json
 import re
 import runpy
 
 import numpy as np
 import pytest
+from figures import run_page
 from helpers import EXAMPLES, ROOT
+
+from fastvem.cli._main import main
 
 OFF_AXIS_MODULUS = 1 / (9 / 16 / 140e3 + 1 / 16 / 10e3 + 3 / 16 * (1 / 5e3 - 0.6 / 140e3))
 PINS = {
@@ -14,6 +18,8 @@ PINS = {
     "load_cases": (lambda v: [v["at_base"]["wind"].moment, v["at_base"]["snow"].fy], [4500, 74e3], 1e-3),
     "vibration": (lambda v: v["modes"].frequencies, [44.623, 130.03, 162.70], 0.003),
     "stresses": (lambda v: v["peak"].value, 3, 0.01),
+    "fibre_cell": (lambda v: v["cell"].C[[0, 0, 2], [0, 1, 2]], [2.984620, 0.932867, 0.749486], 1e-5),  # NGSolve
+    "cracked_plate": (lambda v: [tip[:2] for tip in v["tips"]], [[297.25, 171.62]] * 2, 0.001),
     # The same algorithm on 60 x 20 bilinear finite elements goes from 1007 to 206.
     "topology": (lambda v: [v["compliances"][0], v["compliances"][-1]], [1007, 206], 0.06),
 }
@@ -23,26 +29,55 @@ PINS = {
 def test_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pick, expected, tolerance = PINS[name]
-    assert pick(runpy.run_path(str(EXAMPLES / f"{name}.py"))) == pytest.approx(expected, rel=tolerance)
+    found = pick(runpy.run_path(str(EXAMPLES / f"{name}.py")))
+    assert np.array(found) == pytest.approx(np.array(expected), rel=tolerance)
 
 
 def test_the_part_in_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(re.search("```python\n(.*?)```", (ROOT / "docs" / "meshing.md").read_text("utf-8"), re.DOTALL)[1], names)
+    names = run_page("meshing.md")
     assert names["mesh"].areas.sum() == pytest.approx(40 + np.pi, rel=1e-3)
 
 
 def test_the_readme(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(re.search("```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1], names)
+    names = run_page("../README.md")
     assert names["solution"].peak().value == pytest.approx(239.653, rel=2e-3)  # NGSolve at order 8
     assert f"peak of {names['solution'].peak().value:.1f} MPa" in (ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", ["orders.md", "adaptivity.md"])
 def test_the_plates_in_the_manual(page):
-    names = {}
-    exec(re.search("```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)[1], names)
+    names = run_page(page)
     assert names["solution"].peak().value == pytest.approx(3.3601, rel=2e-3)  # NGSolve at order 8
+
+
+LUG_PEAK = 328.8  # NGSolve at order 7
+
+
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = run_page("tutorial.md")
+    assert names["solution"].peak().value == pytest.approx(LUG_PEAK, rel=0.004)
+    assert names["finer"].peak().value == pytest.approx(LUG_PEAK, rel=0.001)
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    assert [line for line in capsys.readouterr().out.splitlines() if line not in page] == []
+    assert {path.name for path in tmp_path.glob("*.png")} == set(re.findall(r"figures/(\w+.png)", page))
+    assert main(["solve", str(EXAMPLES / "lifting_lug.toml"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["peak"]["value"] == pytest.approx(
+        names["solution"].peak().value, rel=1e-3
+    )
+
+
+def test_the_gallery_has_every_example_and_the_manual_has_its_pictures():
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert [
+        path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".toml") and path.name not in gallery
+    ] == []
+    pages = "".join(path.read_text("utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")))
+    assert set(re.findall(r"figures/(\w+.png)", pages)) == {path.name for path in (ROOT / "docs" / "figures").iterdir()}
+
+
+def test_the_cell_and_the_crack_in_the_manual():
+    assert run_page("cells.md")["cell"].C[0, 0] == pytest.approx(2.984620, rel=1e-5)
+    assert pytest.approx(2.826 * 100 * np.sqrt(np.pi * 10), rel=0.005) == run_page("cracks.md")["tip"].K1  # Tada

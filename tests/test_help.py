@@ -27,7 +27,8 @@ PUBLIC = public_objects()
 MAIN_CALLS = """Problem Mesh voronoi read_mesh element_matrices Mesh.with_boundaries LoadCase.fix Problem.roller
 Problem.foundation Problem.solve Problem.solve_cases Problem.modes LoadCase.traction LoadCase.pressure
 LoadCase.point_load LoadCase.body_force LoadCase.temperature Solution.reaction Solution.peak Solution.write
-Solution.plot LoadCase.rigid LoadCase.periodic LoadCase.force LoadCase.bearing Solution.motion homogenize"""
+Solution.plot LoadCase.rigid LoadCase.periodic LoadCase.force LoadCase.bearing Solution.motion homogenize
+Solution.along Solution.stress_intensity Problem.plot"""
 
 
 def examples_of(name, names):

@@ -9,9 +9,10 @@ import numpy as np
 import shapely
 
 from fastvem._checks import checked_array, checked_number
-from fastvem._errors import ModelError
+from fastvem._errors import ModelError, at
 from fastvem._types import Field, Floats
-from fastvem.cli._table import Table, at, relative_path
+from fastvem.cli._parameters import folded
+from fastvem.cli._table import Table, relative_path
 from fastvem.mesh._mesh import Mesh
 from fastvem.meshing import Arc, Circle, Domain, Ellipse, Polygon, Rectangle, from_shapely, read_domain, voronoi
 
@@ -32,11 +33,11 @@ def _from_wkt(text: str, name: str | None) -> Domain:
         raise ModelError(f"wkt is not the text of a polygon: {error}") from None
 
 
-def _shape(entry: Any, folder: Path) -> Domain:
+def _shape(entry: Any, within: Table, folder: Path) -> Domain:
     """One shape, or a table that combines several."""
-    every_key = Table(entry, *_OPTIONS, *(key for keys in _OPTIONS.values() for key in keys), *_OPERATIONS)
+    every_key = within.table(entry, *_OPTIONS, *(key for keys in _OPTIONS.values() for key in keys), *_OPERATIONS)
     if every_key.given(*_OPERATIONS):
-        return _combined(Table(entry, *_OPERATIONS), folder)
+        return _combined(within.table(entry, *_OPERATIONS), folder)
     kinds = list(every_key.given(*_OPTIONS))
     if len(kinds) != 1:
         raise ModelError(f"a shape is one of {', '.join(_OPTIONS)}")
@@ -47,17 +48,17 @@ def _shape(entry: Any, folder: Path) -> Domain:
     if kind == "polygon":
         sides = table.get("sides", list)
         sides = sides and [side or None for side in sides]
-        return Polygon(table["polygon"], name=name, sides=sides, **table.given("fillets", "bulges"))
+        return Polygon(table.number("polygon"), name=name, sides=sides, **table.numbers("fillets", "bulges"))
     if kind == "wkt":
         return _from_wkt(table.get("wkt", str), name)
     if path := relative_path(table, "drawing", folder):
-        return read_domain(path, layers=table.get("layers", list), **table.given("tolerance"))
+        return read_domain(path, layers=table.get("layers", list), **table.numbers("tolerance"))
     make, count = _BY_NUMBERS[kind]
-    return make(*checked_array(kind, table[kind], (count,)), name=name)
+    return make(*checked_array(kind, table.number(kind), (count,)), name=name)
 
 
 def _combined(table: Table, folder: Path) -> Domain:
-    shapes = {key: [_shape(entry, folder) for _, entry in table.each(key)] for key in _OPERATIONS}
+    shapes = {key: [_shape(entry, table, folder) for _, entry in table.each(key)] for key in _OPERATIONS}
     if not shapes["add"]:
         raise ModelError("the domain is empty: 'add' lists no shape")
     domain = shapes["add"].pop(0)
@@ -66,40 +67,40 @@ def _combined(table: Table, folder: Path) -> Domain:
     return domain
 
 
-def _lines(given: Any, folder: Path) -> Any:
-    """Tables become arcs and shapes, and points stay as they are."""
+def _lines(given: Any, within: Table, folder: Path) -> Any:
+    """Tables become arcs and shapes."""
     if isinstance(given, list):
-        return [_lines(each, folder) if isinstance(each, dict) else each for each in given]
+        return [_lines(each, within, folder) for each in given]
     if not isinstance(given, dict):
-        return given
+        return folded(given, within.parameters)
     if "arc" in map(str.lower, given):
-        return Arc(*checked_array("arc", Table(given, "arc")["arc"], (5,)))
-    return _shape(given, folder)
+        return Arc(*checked_array("arc", within.table(given, "arc").number("arc"), (5,)))
+    return _shape(given, within, folder)
 
 
 def _marked(domain: Domain, table: Table, folder: Path) -> Domain:
     for name, shapes in table.get("regions", dict, {}).items():
         with at(f"regions.{name}"):
             listed = shapes if isinstance(shapes, list) else [shapes]
-            domain = domain.with_regions(**{name: [_shape(each, folder) for each in listed]})
+            domain = domain.with_regions(**{name: [_shape(each, table, folder) for each in listed]})
     for key, with_lines in ("cracks", Domain.with_cracks), ("curves", Domain.with_curves):
         for name, given in table.get(key, dict, {}).items():
             with at(f"{key}.{name}"):
-                domain = with_lines(domain, **{name: _lines(given, folder)})
-    return domain.with_points(**table.get("points", dict, {}))
+                domain = with_lines(domain, **{name: _lines(given, table, folder)})
+    return domain.with_points(**table.number("points") if table.get("points", dict) else {})
 
 
 def _grading(table: Table) -> Field | None:
     spots = []
     for _, entry in table.each("refine"):
-        spot = Table(entry, "near", "size", "radius")
-        size, radius = (checked_number(key, spot[key], positive=True) for key in ("size", "radius"))
-        spots.append((*checked_array("near", spot["near"], (2,)), size, radius))
+        spot = table.table(entry, "near", "size", "radius")
+        size, radius = (checked_number(key, spot.number(key), positive=True) for key in ("size", "radius"))
+        spots.append((*checked_array("near", spot.number("near"), (2,)), size, radius))
     if not spots:
         return None
     if "size" in table or not table.given("cells", "width"):
         raise ModelError("refine gives sizes as shares of the others, so it needs cells or width, and no size")
-    unit = checked_number("width", table["width"], positive=True) if "width" in table else 1.0
+    unit = checked_number("width", table.number("width"), positive=True) if "width" in table else 1.0
 
     def size_at(x: Floats, y: Floats) -> Floats:
         shares = [np.interp(np.hypot(x - cx, y - cy), [0, radius], [size, 1]) for cx, cy, size, radius in spots]
@@ -108,10 +109,14 @@ def _grading(table: Table) -> Field | None:
     return size_at
 
 
-def generated_mesh(entries: Any, folder: Path) -> Mesh:
-    settings = ("cells", "lloyd", "seed", "width", "periodic")
-    table = Table(entries, *settings, "size", "refine", *_OPERATIONS, "regions", "cracks", "curves", "points")
+def _size(table: Table) -> Any:
+    if isinstance(table.entries.get("size"), str) and table.keyword("size") == "auto":
+        return "auto"
+    return table.value("size") if "size" in table else None
+
+
+def generated_mesh(case: Table, folder: Path) -> Mesh:
+    settings, marks = ("cells", "lloyd", "seed", "width"), ("regions", "cracks", "curves", "points")
+    table = case.table(case["domain"], *settings, "periodic", "size", "refine", *_OPERATIONS, *marks)
     domain = _marked(_combined(table, folder), table, folder)
-    size = _grading(table) or table.entries.get("size")
-    size = table.keyword("size") if isinstance(size, str) else size
-    return voronoi(domain, size=size, **table.given(*settings))
+    return voronoi(domain, size=_grading(table) or _size(table), **table.numbers(*settings), **table.given("periodic"))

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from fastvem._checks import checked_array, checked_number
-from fastvem._errors import ModelError, warn
+from fastvem._errors import ModelError, at, warn
 from fastvem._types import Flags, Floats, Where
 from fastvem.cli._case_domain import generated_mesh
-from fastvem.cli._table import Table, at, relative_path
+from fastvem.cli._formula import Formula
+from fastvem.cli._table import Table, relative_path
 from fastvem.io._read import read_mesh
 from fastvem.mesh._doubts import lie_within
 from fastvem.mesh._mesh import Mesh, layout_of
@@ -32,29 +33,38 @@ def _doubt_pair(given: Any, mesh: Mesh) -> None:
         )
 
 
-def selection(given: Any, mesh: Mesh, of_cells: bool = False) -> Where:
-    """A name, a list of indices, or a table of x, y, box, circle, near or indices."""
+def slack_of(mesh: Mesh) -> float:
+    """How far a point may be off a line that it is meant to lie on."""
+    points = layout_of(mesh).cells.points
+    return 1e-8 * max(np.ptp(points[:, 0]), np.ptp(points[:, 1])) + 4 * np.spacing(np.abs(points).max())
+
+
+def selection(given: Any, within: Table, mesh: Mesh, of_cells: bool = False) -> Where:
+    """A name, a comparison, a list of indices, or a table of x, y, box, circle, near or indices."""
+    is_name = isinstance(given, str) and any(given in each for each in (mesh.boundaries, mesh.point_sets, mesh.regions))
+    if isinstance(given, str) and not is_name and any(sign in given for sign in "<=>"):
+        return Formula(given, within.parameters, slack_of(mesh)).as_test()
     if not isinstance(given, dict):
         _doubt_pair(given, mesh)
         return given
-    table, points = Table(given, "x", "y", "box", "circle", "near", "indices"), layout_of(mesh).cells.points
+    table, points = within.table(given, "x", "y", "box", "circle", "near", "indices"), layout_of(mesh).cells.points
     if not given or (table.given("near", "indices") and len(given) > 1):
         raise ModelError("a selection needs x, y, box or circle, or near alone, or indices alone")
     if "indices" in table:
         return table.get("indices", list)
-    slack = 1e-8 * max(np.ptp(points[:, 0]), np.ptp(points[:, 1])) + 4 * np.spacing(np.abs(points).max())
+    slack = slack_of(mesh)
     box, circle = np.array([-np.inf, -np.inf, np.inf, np.inf]), np.array([0, 0, np.inf])
     if "near" in table:
-        target = checked_array("near", table["near"], (2,))
+        target = checked_array("near", table.number("near"), (2,))
         candidates = layout_of(mesh).centroids if of_cells else points
         box, slack = np.tile(candidates[np.argmin(np.hypot(*(candidates - target).T))], 2), 0.0
     if "box" in table:
-        box = checked_array("box", table["box"], (4,))
+        box = checked_array("box", table.number("box"), (4,))
     if "circle" in table:
-        circle = checked_array("circle", table["circle"], (3,))
+        circle = checked_array("circle", table.number("circle"), (3,))
     for axis, key in enumerate("xy"):
         if key in table:
-            value = checked_number(key, table[key])
+            value = checked_number(key, table.number(key))
             box[axis], box[axis + 2] = max(box[axis], value), min(box[axis + 2], value)
 
     def test(x: Floats, y: Floats) -> Flags:
@@ -71,7 +81,7 @@ def case_mesh(case: Table, folder: Path) -> Mesh:
         raise ModelError("a case needs either the key 'mesh' or a [domain]")
     if path is None:
         with at("[domain]"):
-            mesh = generated_mesh(case["domain"], folder)
+            mesh = generated_mesh(case, folder)
     else:
         mesh = read_mesh(path)
     if case.get("repair", bool):
@@ -81,5 +91,5 @@ def case_mesh(case: Table, folder: Path) -> Mesh:
     for key, with_name in _NAMERS.items():
         for name, where in case.get(key, dict, {}).items():
             with at(f"[{key}] {name}"):
-                mesh = with_name(mesh, **{name: selection(where, mesh, key == "regions")})
+                mesh = with_name(mesh, **{name: selection(where, case, mesh, key == "regions")})
     return mesh

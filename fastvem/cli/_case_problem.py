@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fastvem._errors import ModelError, unknown
+from fastvem._errors import ModelError, at, unknown
 from fastvem._materials import Anisotropic, Isotropic, Material, Orthotropic
-from fastvem.cli._case_mesh import selection
-from fastvem.cli._table import Table, at
+from fastvem._types import Where
+from fastvem._values import evaluated
+from fastvem.cli._case_mesh import selection, slack_of
+from fastvem.cli._table import Table
 from fastvem.mesh._mesh import Mesh
 from fastvem.model._load_case import LoadCase
 from fastvem.model._problem import Problem
@@ -18,101 +20,144 @@ class _Call(NamedTuple):
     method: Callable[..., None]
     needed: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
+    may_vary: bool = True  # with x and y
 
 
-_SUPPORTS = {
-    "fix": _Call(Problem.fix, optional=("ux", "uy")),
+def _force(loads: LoadCase, where: Where, value: Any = None, **others: Any) -> None:
+    if value is None and "moment" not in others:
+        raise ModelError("the key 'value' is missing")
+    loads.force(where, (0, 0) if value is None else value, **others)
+
+
+_SHARED_SUPPORTS = {
     "roller": _Call(Problem.roller, optional=("normal",)),
     "foundation": _Call(Problem.foundation, ("normal",), ("tangential", "partial")),
 }
+_FIX = {"fix": _Call(LoadCase.fix, optional=("ux", "uy"))}
+_RIGID = {"rigid": _Call(LoadCase.rigid, (), ("ux", "uy", "rotation", "force", "moment", "about"), may_vary=False)}
 _EDGE_AND_POINT_LOADS = {
     "traction": _Call(LoadCase.traction, ("value",), ("partial",)),
     "pressure": _Call(LoadCase.pressure, ("value",), ("partial",)),
+    "boundary_stress": _Call(LoadCase.boundary_stress, ("value",), ("partial",)),
     "point_load": _Call(LoadCase.point_load, ("value",)),
+    "force": _Call(_force, (), ("value", "moment", "about", "partial"), may_vary=False),
+    "bearing": _Call(LoadCase.bearing, ("value",), may_vary=False),
 }
 _CELL_LOADS = {"body_force": LoadCase.body_force, "temperature": LoadCase.temperature}
 _LOAD_KEYS = (*_EDGE_AND_POINT_LOADS, *_CELL_LOADS)
+_CASE_KEYS = (*_FIX, *_RIGID, "periodic", *_LOAD_KEYS)
 _MATERIALS = {
     Isotropic: (("E", "nu"), ()),
     Orthotropic: (("E1", "E2", "nu12", "G12"), ("angle", "E3", "nu13", "nu23")),
     Anisotropic: (("C",), ("zz",)),
 }
-PROBLEM_KEYS = (
-    *("plane", "thickness", "formulation", "order", "material", "scale_stiffness", "allow_cracks", "apply_stored"),
-    *(*_SUPPORTS, *_LOAD_KEYS, "load_case"),
-)
+MODEL_KEYS = ("scale_stiffness", "apply_stored", *_SHARED_SUPPORTS, *_CASE_KEYS, "load_case")
+PROBLEM_KEYS = ("plane", "thickness", "formulation", "order", "material", "allow_cracks", *MODEL_KEYS)
 
 
-def _material(entries: Any) -> Material:
+def _material(entries: Any, case: Table) -> Material:
     shared = ("density", "expansion")
     given = Table(entries, *(key for needed, optional in _MATERIALS.values() for key in needed + optional), *shared)
     kind = max(_MATERIALS, key=lambda each: len(given.given(*_MATERIALS[each][0])))
     needed, optional = _MATERIALS[kind]
-    table = Table(given.entries, *needed, *optional, *shared)
-    return kind(**{key: table[key] for key in needed}, **table.given(*optional, *shared))
+    table = case.table(given.entries, *needed, *optional, *shared)
+    return kind(**{key: table.number(key) for key in needed}, **table.numbers(*optional, *shared))
 
 
-def _materials(entries: Any) -> Material | dict[str, Material]:
+def _materials(case: Table) -> Material | dict[str, Material]:
     """[material], or one [material.REGION] for each region."""
+    entries = case["material"]
     if not (isinstance(entries, dict) and entries and all(isinstance(each, dict) for each in entries.values())):
         with at("[material]"):
-            return _material(entries)
+            return _material(entries, case)
     by_region = {}
     for name, each in entries.items():
         with at(f"[material.{name}]"):
-            by_region[name] = _material(each)
+            by_region[name] = _material(each, case)
     return by_region
 
 
-def _cell_values(value: Any, mesh: Mesh) -> Any:
-    """Text names a cell field of the mesh file."""
-    if isinstance(value, str) and value not in mesh.cell_data:
-        raise ModelError(unknown("cell field", value, mesh.cell_data))
-    return mesh.cell_data[value] if isinstance(value, str) else value
+def _cell_values(table: Table, key: str, mesh: Mesh) -> Any:
+    """Text names a cell field of the mesh file, or else is a formula."""
+    given = table[key]
+    if isinstance(given, str) and given in mesh.cell_data:
+        return mesh.cell_data[given]
+    if isinstance(given, str) and given.isidentifier() and given not in ("x", "y", "pi", "e", *table.parameters):
+        raise ModelError(unknown("cell field or parameter", given, [*mesh.cell_data, *table.parameters]))
+    return table.value(key, slack_of(mesh))
 
 
 def _make_calls(target: LoadCase, calls: dict[str, _Call], table: Table, mesh: Mesh) -> None:
     for key, call in calls.items():
         for place, entry in table.each(key):
             with at(place):
-                own = Table(entry, "where", *call.needed, *call.optional)
-                where, arguments = selection(own["where"], mesh), [own[name] for name in call.needed]
-                call.method(target, where, *arguments, **own.given(*call.optional))
+                own = table.table(entry, "where", *call.needed, *call.optional)
+                where, names = selection(own["where"], table, mesh), [*call.needed, *own.given(*call.optional)]
+                values = {
+                    name: own.value(name, slack_of(mesh)) if call.may_vary else own.number(name)
+                    for name in names
+                    if name != "partial"
+                }
+                call.method(target, where, *map(values.pop, call.needed), **values, **own.given("partial"))
 
 
-def _add_loads(loads: LoadCase, table: Table, mesh: Mesh) -> None:
-    _make_calls(loads, _EDGE_AND_POINT_LOADS, table, mesh)
+def _tie_sides(target: LoadCase, table: Table, mesh: Mesh) -> None:
+    if isinstance(table.entries.get("periodic"), bool):
+        if table["periodic"]:
+            target.periodic()
+        return
+    for place, entry in table.each("periodic"):
+        with at(place):
+            own = table.table(entry, "where", "opposite", "strain")
+            sides: dict[str, Any] = {
+                key: selection(given, table, mesh) for key, given in own.given("where", "opposite").items()
+            }
+            target.periodic(**sides, **own.numbers("strain"))
+
+
+def _add_to_case(target: LoadCase, table: Table, mesh: Mesh) -> None:
+    """All that a load case may have too, but for `fix`."""
+    _tie_sides(target, table, mesh)
+    _make_calls(target, _RIGID | _EDGE_AND_POINT_LOADS, table, mesh)
     for key, add in _CELL_LOADS.items():
         entries = table.each(key)
         if key in table and not any(isinstance(entry, dict) for _, entry in entries):
             entries = [(key, {"value": table[key]})]
         for place, entry in entries:
             with at(place):
-                load = Table(entry, "where", "value")
-                where = selection(load["where"], mesh, of_cells=True) if "where" in load else None
-                value = _cell_values(load["value"], mesh) if key == "temperature" else load["value"]
-                add(loads, value, where)
+                load = table.table(entry, "where", "value")
+                where = selection(load["where"], table, mesh, of_cells=True) if "where" in load else None
+                is_heat = key == "temperature"
+                add(
+                    target, _cell_values(load, "value", mesh) if is_heat else load.value("value", slack_of(mesh)), where
+                )
+
+
+def element_options(case: Table) -> dict[str, Any]:
+    """What both Problem and homogenize take."""
+    return {
+        "material": _materials(case),
+        "plane": case.keyword("plane"),
+        "formulation": case.keyword("formulation", "stabilization-free"),
+        "allow_cracks": case.get("allow_cracks", bool, False),
+        **case.numbers("order"),
+    }
 
 
 def case_problem(case: Table, mesh: Mesh) -> Problem:
-    problem = Problem(
-        mesh,
-        _materials(case["material"]),
-        plane=case.keyword("plane"),
-        formulation=case.keyword("formulation", "stabilization-free"),
-        **case.given("order"),
-        allow_cracks=case.get("allow_cracks", bool, False),
-        **case.given("thickness"),
-    )
+    problem = Problem(mesh, **element_options(case), **case.numbers("thickness"))
     if "scale_stiffness" in case:
-        problem.scale_stiffness(_cell_values(case["scale_stiffness"], mesh))
+        factors = _cell_values(case, "scale_stiffness", mesh)
+        problem.scale_stiffness(evaluated("scale_stiffness", factors, mesh.centroids) if callable(factors) else factors)
     if case.get("apply_stored", bool):
         problem.apply_stored()
-    _make_calls(problem, _SUPPORTS, case, mesh)
-    _add_loads(problem, case, mesh)
+    _make_calls(problem, _FIX | _SHARED_SUPPORTS, case, mesh)
+    _add_to_case(problem, case, mesh)
     for name, (place, entry) in zip(load_case_names(case), case.each("load_case"), strict=True):
         with at(place):
-            _add_loads(problem.load_case(name), Table(entry, "name", *_LOAD_KEYS), mesh)
+            own, table = problem.load_case(name), case.table(entry, "name", *_CASE_KEYS)
+            _make_calls(own, _FIX, table, mesh)
+            _add_to_case(own, table, mesh)
     return problem
 
 
@@ -120,7 +165,7 @@ def load_case_names(case: Table) -> list[str]:
     names: list[str] = []
     for place, entry in case.each("load_case"):
         with at(place):
-            table = Table(entry, "name", *_LOAD_KEYS)
+            table = Table(entry, "name", *_CASE_KEYS)
             name = table.get("name", str, table["name"])
             if name in names:
                 raise ModelError(f"two load cases are named {name!r}")

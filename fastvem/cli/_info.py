@@ -54,10 +54,10 @@ def _problems(mesh: Mesh) -> list[str]:
     return problems or ["none"]
 
 
-def run(mesh: str, plot: str | None) -> None:
+def run(mesh: str, plot: str | None, settings: list[str]) -> None:
     if plot is not None:
         check_plotting(plot)
-    read = mesh_of(mesh)
+    read = mesh_of(mesh, settings)
     used_points, stored = layout_of(read).cells.points, extras_of(read).stored
     (x0, y0), (x1, y1) = used_points.min(axis=0), used_points.max(axis=0)
     rows = [

@@ -34,6 +34,10 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     solve.add_argument("--threads", type=int, metavar="N", help="limit the threads of the kernels and of MKL")
 
+    check = commands.add_parser("check", help="give a case file's total load, and say if it is held, without solving")
+    check.add_argument("case", metavar="CASE.toml")
+    check.add_argument("--plot", metavar="OUT.png", help="draw the supports and loads")
+
     info = commands.add_parser("info", help="describe a mesh and its problems")
     info.add_argument("mesh", metavar="MESH", help="a mesh file or a case file")
     info.add_argument("--plot", metavar="OUT.png", help="draw the mesh with its regions and names")
@@ -42,6 +46,10 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("source", metavar="IN", help="a mesh file or a case file")
     convert.add_argument("target", metavar="OUT")
     convert.add_argument("--repair", action="store_true", help="merge coincident points and insert hanging nodes")
+
+    for command in solve, check, info, convert:
+        style: dict[str, Any] = {"dest": "settings", "action": "append", "default": [], "metavar": "NAME=VALUE"}
+        command.add_argument("--set", **style, help="override one of the case's [parameters]; may be repeated")
 
     verify = commands.add_parser("verify", help="run the paper's studies and the standard benchmarks")
     verify.add_argument("--plot", metavar="DIR", help="draw the figures into this folder")

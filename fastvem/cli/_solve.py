@@ -2,24 +2,19 @@
 
 import contextlib
 import json as json_format
-import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from fastvem._checks import checked_array, checked_number
-from fastvem._errors import ModelError, SolverError
+from fastvem._errors import ModelError, SolverError, at
 from fastvem.cli._case import read_case
 from fastvem.cli._case_mesh import case_mesh
-from fastvem.cli._case_problem import case_problem, has_loads, load_case_names
+from fastvem.cli._case_output import STATIC_KEYS, Output
+from fastvem.cli._case_problem import MODEL_KEYS, case_problem, element_options, has_loads, load_case_names
 from fastvem.cli._summary import as_text
-from fastvem.cli._table import Table, at, relative_path
-from fastvem.io._write import check_holds_refined_cells, check_output
+from fastvem.cli._table import Table
 from fastvem.model._adaptive import checked_target
-from fastvem.results._named_fields import check_plotted, check_written
-from fastvem.results._plot import check_plotting
-from fastvem.results._summary import Summary, modal_summary, static_summary
+from fastvem.model._homogenize import Homogenized, homogenize
+from fastvem.results._summary import Summary
 from fastvem.runtime._jit import compile_clock
 from fastvem.runtime._launcher import launched_rank, launched_ranks
 from fastvem.runtime._orders import follow, leading
@@ -28,89 +23,60 @@ from fastvem.runtime._ranks import petsc
 from fastvem.runtime._threads import set_threads
 from fastvem.solvers._choose import check_solver
 
-
-def _for_case(path: Path | None, name: str | None) -> Path | None:
-    """result.vtu becomes result-wind.vtu."""
-    if path is None or name is None:
-        return path
-    return path.with_name(path.stem + "-" + re.sub(r"[^\w+-]", "_", name) + path.suffix)
+_OF_CELL = ("xx", "yy", "xy")  # the load cases of a periodic cell
 
 
-class _Job:
-    """All that can be checked is checked before the solve."""
-
-    def __init__(self, path: Path, case: Table, output: str | None, picture: str | None) -> None:
-        self._folder, self._case = path.parent, case
-        self._output = Path(output) if output else relative_path(case, "output", path.parent)
-        self._picture = Path(picture) if picture else None
-        self._fields = case.get("fields", list)
-        check_written(self._fields or [])
-        self._probes = np.reshape(
-            [checked_array("a probe", each, (2,)) for each in case.get("probes", list, [])], (-1, 2)
+def _check_combinations(case: Table) -> None:
+    if case.get("homogenize", bool) and (others := case.given(*MODEL_KEYS, "modes", "thickness")):
+        raise ModelError(
+            f"homogenize makes its own supports and loads, so {next(iter(others))} is not supported with it"
         )
-        with at("[plot]"):
-            self._style = Table(case.get("plot", dict, {}), "mode" if "modes" in case else "field", "deformed").entries
-            check_plotted(self._style.get("field", "von_mises"))
-            if not isinstance(self._style.get("deformed", True), bool):
-                checked_number("deformed", self._style["deformed"])
-        if "modes" in case and (has_loads(case) or "probes" in case or "fields" in case):
-            raise ModelError("modes together with loads, probes or fields are not supported: use two case files")
-        self._target = case.given("tolerance", "max_unknowns")
-        if checked_target(self._target.get("tolerance"), self._target.get("max_unknowns")) and "modes" in case:
-            raise ModelError("modes together with a tolerance are not supported: compare two meshes or two orders")
-        self._check_paths([None])
+    if "modes" in case and (has_loads(case) or case.given(*STATIC_KEYS)):
+        raise ModelError(f"modes together with loads, {', '.join(STATIC_KEYS)} are not supported: use two case files")
+    if "modes" in case and "tolerance" in case:
+        raise ModelError("modes together with a tolerance are not supported: compare two meshes or two orders")
 
-    def _check_paths(self, names: list[Any], mesh: Any = None) -> None:
-        source = relative_path(self._case, "mesh", self._folder)
-        if len({str(_for_case(Path("file"), name)).lower() for name in names}) < len(names):
-            raise ModelError("two load cases have names so alike that their files would be the same")
-        for name in names:
-            if output := _for_case(self._output, name):
-                check_output(output, mesh)
-                if self._target:
-                    check_holds_refined_cells(output)
-                if source and source.exists() and output.exists() and output.samefile(source):
-                    raise ModelError(f"the output {output} would overwrite the mesh")
-            if self._picture:
-                check_plotting(_for_case(self._picture, name))
 
-    def run(self, solver: str) -> Summary:
-        timings: dict[str, float] = {}
-        with timed(timings, "mesh"):
-            mesh = case_mesh(self._case, self._folder)
+def _of_cell(cell: Homogenized) -> Summary:
+    found: Summary = {"C": cell.C.tolist(), "area": cell.area}
+    if cell.expansion is not None:
+        found["expansion"] = cell.expansion.tolist()
+    with contextlib.suppress(ModelError):  # an Anisotropic material in plane strain
+        found["constants"] = {name: value for name, value in cell.constants._asdict().items() if value is not None}
+        if cell.free_expansion is not None:
+            found["free_expansion"] = cell.free_expansion.tolist()
+    return found
+
+
+def _summary_of(case: Table, folder: Path, solver: str, output: Output) -> Summary:
+    timings: dict[str, float] = {}
+    target, is_cell = case.numbers("tolerance", "max_unknowns"), case.get("homogenize", bool)
+    checked_target(target.get("tolerance"), target.get("max_unknowns"))
+    with timed(timings, "mesh"):
+        mesh = case_mesh(case, folder)
+    names = list(_OF_CELL) if is_cell else load_case_names(case)
+    output.check_paths(names or [None], mesh)
+    output.select(mesh)
+    results: dict[Any, Any]
+    whole: Summary = {"parameters": case.parameters} if case.parameters else {}
+    if is_cell:
+        cell = homogenize(mesh, **element_options(case), solver=solver, **target)
+        results, whole["homogenized"] = dict(zip(names, cell.solutions, strict=True)), _of_cell(cell)
+    else:
         with timed(timings, "model"):
-            problem = case_problem(self._case, mesh)
-        names = load_case_names(self._case)
-        self._check_paths(names or [None], mesh)
-        results: dict[Any, Any]
-        if "modes" in self._case:
-            results = {None: problem.modes(self._case["modes"], solver)}
+            problem = case_problem(case, mesh)
+        if "modes" in case:
+            results = {None: problem.modes(case.number("modes"), solver)}
         else:
-            results = (
-                problem.solve_cases(solver, **self._target) if names else {None: problem.solve(solver, **self._target)}
-            )
-        summaries = {name: self._report(name, result) for name, result in results.items()}
-        first = next(iter(summaries.values()))
-        first["timings"] = (
-            timings | first["timings"] | ({"compile": compile_clock.seconds} if compile_clock.seconds else {})
-        )
-        return (
-            first if None in summaries else {"dofs": first["dofs"], "solver": first["solver"], "load_cases": summaries}
-        )
-
-    def _report(self, name: str | None, result: Any) -> Summary:
-        output, picture, is_modal = _for_case(self._output, name), _for_case(self._picture, name), "modes" in self._case
-        with timed(result.timings, "results"):
-            tolerance = self._target.get("tolerance")
-            summary = modal_summary(result) if is_modal else static_summary(result, self._probes, tolerance)
-        if output:
-            with timed(result.timings, "writing"):
-                result.write(output, *([] if is_modal else [self._fields]))
-        if picture:
-            with timed(result.timings, "plot"):
-                shown = self._style.get("mode", 0) if is_modal else self._style.get("field", "von_mises")
-                result.plot(shown, deformed=self._style.get("deformed", is_modal), path=picture)
-        return summary | {"files": [str(path) for path in (output, picture) if path]}
+            results = problem.solve_cases(solver, **target) if names else {None: problem.solve(solver, **target)}
+    summaries = {name: output.report(name, result, target.get("tolerance")) for name, result in results.items()}
+    first = next(iter(summaries.values()))
+    first["timings"] = (
+        timings | first["timings"] | ({"compile": compile_clock.seconds} if compile_clock.seconds else {})
+    )
+    if None in summaries:
+        return first | whole
+    return {"dofs": first["dofs"], "solver": first["solver"], "load_cases": summaries} | whole
 
 
 def _solver_of(case: Table) -> str:
@@ -131,7 +97,7 @@ def _has_petsc() -> bool:
         return False
 
 
-def run(case: str, output: str | None, plot: str | None, json: bool, threads: int | None) -> None:
+def run(case: str, output: str | None, plot: str | None, json: bool, threads: int | None, settings: list[str]) -> None:
     if threads is not None:
         set_threads(threads)
     # The ranks meet before any file is read, so that none can fail while another waits to start MPI.
@@ -141,9 +107,11 @@ def run(case: str, output: str | None, plot: str | None, json: bool, threads: in
             follow()
         return
     with leading() if on_ranks else contextlib.nullcontext(), at(case):
-        table = read_case(Path(case))
+        table = read_case(Path(case), settings)
         solver = _solver_of(table)
         if solver == "petsc":
             petsc()
-        summary = _Job(Path(case), table, output, plot).run(solver)
+        _check_combinations(table)
+        folder = Path(case).parent
+        summary = _summary_of(table, folder, solver, Output(table, folder, output, plot))
     print(json_format.dumps(summary, indent=2) if json else as_text(summary))

@@ -38,6 +38,13 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
     yield from _on_accuracy(summary)
     for label, force in summary.get("reactions", {}).items():
         yield "reaction", f"{label}: force {_vector(force)}, moment {summary['reaction_moments'][label]:.6g}"
+    for label, motion in summary.get("motions", {}).items():
+        ux, uy, rotation, *about = motion.values()
+        yield "rigid motion", f"{label}: displacement {_vector([ux, uy])} at {_vector(about)}, rotation {rotation:.6g}"
+    for label, tips in summary.get("stress_intensity", {}).items():
+        for tip in tips:
+            factors = f"K1 {tip['K1']:.6g}, K2 {tip['K2']:.6g}, to about {100 * tip['relative_error']:.2g} %"
+            yield "stress intensity", f"{label} at {_vector([tip['x'], tip['y']])}: {factors}"
     for probe in summary.get("probes", []):
         yield (
             "probe",
@@ -55,7 +62,23 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "wrote", path
 
 
+def _rows_of_cell(cell: Summary) -> Iterator[tuple[str, str]]:
+    for label, row in zip(("effective C", "", ""), cell["C"], strict=True):
+        yield label, "".join(f"{value:<15.7g}" for value in row).rstrip()
+    if "constants" in cell:
+        yield "constants", ", ".join(f"{name} {value:.6g}" for name, value in cell["constants"].items())
+    for key in "expansion", "free_expansion":
+        if key in cell and (key == "expansion" or len(cell[key]) > 3):
+            yield key.replace("_", " "), _vector(cell[key])
+
+
+def _aligned(rows: Iterator[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<18}{text}" for label, text in rows)
+
+
 def as_text(summary: Summary) -> str:
-    if "load_cases" in summary:
-        return "\n\n".join(f"load case {name}\n{as_text(each)}" for name, each in summary["load_cases"].items())
-    return "\n".join(f"{label:<18}{text}" for label, text in _rows(summary))
+    if "load_cases" not in summary:
+        return _aligned(_rows(summary))
+    heading = "mean strain" if "homogenized" in summary else "load case"
+    blocks = [f"{heading} {name}\n{as_text(each)}" for name, each in summary["load_cases"].items()]
+    return "\n\n".join(blocks + ([_aligned(_rows_of_cell(summary["homogenized"]))] if "homogenized" in summary else []))

@@ -2,29 +2,20 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fastvem._errors import FastVEMError, ModelError, unknown
+from fastvem._errors import ModelError, at, unknown
+from fastvem.cli._parameters import Parameters, folded, varying
 from fastvem.io._files import read_bytes
 from fastvem.io._text import decoded
 
 _KINDS = {str: "text in quotes", bool: "true or false", dict: "a table", list: "a list"}
 
 
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    """Put the place before the message of any error."""
-    try:
-        yield
-    except FastVEMError as error:
-        raise type(error)(f"{place}: {error}" if place else str(error)) from None
-
-
 class Table:
-    def __init__(self, entries: Any, *keys: str) -> None:
+    def __init__(self, entries: Any, *keys: str, parameters: Parameters | None = None) -> None:
+        self.parameters = parameters or {}
         if not isinstance(entries, dict):
             raise ModelError(f"expected a table of {', '.join(keys)}, not {entries!r:.40}")
         by_lower_case = {key.lower(): key for key in keys}
@@ -55,6 +46,27 @@ class Table:
 
     def given(self, *keys: str) -> dict[str, Any]:
         return {key: self.entries[key] for key in keys if key in self.entries}
+
+    def table(self, entries: Any, *keys: str) -> "Table":
+        """One inside this, with the same parameters."""
+        return Table(entries, *keys, parameters=self.parameters)
+
+    def number(self, key: str) -> Any:
+        """Or lists of numbers, or a table of them by name. Each may be a formula of the parameters."""
+        given = self[key]
+        with at(key):
+            if isinstance(given, dict):
+                return {name: folded(each, self.parameters) for name, each in given.items()}
+            return folded(given, self.parameters)
+
+    def numbers(self, *keys: str) -> dict[str, Any]:
+        return {key: self.number(key) for key in self.given(*keys)}
+
+    def value(self, key: str, slack: float = 0.0) -> Any:
+        """As `number`, but formulas may also use x and y."""
+        given = self[key]
+        with at(key):
+            return varying(given, self.parameters, slack)
 
     def each(self, key: str) -> list[tuple[str, Any]]:
         """The entries of [[key]] with their places. A single [key] counts as one."""

@@ -22,7 +22,7 @@ from fastvem.runtime._arrays import following
 
 _MOST_VERTICES = 8
 _MOST_ON_A_CURVE = 4  # stress peaks there, and parts halve its error for few more unknowns
-_MOST_RAISES = 1
+_MOST_RAISES, _MOST_MERCY = 1, 2
 _FLAT = np.radians(20)
 # In an element's frame, by order. With these, a point load moves a vertex at most about thrice as far as on triangles.
 _LEAST_ENERGY = {2: 2e-2, 3: 3e-3, 4: 1e-3}
@@ -54,7 +54,7 @@ def _are_slender(frames: Floats) -> Flags:
 
 
 def _judged(
-    cells: Cells, parents: Ints, curved: CurvedEdges, order: int, are_parts: bool, is_spared: Flags
+    cells: Cells, parents: Ints, curved: CurvedEdges, order: int, are_parts: bool, mercies: Ints
 ) -> tuple[Polygons, Flags, Flags]:
     """The polygons at the least degree that makes them firm; which are accurate; and which can be used at all."""
     vertices, count = np.diff(cells.offsets), len(parents)
@@ -64,8 +64,11 @@ def _judged(
     inner_places = np.zeros((count, inner_count(order), 2))
     found = Findings(np.zeros(count, bool), np.zeros(count), np.zeros(count), np.zeros((count, 5)), inner_places)
     is_short = are_short(cells)
-    most = np.where(is_curved & ~is_spared[parents], _MOST_ON_A_CURVE, _MOST_VERTICES)
-    pending = np.flatnonzero((vertices == 3) | ((vertices <= most) & ~_have_flat_vertices(cells, is_short)))
+    most = np.where(is_curved & (mercies[parents] == 0), _MOST_ON_A_CURVE, _MOST_VERTICES)
+    is_last_resort = is_curved & (mercies[parents] == _MOST_MERCY) & (vertices <= 5)
+    pending = np.flatnonzero(
+        (vertices == 3) | is_last_resort | ((vertices <= most) & ~_have_flat_vertices(cells, is_short))
+    )
 
     def check(members: Ints, kind: Kind, space: HigherWorkspace) -> None:
         least_energy = _LEAST_ENERGY[order] * (_FIRMER_PARTS if are_parts and kind.rim > 3 * order else 1)
@@ -78,6 +81,7 @@ def _judged(
     is_usable = found.is_firm & (found.cancellation * LEAST_PIVOT < 1)
     is_accurate = is_usable & (found.stiffest < _GREATEST_ENERGY) & ~((vertices > 4) & _are_slender(found.frames))
     is_usable &= ~is_curved | (found.stiffest < _NEARLY_FOLDED)
+    is_accurate |= is_usable & is_last_resort
 
     frames, (xi, eta) = found.frames[:, None], np.moveaxis(found.inner, 2, 0)
     x = frames[..., MEAN_X] + frames[..., WIDTH] * xi
@@ -93,14 +97,14 @@ def _joined(parts: list[Polygons], kept: Flags) -> Polygons:
     return Polygons(cells, parents[rows], *(each[rows] for each in others))
 
 
-def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int, is_spared: Flags) -> tuple[Polygons, Flags]:
+def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int, mercies: Ints) -> tuple[Polygons, Flags]:
     """Also tells which are triangles that cannot be used. A triangle is not cut further."""
     cells, parents = layout.cells, np.arange(len(layout.areas))
     parts: list[Polygons] = []
     kept: list[Flags] = []
     usable: list[Flags] = []
     while len(parents):
-        polygons, is_accurate, is_usable = _judged(cells, parents, curved, order, bool(parts), is_spared)
+        polygons, is_accurate, is_usable = _judged(cells, parents, curved, order, bool(parts), mercies)
         parts.append(polygons)
         usable.append(is_usable)
         kept.append(is_accurate | (np.diff(cells.offsets) == 3))
@@ -116,13 +120,15 @@ def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int, is_spar
 def accurate_polygons(layout: Layout, curved: CurvedEdges, order: int) -> tuple[Polygons, CurvedEdges]:
     """`curved` has the layout's numbers. It is returned without the edges whose curves would fold a cell."""
     straightened: Ints = np.empty(0, np.int64)
-    is_spared = np.zeros(len(layout.areas), bool)  # from cuts that only serve the stress on a curve
+    # A cell whose parts fold is first spared the cuts that only serve the stress on a curve. Then it keeps any small
+    # part that is firm: in a thin gap there may be no triangle that has room for the curve.
+    mercies = np.zeros(len(layout.areas), np.int8)
     while True:
-        polygons, is_unusable = _cut_until_accurate(layout, curved, order, is_spared)
+        polygons, is_unusable = _cut_until_accurate(layout, curved, order, mercies)
         if not is_unusable.any():
             break
-        if not is_spared[polygons.parents[is_unusable]].all():
-            is_spared[polygons.parents[is_unusable]] = True
+        if (mercies[unusable := polygons.parents[is_unusable]] < _MOST_MERCY).any():
+            mercies[unusable] = np.minimum(mercies[unusable] + 1, _MOST_MERCY)
             continue
         if (is_degenerate := is_unusable & ~polygons.is_curved).any():
             raise too_degenerate(layout.cell_order[polygons.parents[is_degenerate]])

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fastvem._checks import check_name
 from fastvem._errors import MeshError, listed, warn
 from fastvem._types import FilePath
 from fastvem.io._contents import KINDS_OF_VERSION_2, Contents, named_arrays
@@ -33,6 +35,30 @@ def check_output(path: FilePath, mesh: Mesh | None = None) -> None:
 def check_holds_refined_cells(path: Path) -> None:
     if path.suffix.lower() not in (*_WRITERS, *HOLD_POLYGONS):
         raise MeshError(f"{path.suffix} cannot be written with the polygons of a refined mesh; use .vtu or .npz")
+
+
+def with_own_fields(
+    fields: Fields, own: Mapping[str, ArrayLike] | None, count: int, noun: str
+) -> dict[str, np.ndarray]:
+    """With the user's arrays, which each have a row for every one of `count` points or cells."""
+    if not isinstance(own, Mapping | None):
+        raise MeshError(f"{noun}_data must be a dict of arrays by name, not {own!r:.40}")
+    found = dict(fields)
+    for name, given in (own or {}).items():
+        check_name(name)
+        if name in fields or name.startswith("fastvem:"):
+            raise MeshError(f"the name {name!r} is taken by a field that is written too")
+        try:
+            values = np.asarray(given)
+        except ValueError:
+            values = np.asarray(None)
+        if values.dtype.kind not in "biuf" or values.ndim not in (1, 2) or len(values) != count or not values.size:
+            raise MeshError(
+                f"{name!r} must hold a number, or a row of them, for each of the mesh's {count:,} {noun}s, "
+                f"but holds {values.dtype.name} of shape {values.shape}"
+            )
+        found[name] = values.astype(np.float64) if values.itemsize > 8 else values
+    return found
 
 
 def write_mesh(

@@ -46,7 +46,7 @@ def _clearance_of_curves(x: Floats, y: Floats, n: int, a: int, b: int, tilts: Fl
             least = min(
                 least, math.atan2(turn * (ex * dy - ey * dx), ex * dx + ey * dy) % math.tau - turn * tilts[edge, end]
             )
-    return max(least / _CLEAR_OF_CURVE, 0.01)
+    return max(least / _CLEAR_OF_CURVE, 1e-9)
 
 
 @kernel

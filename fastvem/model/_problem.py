@@ -7,16 +7,16 @@ import numbers
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from fastvem._checks import check_name, checked_array
-from fastvem._errors import ModelError, counted, listed, warn
+from fastvem._errors import ModelError, counted, listed, unknown, warn
 from fastvem._materials import Material
-from fastvem._types import Floats, Value, Where
+from fastvem._types import FilePath, Floats, Value, Where
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._masses import root_of_mass
 from fastvem.assembly._matrix import renumbered
@@ -39,6 +39,7 @@ from fastvem.model._load_case import LoadCase
 from fastvem.model._loads import loading_of
 from fastvem.model._statement import Case, Statement, solutions_of
 from fastvem.model._supports import Foundation, modulus_places, supports_of
+from fastvem.results._model_plot import plot_model
 from fastvem.results._modes import Modes, modes_of
 from fastvem.results._solution import Solution
 from fastvem.solvers._choose import check_solver
@@ -292,6 +293,20 @@ class Problem(LoadCase):
         squares, shapes = lowest_modes(model, self._assembler, mass_root, int(count), solver, timings)
         return modes_of(model.unknowns, squares, shapes, timings)
 
+    def plot(self, case: str | None = None, *, ax: Any = None, path: FilePath | None = None) -> Any:
+        """Draw the supports and loads as the solver will get them, and return the matplotlib Axes.
+
+        The title gives the total load, and any motion that is left free.
+
+        Args:
+            case: the name of a load case, to draw its own too.
+            ax, path: as in `Solution.plot`.
+
+        >>> ax = problem.plot(path="model.png")
+        """
+        note = f"without {listed('load case', list(self._cases))}" if self._cases else ""
+        return plot_model(model_of(self, case), note if case is None else f"load case {case}", ax, path)
+
     def __copy__(self) -> Self:
         twin = super().__copy__()
         twin._cases = {name: copy.copy(case) for name, case in self._cases.items()}
@@ -304,3 +319,9 @@ class Problem(LoadCase):
         cells = counted(self._mesh.n_cells, "cell")
         order = f" of order {self._unknowns.order}" if self._unknowns.order > 1 else ""
         return f"<Problem{order} in plane {self._plane} on {cells}, with {supports} and {loads}{cases}>"
+
+
+def model_of(problem: Problem, case: str | None) -> DiscreteModel:
+    if case is not None and not (isinstance(case, str) and case in problem._cases):
+        raise ModelError(unknown("load case", case, problem._cases))
+    return problem._discretised(problem._case(None if case is None else problem._cases[case]))

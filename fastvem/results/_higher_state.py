@@ -126,14 +126,11 @@ class HigherState(State):
     def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
         return self._through_nodes(self.projected, self._misfits, cells, positions)
 
-    def _with_zz_in(self, cells: Ints, positions: Floats) -> Floats:
+    def with_zz_in(self, cells: Ints, positions: Floats) -> Floats:
         return self._through_nodes(self.fields.stress, self._stress_misfits, cells, positions)
 
-    def stress_in(self, cells: Ints, positions: Floats) -> Floats:
-        return self._with_zz_in(cells, positions)[:, :3]
-
     def measures_in(self, cells: Ints, positions: Floats) -> Floats:
-        return measures(self._with_zz_in(cells, positions))
+        return measures(self.with_zz_in(cells, positions))
 
     def _load_in(self, terms: Floats | None, components: int, cells: Ints, positions: Floats) -> Floats:
         if terms is None:

@@ -15,7 +15,7 @@ from fastvem.io._files import as_path
 from fastvem.io._write import write_mesh
 from fastvem.mesh._mesh import Mesh
 from fastvem.results._picture import Picture
-from fastvem.results._plot import Detail, plot_field, shows_detail
+from fastvem.results._plot import Detail, checked_scale, plot_field, shows_detail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +44,22 @@ class Modes:
         write_mesh(path, self.mesh, dict(zip(names, self.shapes, strict=True)), {}, shown)
 
     def plot(
-        self, index: int = 0, *, deformed: bool | float = True, ax: Any = None, path: FilePath | None = None
+        self,
+        index: int = 0,
+        *,
+        deformed: bool | float = True,
+        ax: Any = None,
+        path: FilePath | None = None,
+        cmap: Any = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
     ) -> Any:
         """Draw one mode, counted from 0. The other arguments and the result are those of `Solution.plot`."""
         if index not in range(len(self.frequencies)):
             raise ModelError(f"there is no mode {index!r}: they are counted from 0 to {len(self.frequencies) - 1}")
         shape, label = self.shapes[index], f"mode {index}, frequency {self.frequencies[index]:.5g}"
-        return plot_field(self.mesh, np.hypot(*shape.T), True, label, shape, deformed, ax, path, self._detail(index))
+        scale, detail = checked_scale(cmap, vmin, vmax), self._detail(index)
+        return plot_field(self.mesh, np.hypot(*shape.T), True, label, shape, deformed, ax, path, scale, detail)
 
     def _detail(self, index: int) -> Detail | None:
         if self._at_nodes is None or not shows_detail(self.mesh):

@@ -103,10 +103,11 @@ def pictured_scalars(fields: PicturedFields, label: str) -> Floats | None:
     return _scalars(fields, label) if label and _plotted(label).varies_in_cells else None
 
 
-def pictured_data(fields: PicturedFields, point_data: Named, cell_data: Named) -> Contents:
-    """The same fields on the picture's triangles."""
+def pictured_data(fields: PicturedFields, point_data: Named, own_point_data: Named, cell_data: Named) -> Contents:
+    """The same fields on the picture's triangles. The user's own are interpolated."""
     at_points = {
         name: _FIELDS[name].of(fields) if _FIELDS[name].varies_in_cells else fields.picture.placed(values)
         for name, values in point_data.items()
     }
+    at_points |= {name: fields.picture.interpolated(values) for name, values in own_point_data.items()}
     return fields.picture.contents(at_points, cell_data)

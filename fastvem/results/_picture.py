@@ -9,6 +9,7 @@ from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._polynomials import values_at
 from fastvem.io._contents import Contents, Named
+from fastvem.mesh._locate import interpolated
 from fastvem.mesh._split import halves
 from fastvem.mesh._topology import Cells, outline_edges
 from fastvem.results._higher_state import HigherState
@@ -95,6 +96,13 @@ class Picture:
         shown.point_data = at_points
         shown.cell_data = {name: values[self.cells] for name, values in of_cells.items()} | {"cell": self.cells}
         return shown
+
+    def interpolated(self, at_user_points: np.ndarray) -> Floats:
+        layout = self._unknowns.layout
+        values = at_user_points[layout.point_order].reshape(len(layout.point_order), -1).astype(np.float64)
+        cells = self._elements.parents[self.owners].astype(np.int64)
+        found = interpolated(layout.cells, cells, self.points, values, layout.cells.connectivity)
+        return found.reshape(-1, *at_user_points.shape[1:])
 
     def placed(self, at_user_points: Floats) -> Floats:
         """Each value at just one of its points, and zero at the others."""

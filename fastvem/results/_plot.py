@@ -55,7 +55,7 @@ def save(figure: Any, path: FilePath | None) -> None:
             figure.savefig(temporary, dpi=130, bbox_inches="tight")
 
 
-def _draw_cells(mesh: Mesh, points: Floats, ax: Any, path: FilePath | None, **style: Any) -> tuple[Any, Any]:
+def draw_cells(mesh: Mesh, points: Floats, ax: Any, path: FilePath | None, **style: Any) -> tuple[Any, Any]:
     corners, counts = points[mesh.connectivity], np.diff(mesh.offsets)
     ax = ax or new_figure(corners, path).add_subplot()
     from matplotlib.collections import PolyCollection
@@ -85,19 +85,19 @@ def plot_mesh(mesh: Mesh, ax: Any, path: FilePath | None) -> Any:
     colours = np.tile([0.93, 0.93, 0.93, 1], (mesh.n_cells, 1))
     for cells, fill in sorted(zip(mesh.regions.values(), fills, strict=True), key=lambda each: -len(each[0])):
         colours[cells] = fill  # the smallest region shows on top
-    ax, _ = _draw_cells(mesh, mesh.points, ax, path, facecolors=colours)
+    ax, _ = draw_cells(mesh, mesh.points, ax, path, facecolors=colours)
     keys: list[Any] = [Patch(facecolor=fill, edgecolor="0.15", linewidth=0.5) for fill in fills]
     for i, edges in enumerate(mesh.boundaries.values()):
         style = {"colors": f"C{i % 10}", "linewidths": 2, "linestyles": _DASHES[i // 10 % len(_DASHES)]}
         keys.append(ax.add_collection(LineCollection(mesh.points[edges], **style)))  # type: ignore[arg-type]
     for i, points in enumerate(mesh.point_sets.values()):
         keys += ax.plot(*mesh.points[points].T, "o^sD"[i // 10 % 4], color=f"C{(i + 3) % 10}", mec="k", clip_on=False)
-    _add_legend(ax, keys, [*mesh.regions, *mesh.boundaries, *mesh.point_sets])
+    add_legend(ax, keys, [*mesh.regions, *mesh.boundaries, *mesh.point_sets])
     save(ax.figure, path)
     return ax
 
 
-def _add_legend(ax: Any, keys: list[Any], names: list[str]) -> None:
+def add_legend(ax: Any, keys: list[Any], names: list[str]) -> None:
     if not keys:
         return
     shown = min(len(keys), _MOST_NAMES)
@@ -145,6 +145,39 @@ def _magnification(mesh: Mesh, displacement: Floats, deformed: bool | float) -> 
     return 0.08 * np.ptp(layout_of(mesh).cells.points, axis=0).max() / largest if deformed and largest else 0.0
 
 
+class Scale(NamedTuple):
+    cmap: Any
+    vmin: float | None
+    vmax: float | None
+
+
+def checked_scale(cmap: Any = None, vmin: float | None = None, vmax: float | None = None) -> Scale:
+    if cmap is not None:
+        check_plotting(None)
+        from matplotlib import colormaps, colors
+
+        if not isinstance(cmap, colors.Colormap) and not (isinstance(cmap, str) and cmap in colormaps):
+            raise ModelError(unknown("colour map", cmap, colormaps))
+    low, high = (None if end is None else checked_number(name, end) for name, end in (("vmin", vmin), ("vmax", vmax)))
+    if low is not None and high is not None and low >= high:
+        raise ModelError(f"vmin must be under vmax, but they are {low:g} and {high:g}")
+    return Scale(cmap, low, high)
+
+
+def _add_scale(ax: Any, colours: Any, scale: Scale, label: str) -> None:
+    """Its end is pointed where values lie beyond it."""
+    colours.autoscale_None()
+    least, greatest = colours.get_clim()
+    low, high = (own if end is None else end for own, end in ((least, scale.vmin), (greatest, scale.vmax)))
+    if low > high:
+        low, high = (high - abs(high), high) if scale.vmin is None else (low, low + abs(low))
+    colours.set_clim(low, high)
+    if scale.cmap is not None:
+        colours.set_cmap(scale.cmap)
+    pointed = ("neither", "min", "max", "both")[int(least < low) + 2 * int(greatest > high)]
+    ax.figure.colorbar(colours, ax=ax, extend=pointed).set_label(label, parse_math=False)
+
+
 def plot_field(
     mesh: Mesh,
     values: Floats,
@@ -154,7 +187,8 @@ def plot_field(
     deformed: bool | float,
     ax: Any,
     path: FilePath | None,
-    detail: Detail | None = None,
+    scale: Scale,
+    detail: Detail | None,
 ) -> Any:
     """Without detail each cell has one colour: for a field on points, the mean over its vertices."""
     limits, of_cells, places, titles = None, values, mesh.points, []
@@ -168,12 +202,12 @@ def plot_field(
     factor = _magnification(mesh, displacement, deformed)
     points = places + factor * displacement
     if detail is None:
-        ax, colours = _draw_cells(mesh, points, ax, path, array=of_cells, clim=limits)
+        ax, colours = draw_cells(mesh, points, ax, path, array=of_cells, clim=limits)
     else:
         ax, colours = _draw_detail(detail, points, of_cells, ax, path)
         if detail.values is None and limits is not None:
             colours.set_clim(*limits)
-    ax.figure.colorbar(colours, ax=ax).set_label(label, parse_math=False)
+    _add_scale(ax, colours, scale, label)
     if label.startswith("nodal_"):
         peak = np.abs(values).argmax()
         titles.append("peak {:.4g} at ({:.4g}, {:.4g})".format(values[peak], *places[peak]))

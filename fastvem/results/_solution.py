@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from fastvem._errors import ModelError, place, warn
 from fastvem._types import FilePath, Floats, Ints, Value, Where
 from fastvem.assembly._model import DiscreteModel
 from fastvem.io._files import as_path
-from fastvem.io._write import write_mesh
+from fastvem.io._write import with_own_fields, write_mesh
 from fastvem.io._write_on_ranks import write_on_ranks
 from fastvem.mesh._locate import Locator
 from fastvem.mesh._select import select_cells
@@ -35,7 +35,8 @@ from fastvem.results._named_fields import (
 from fastvem.results._norms import Errors, error_norms
 from fastvem.results._peak import Peak, is_of_stress, peak_of
 from fastvem.results._picture import PicturedFields
-from fastvem.results._plot import Detail, plot_field, shows_detail
+from fastvem.results._plot import Detail, checked_scale, plot_field, shows_detail
+from fastvem.results._profile import Profile, profile_of
 from fastvem.results._reactions import Motion, Reaction, SupportForces
 from fastvem.results._rings import Ring, rings_at, rings_of
 from fastvem.results._singular import Singularities
@@ -294,6 +295,23 @@ class Solution:
         """(k, 3): the recovered stress at any points (k, 2); NaN outside the body."""
         return self._probed(points, self._state.stress_in)
 
+    def along(self, where: Where, count: int = 201, *, side: Where | None = None) -> Profile:
+        """Displacement and recovered stress along a path, to write as CSV or to plot.
+
+        Args:
+            where: the name of a boundary or a curve, a function (x, y) -> bool array that selects boundary
+                edges, or the points [(x, y), …] of a line. Values outside the body are NaN.
+            count: how many places at least. Each corner, and each point of a boundary, is among them.
+            side: on a curve between two regions, the one whose stress is wanted. By default the more stressed.
+
+        >>> top = solution.along("top")
+        >>> float(top["x"][-1]), round(float(top["stress_along"].max()), 6)
+        (4.0, 100.0)
+        >>> solution.along([(0, 0), (4, 1)]).write("diagonal.csv")
+        """
+        side = self._adapted.origin.cells(self.mesh, side) if self._adapted and side is not None else side
+        return profile_of(self._state, lambda: self._locator, where, side, count)
+
     def errors(self, displacement: Value, strain: Value) -> Errors:
         """The L∞, L² and energy errors against an exact solution.
 
@@ -319,23 +337,34 @@ class Solution:
         """The estimated energy error over the solution's energy norm. It is 0 for a motion without stress."""
         return relative_to_energy(self._state, float(np.linalg.norm(self.error_estimate)))
 
-    def write(self, path: FilePath, fields: Sequence[str] | None = None) -> None:
+    def write(
+        self,
+        path: FilePath,
+        fields: Sequence[str] | None = None,
+        *,
+        point_data: Mapping[str, ArrayLike] | None = None,
+        cell_data: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
         """Write the mesh with results.
 
         Args:
             path: its extension names the format. ParaView opens .vtu, and `read_mesh` opens .vtu and .npz whole.
             fields: names of arrays of this class. By default all but principal_angle, cell_energy and error_estimate.
+            point_data, cell_data: your own arrays by name, with a row for each point or cell of `solution.mesh`.
 
-        >>> solution.write("result.vtu", ["displacement", "von_mises"])
+        >>> solution.write("result.vtu", ["displacement"], cell_data={"safety": 355 / solution.von_mises})
         """
         if fields is None:
             fields = written_by_default(with_von_mises=self._state.knows_zz)
-        point_data, cell_data = point_and_cell_data(self, [fields] if isinstance(fields, str) else fields)
+        of_points, of_cells = point_and_cell_data(self, [fields] if isinstance(fields, str) else fields)
+        all_of_points = with_own_fields(of_points, point_data, self.mesh.n_points, "point")
+        of_cells = with_own_fields(of_cells, cell_data, self.mesh.n_cells, "cell")
         write = write_on_ranks if self._state.outcome.solver == "petsc" else write_mesh
         shown = None
         if isinstance(self._state, HigherState) and as_path(path).suffix.lower() == ".vtu":
-            shown = pictured_data(PicturedFields(self._state), point_data, cell_data)
-        write(path, self.mesh, point_data, cell_data, shown)
+            own = {name: all_of_points[name] for name in point_data or ()}
+            shown = pictured_data(PicturedFields(self._state), of_points, own, of_cells)
+        write(path, self.mesh, all_of_points, of_cells, shown)
 
     def plot(
         self,
@@ -344,6 +373,9 @@ class Solution:
         deformed: bool | float = False,
         ax: Any = None,
         path: FilePath | None = None,
+        cmap: Any = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
     ) -> Any:
         """Draw a field, and return the matplotlib Axes.
 
@@ -354,14 +386,17 @@ class Solution:
             deformed: True for an automatic magnification of the displacement, or the factor itself.
             ax: the Axes to draw in. By default a new figure.
             path: where to save the picture. Without it, call matplotlib.pyplot.show().
+            cmap: a matplotlib colour map, or its name.
+            vmin, vmax: the ends of its range. By default the least and the greatest value.
 
-        >>> ax = solution.plot("ux", deformed=True, path="ux.png")
+        >>> ax = solution.plot("ux", deformed=True, cmap="coolwarm", vmin=0, path="ux.png")
         """
+        scale = checked_scale(cmap, vmin, vmax)
         scalars, detail = scalars_of(self, field), None
         if isinstance(self._state, HigherState) and shows_detail(self.mesh):
             fields = PicturedFields(self._state)
             detail = Detail(fields.picture, fields.displacement, pictured_scalars(fields, scalars.label))
-        return plot_field(self.mesh, *scalars, self.displacement, deformed, ax, path, detail)
+        return plot_field(self.mesh, *scalars, self.displacement, deformed, ax, path, scale, detail)
 
     def __repr__(self) -> str:
         return f"<Solution of {self._state.outcome.displacement.size:,} unknowns by {self.solver}>"

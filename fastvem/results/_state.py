@@ -121,8 +121,11 @@ class State:
     def displacement_in(self, cells: Ints, positions: Floats) -> Floats:
         return interpolated(self.layout.cells, cells, positions, self.displacement, self.layout.cells.connectivity)
 
+    def with_zz_in(self, cells: Ints, positions: Floats) -> Floats:
+        return interpolated(self.layout.cells, cells, positions, self.recovered.at_corners)
+
     def stress_in(self, cells: Ints, positions: Floats) -> Floats:
-        return interpolated(self.layout.cells, cells, positions, self.recovered.at_corners)[:, :3]
+        return self.with_zz_in(cells, positions)[:, :3]
 
     def temperature_in(self, cells: Ints, positions: Floats) -> Floats:
         return np.zeros(len(cells)) if self.loading.temperature is None else self.loading.temperature[cells]

@@ -46,6 +46,8 @@ def static_summary(solution: Solution, probes: Floats, tolerance: float | None) 
         "statistics": solution.statistics,
         "timings": solution.timings,
     }
+    if parts := state.model.supports.rigid_parts:
+        summary["motions"] = {part.label: solution._support_forces.motion_of(part)._asdict() for part in parts}
     if tolerance is not None:
         summary["tolerance"], summary["tolerance_is_met"] = tolerance, history[-1].relative_error <= tolerance
         summary["history"] = [_of_step(step) for step in history]

@@ -15,7 +15,7 @@ from fastvem.solvers._scipy import SuperLU
 SOLVERS = ("auto", "pardiso", "cholesky", "multigrid", "scipy", "petsc")
 
 _MOST_DIRECT_ROWS = 50_000
-_MOST_DIRECT_WORK = 5000  # for a node of a higher order. Holes keep the work of a far larger factor under it
+_MOST_DIRECT_WORK = 5000  # for a node of a higher order and a load case. Holes keep a far larger factor under it
 _MOST_SCIPY_ROWS = 15_000
 _MOST_ITERATIVE_CONTRAST = 40  # between a material's stiffest and softest strain; ν = 0.475 in plane strain
 _MOST_ITERATIVE_SOLVES = 4
@@ -61,17 +61,18 @@ def direct_first(name: str, system: System) -> list[str]:
     return [of_library, "multigrid"]
 
 
-def _suits_a_factor(system: System) -> bool:
+def _suits_a_factor(system: System, load_cases: int) -> bool:
     if system.matrix.n_rows <= (_MOST_DIRECT_ROWS if library() else _MOST_SCIPY_ROWS):
         return True
     is_higher = system.unknowns is not None and system.unknowns.order > 1
-    return is_higher and system.dissection is not None and system.dissection().work_per_point <= _MOST_DIRECT_WORK
+    most_work = _MOST_DIRECT_WORK * load_cases
+    return is_higher and system.dissection is not None and system.dissection().work_per_point <= most_work
 
 
 def fastest_first(name: str, system: System, load_cases: int, material_contrast: float) -> Iterator[str]:
     """The solvers to try in turn."""
     suits_multigrid = material_contrast <= _MOST_ITERATIVE_CONTRAST and load_cases <= _MOST_ITERATIVE_SOLVES
-    if name == "auto" and suits_multigrid and not _suits_a_factor(system):
+    if name == "auto" and suits_multigrid and not _suits_a_factor(system, load_cases):
         yield "impatient multigrid"
     yield from direct_first(name, system)
 

@@ -9,6 +9,7 @@ from fastvem.meshing import Rectangle, nonconvex, quads, voronoi
 from fastvem.verification._adaptivity import corner_study, estimate_study
 from fastvem.verification._benchmarks import benchmarks
 from fastvem.verification._convergence import NORMS, Elements, convergence_study
+from fastvem.verification._engineering import cell_study, crack_study
 from fastvem.verification._exact import Exact, cantilever, cylinder, patch, plate_with_hole
 from fastvem.verification._higher_orders import higher_order_studies
 from fastvem.verification._report import Study
@@ -60,4 +61,6 @@ def all_studies(full: bool) -> Iterator[Study]:
     yield from higher_order_studies()
     yield estimate_study()
     yield corner_study()
+    yield crack_study()
+    yield cell_study()
     yield benchmarks()

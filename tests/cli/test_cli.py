@@ -92,7 +92,7 @@ def test_modes(solve):
         ("thicknes = 1" + BAR, (), "did you mean 'thickness'"),
         (BAR.replace('"left"', '"lefty"'), (), "[[fix]] 1: unknown name 'lefty' (did you mean 'left'?)"),
         (BAR.replace("nu = 0", "nu = 0,3"), (), "line 7"),
-        (BAR.replace("nu = 0", 'nu = "0.3"'), (), "nu must be a finite number"),
+        (BAR.replace("nu = 0", "nu = true"), (), "nu must be a finite number"),
         (BAR.replace('plane = "stress"', ""), (), "'plane' is missing"),
         (BAR + "ux = 0", (), "free to translate in y"),
         (BAR + "ux = 0", ("-o", "no/such/folder.vtu"), "cannot write"),

@@ -88,7 +88,7 @@ def test_a_periodic_case_is_the_mesh_of_the_same_call(converted):
         ("regions.a = 3", "regions.a"),
         ('subtract = [{ wkt = "POLYGON ((" }]', "wkt is not the text of a polygon"),
         ('subtract = [{ drawing = "none.dxf" }]', "none.dxf: there is no such file"),
-        ('cracks.a = "left"', "the crack 'a'"),
+        ('cracks.a = "left"', "cracks.a: in the formula 'left'"),
         ("points.a = [9, 1]", "(9, 1) lies outside"),
         ("size = 0.2", "size"),
     ],

@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 from helpers import SQUARE, relative
@@ -11,11 +9,6 @@ FIBRE = {"fibre": fv.Isotropic(10, 0.25), "rest": fv.Isotropic(1, 0.3)}
 FIBRE_CELL = [2.984620, 0.932867, 0.749486]  # C11, C12 and C33 by NGSolve at order 7
 LAYERS = {"ply": fv.Isotropic(730, 0.21, expansion=3e-3), "rest": fv.Isotropic(41, 0.38, expansion=11e-3)}
 LAMINATE = voronoi(Rectangle(1, 2, 4, 4).with_regions(ply=Rectangle(1, 2.3, 4, 3.04)), 30, periodic=True)
-
-
-def repeated(x, y, radius):
-    centres = np.add([x, y], list(itertools.product((-1, 0, 1), repeat=2)))
-    return [Circle(*each, radius) for each in centres if np.hypot(*(each - each.clip(0, 1))) < radius]
 
 
 def laminate(plane):
@@ -52,9 +45,10 @@ def test_a_laminate_equals_its_closed_form(order, plane):
     assert relative(means, np.eye(3)) < 1e-10
 
 
-@pytest.mark.parametrize("centre", [(0.5, 0.5), (0, 0), (0.23, 0.71), (0.401, 0.97)])
+@pytest.mark.parametrize("centre", [(0.5, 0.5), (0, 0), (0.23, 0.71), (0.401, 0.97), (0.4003, 0.5)])
+@pytest.mark.filterwarnings("ignore:.*would fold it")
 def test_the_fibre_cell_wherever_the_fibre_sits(centre):
-    mesh = voronoi(SQUARE.with_regions(fibre=repeated(*centre, 0.4)), 600, periodic=True)
+    mesh = voronoi(SQUARE.with_regions(fibre=Circle(*centre, 0.4)), 600, periodic=True)
     cell = fv.homogenize(mesh, FIBRE, plane="strain", order=3)
     assert cell.C[[0, 0, 2], [0, 1, 2]] == pytest.approx(FIBRE_CELL, rel=1e-4)
     assert cell.expansion is None
@@ -63,7 +57,7 @@ def test_the_fibre_cell_wherever_the_fibre_sits(centre):
 
 @pytest.mark.parametrize(("order", "tolerance"), [(1, 0.03), (2, 0.003)])
 def test_a_tolerance_keeps_the_sides_matched(order, tolerance):
-    mesh = voronoi(SQUARE.with_regions(fibre=repeated(0.2, 0.6, 0.4)), 30, periodic=True)
+    mesh = voronoi(SQUARE.with_regions(fibre=Circle(0.2, 0.6, 0.4)), 30, periodic=True)
     cell = fv.homogenize(mesh, FIBRE, plane="strain", order=order, tolerance=tolerance)
     assert cell.C[[0, 0, 2], [0, 1, 2]] == pytest.approx(FIBRE_CELL, rel=3 * tolerance**2)
     assert len(cell.solutions[0].history) > 1
@@ -72,9 +66,7 @@ def test_a_tolerance_keeps_the_sides_matched(order, tolerance):
 def test_holes_count_as_volume_and_may_cut_the_sides():
     found = []
     for centre in (0.5, 0.5), (0.1, 0):
-        body = SQUARE
-        for hole in repeated(*centre, 0.3):
-            body -= hole
+        body = SQUARE - Circle(*centre, 0.3)
         found.append(fv.homogenize(voronoi(body, 100, periodic=True), LAYERS["ply"], plane="stress", order=3))
     assert relative(found[0].C, found[1].C) < 1e-5
     assert found[1].expansion == pytest.approx([3e-3, 3e-3, 0], abs=1e-12)

@@ -31,7 +31,7 @@ def factors(solution, name="crack"):
 
 @pytest.mark.parametrize(("order", "plane"), [(1, "strain"), (2, "stress"), (3, "strain"), (4, "stress")])
 def test_a_slanted_crack(order, plane):
-    problem = plate([TIP, -TIP], order, plane=plane)
+    problem = plate([TIP, -TIP], order, plane=plane, cells=None)
     far_stress(problem, (0, 2.3, 0))
     tips = problem.solve(tolerance=0.001).stress_intensity("crack")
     K = 2.3 * ROOT * np.cos(TILT) * TIP / A

@@ -106,6 +106,32 @@ if world().rank == 0:
     assert finished.stdout == f"{count} True\n", finished.stderr
 
 
+@pytest.mark.parametrize(("order", "count"), [(1, 3), (2, 2)])
+def test_ties_reach_across_ranks(order, count):
+    script = f"""
+from helpers import *
+from fastvem.meshing import Circle, voronoi
+from fastvem.runtime._ranks import world
+body = (SQUARE - Circle(0.5, 0.5, 0.2, name="pin")).with_regions(core=Circle(0, 0.1, 0.15))
+mesh, materials = voronoi(body, 600, periodic=True), dict(core=fv.Isotropic(7, 0.2), rest=UNIT)
+problem = fv.Problem(mesh, materials, plane="strain", order={order}, thickness=dict(core=2, rest=0.4))
+problem.periodic("left", "right", strain=(0.1, 0, 0))
+problem.fix("bottom", uy=0)
+problem.rigid("pin", ux=0.03, force=(0, 0.2), moment=0.1)
+problem.load_case("a").fix("bottom", uy=0.01)
+problem.load_case("b").fix("top", uy=-0.02)
+found, expected = problem.solve_cases("petsc"), problem.solve_cases("scipy")
+gaps = [relative(found[n].displacement, expected[n].displacement) for n in "ab"]
+gaps += [relative(found[n].reaction("pin"), expected[n].reaction("pin")) for n in "ab"]
+cells = [fv.homogenize(mesh, materials, plane="strain", order={order}, solver=each) for each in ("petsc", "scipy")]
+gaps += [relative(cells[0].C, cells[1].C), relative(cells[0].constants, cells[1].constants)]
+if world().rank == 0:
+    print(max(gaps) < 1e-7)
+"""
+    finished = on_ranks(count, "-c", script)
+    assert finished.stdout == "True\n", finished.stderr
+
+
 @pytest.mark.parametrize(("order", "count"), [(2, 3), (4, 2)])
 def test_higher_orders_give_the_answer_of_one_process(tmp_path, order, count):
     text, found = f"order = {order}\n" + CASE.replace("1500", "300"), []

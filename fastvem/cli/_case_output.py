@@ -1,0 +1,152 @@
+"""What a case file asks for besides the summary. All that can be checked is checked before the solve."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastvem._checks import checked_array, checked_number
+from fastvem._errors import ModelError, at
+from fastvem.cli._case_mesh import selection
+from fastvem.cli._table import Table, relative_path
+from fastvem.io._write import check_holds_refined_cells, check_output
+from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._select import select_cells, select_edges, select_points
+from fastvem.results._modes import Modes
+from fastvem.results._named_fields import check_plotted, check_written
+from fastvem.results._plot import check_plotting, checked_scale
+from fastvem.results._profile import check_table, checked_columns, checked_line, checked_point_count
+from fastvem.results._solution import Solution
+from fastvem.results._summary import Summary, modal_summary, static_summary
+from fastvem.runtime._progress import timed
+
+STATIC_KEYS = ("fields", "probes", "along", "stress_intensity")
+OUTPUT_KEYS = ("output", "plot", *STATIC_KEYS)
+
+
+def for_case(path: Path, name: str | None) -> Path:
+    """result.vtu becomes result-wind.vtu."""
+    return path if name is None else path.with_name(path.stem + "-" + re.sub(r"[^\w+-]", "_", name) + path.suffix)
+
+
+def check_distinct(names: Sequence[str | None]) -> None:
+    if len({str(for_case(Path("file"), name)).lower() for name in names}) < len(names):
+        raise ModelError("two load cases have names so alike that their files would be the same")
+
+
+class _Along:
+    def __init__(self, table: Table, folder: Path) -> None:
+        self._table, self.csv, self.picture = table, *(relative_path(table, key, folder) for key in ("output", "plot"))
+        if len(table.given("where", "points")) != 1 or not (self.csv or self.picture):
+            raise ModelError("it needs either where or points, and a file as output or plot")
+        self._fields = checked_columns(table.entries.get("field", "von_mises"))
+        self._path: Any = checked_line(table.number("points")) if "points" in table else None
+        self._options: dict[str, Any] = {key: checked_point_count(each) for key, each in table.numbers("count").items()}
+
+    def select(self, mesh: Mesh) -> None:
+        table = self._table
+        if "where" in table:
+            self._path = selection(table["where"], table, mesh)
+            if isinstance(self._path, list):
+                raise ModelError("where is a name or a comparison; for a line write points = [[x, y], …]")
+            select_edges(mesh, self._path)
+        if "side" in table:
+            self._options["side"] = selection(table["side"], table, mesh, of_cells=True)
+            select_cells(mesh, self._options["side"])
+
+    def write(self, solution: Solution, name: str | None) -> None:
+        profile = solution.along(self._path, **self._options)
+        if self.csv:
+            profile.write(for_case(self.csv, name))
+        if self.picture:
+            profile.plot(self._fields, path=for_case(self.picture, name))
+
+
+class Output:
+    def __init__(self, case: Table, folder: Path, output: str | None, picture: str | None) -> None:
+        self._case, self._source = case, relative_path(case, "mesh", folder)
+        self._output = Path(output) if output else relative_path(case, "output", folder)
+        self._picture = Path(picture) if picture else None
+        self._fields = case.get("fields", list)
+        check_written(self._fields or [])
+        probes = case.number("probes") if case.get("probes", list) else []
+        self._probes = np.reshape([checked_array("a probe", each, (2,)) for each in probes], (-1, 2))
+        with at("[plot]"):
+            shown = "mode" if "modes" in case else "field"
+            style = case.table(case.get("plot", dict, {}), shown, "deformed", "cmap", "vmin", "vmax")
+            self._style = {"deformed": "modes" in case} | style.entries | style.numbers("deformed", "vmin", "vmax")
+            self._shown = self._style.pop(shown, 0 if "modes" in case else "von_mises")
+            check_plotted(style.entries.get("field", "von_mises"))
+            if not isinstance(self._style["deformed"], bool):
+                checked_number("deformed", self._style["deformed"])
+            checked_scale(*(self._style.get(key) for key in ("cmap", "vmin", "vmax")))
+        self._along = {}
+        for place, entry in case.each("along"):
+            with at(place):
+                keys = ("where", "points", "side", "count", "output", "plot", "field")
+                self._along[place] = _Along(case.table(entry, *keys), folder)
+        self._cracks: dict[str, Any] = {}
+        self.check_paths([None])
+
+    @property
+    def _paths(self) -> list[Path]:
+        of_paths = [path for each in self._along.values() for path in (each.csv, each.picture)]
+        return [path for path in (self._output, self._picture, *of_paths) if path]
+
+    def check_paths(self, names: Sequence[str | None], mesh: Mesh | None = None) -> None:
+        check_distinct(names)
+        written = [for_case(path, name).absolute() for path in self._paths for name in names]
+        if twice := [path for path in written if written.count(path) > 1]:
+            raise ModelError(f"{twice[0].name} would be written twice")
+        for name in names:
+            if self._output:
+                output = for_case(self._output, name)
+                check_output(output, mesh)
+                if "tolerance" in self._case:
+                    check_holds_refined_cells(output)
+                if self._source and self._source.exists() and output.exists() and output.samefile(self._source):
+                    raise ModelError(f"the output {output} would overwrite the mesh")
+            for picture in filter(None, [self._picture, *(each.picture for each in self._along.values())]):
+                check_plotting(for_case(picture, name))
+            for table in filter(None, [each.csv for each in self._along.values()]):
+                check_table(for_case(table, name))
+
+    def select(self, mesh: Mesh) -> None:
+        for place, each in self._along.items():
+            with at(place):
+                each.select(mesh)
+        given = self._case.entries.get("stress_intensity", False)
+        with at("stress_intensity"):
+            for each in given if isinstance(given, list) else [given] if given else []:
+                if not isinstance(each, str) and given is not True:
+                    raise ModelError(f"it is true, or the names of cracks, not {given!r:.40}")
+                self._cracks["all" if given is True else each] = (
+                    None if given is True else selection(each, self._case, mesh)
+                )
+            for where in filter(None, self._cracks.values()):
+                select_points(mesh, where)
+
+    def report(self, name: str | None, result: Solution | Modes, tolerance: float | None) -> Summary:
+        """The files come before the stress intensities, which may be refused."""
+        with timed(result.timings, "results"):
+            is_modal = isinstance(result, Modes)
+            summary = (
+                modal_summary(result) if isinstance(result, Modes) else static_summary(result, self._probes, tolerance)
+            )
+        if self._output:
+            with timed(result.timings, "writing"):
+                result.write(for_case(self._output, name), *([] if is_modal else [self._fields]))
+        if self._picture:
+            with timed(result.timings, "plot"):
+                result.plot(self._shown, **self._style, path=for_case(self._picture, name))
+        if isinstance(result, Solution):
+            for place, each in self._along.items():
+                with at(place), timed(result.timings, "writing"):
+                    each.write(result, name)
+            for crack, where in self._cracks.items():
+                with timed(result.timings, "results"):
+                    tips = [tip._asdict() for tip in result.stress_intensity(where)]
+                summary.setdefault("stress_intensity", {})[crack] = tips
+        return summary | {"files": [str(for_case(path, name)) for path in self._paths]}

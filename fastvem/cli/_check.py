@@ -1,0 +1,34 @@
+"""fastvem check."""
+
+from pathlib import Path
+
+from fastvem._errors import ModelError, at
+from fastvem.cli._case import read_case
+from fastvem.cli._case_mesh import case_mesh
+from fastvem.cli._case_output import check_distinct, for_case
+from fastvem.cli._case_problem import case_problem, load_case_names
+from fastvem.model._problem import model_of
+from fastvem.results._model_plot import total_load
+from fastvem.results._plot import check_plotting
+
+
+def run(case: str, plot: str | None, settings: list[str]) -> None:
+    with at(case):
+        table = read_case(Path(case), settings)
+        if table.get("homogenize", bool):
+            raise ModelError("a case with homogenize has no supports or loads to check; fastvem info draws its mesh")
+        names: list[str | None] = [*load_case_names(table)] or [None]
+        check_distinct(names)
+        pictures = {name: for_case(Path(plot), name) for name in names if plot}
+        for picture in pictures.values():
+            check_plotting(picture)
+        problem = case_problem(table, case_mesh(table, Path(case).parent))
+        print(problem)
+        for name in names:
+            fx, fy, moment = total_load(model_of(problem, name)) + 0.0
+            print(f"{'total load' if name is None else name:<17} force ({fx:.6g}, {fy:.6g}), moment {moment:.6g}")
+            if plot:
+                problem.plot(name, path=pictures[name])
+                print(f"{'wrote':<17} {pictures[name]}")
+        for name in [] if "modes" in table else names:
+            model_of(problem, name).supports.free_motions.refuse()

@@ -1,0 +1,180 @@
+"""Values along a line or a named boundary."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastvem._checks import checked_array
+from fastvem._errors import ModelError, unknown
+from fastvem._types import FilePath, Flags, Floats, Ints, Where
+from fastvem.io._csv import write_csv
+from fastvem.io._files import as_path, check_writable
+from fastvem.mesh._locate import Locator
+from fastvem.mesh._mesh import chain_of
+from fastvem.mesh._select import described, select_cells, select_edges
+from fastvem.mesh._walks import walked
+from fastvem.results._measures import measures
+from fastvem.results._plot import new_figure, save
+from fastvem.results._state import State
+from fastvem.runtime._arrays import read_only
+
+_PLACES = ("distance", "x", "y")
+_VALUES = ("ux", "uy", "stress_xx", "stress_yy", "stress_xy", "von_mises", "principal_1", "principal_2")
+_IN_AXES = ("stress_along", "stress_across", "stress_shear")
+_MOST_POINTS = 10**6
+
+
+def check_table(path: FilePath) -> None:
+    if as_path(path).suffix.lower() != ".csv":
+        raise ModelError(f"{path}: values along a path are written as .csv, not {Path(path).suffix!r}")
+    check_writable(path)
+
+
+def checked_columns(fields: str | Sequence[str], known: Sequence[str] = (*_VALUES, *_IN_AXES)) -> list[str]:
+    names = list(fields) if isinstance(fields, list | tuple) and fields else [fields]
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise ModelError(unknown("field", name, known))
+    return [str(name) for name in names]
+
+
+class _Samples(NamedTuple):
+    distance: Floats
+    positions: Floats
+    directions: Floats
+    displacement: Floats
+    stress: Floats  # with zz, unless that is 0 or not known
+    breaks: Ints  # the rows at which a new piece begins
+
+
+class Profile:
+    """What `Solution.along` returns. `profile["stress_xx"]` is one of its `columns`.
+
+    Attributes:
+        name: of the boundary, or "" for a line. It goes into the file and the plot.
+    """
+
+    def __init__(self, name: str, samples: _Samples, knows_zz: bool) -> None:
+        self.name, self._breaks = name, samples.breaks
+        (c, s), (xx, yy, xy) = samples.directions.T, samples.stress[:, :3].T
+        along = c * c * xx + s * s * yy + 2 * c * s * xy
+        values = [samples.distance, *samples.positions.T, *samples.displacement.T, xx, yy, xy]
+        values += [*measures(samples.stress).T, along, xx + yy - along, c * s * (yy - xx) + (c * c - s * s) * xy]
+        self._columns = dict(zip((*_PLACES, *_VALUES, *_IN_AXES), values, strict=True))
+        if not knows_zz:
+            del self._columns["von_mises"]
+
+    @property
+    def columns(self) -> Mapping[str, Floats]:
+        """By name: distance, x, y, ux, uy, the recovered stress_xx, _yy and _xy, von_mises, principal_1 and _2.
+
+        Also stress_along, stress_across and stress_shear, in axes along the path and to its left.
+        """
+        return MappingProxyType({name: read_only(values) for name, values in self._columns.items()})
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.columns[checked_columns(name, list(self._columns))[0]]
+
+    def write(self, path: FilePath) -> None:
+        """Write all the columns to a .csv file. Outside the body its cells are empty."""
+        check_table(path)
+        write_csv(path, {"name": self.name} if self.name else {}, self._columns)
+
+    def plot(self, field: str | Sequence[str] = "von_mises", *, ax: Any = None, path: FilePath | None = None) -> Any:
+        """Draw one column or several against the distance. The other arguments are those of `Solution.plot`."""
+        names = checked_columns(field, list(self._columns))
+        ax = ax or new_figure(None, path, figsize=(7, 3.6)).add_subplot()
+        for name in names:
+            ax.plot(*(np.insert(self[each], self._breaks, np.nan) for each in ("distance", name)), label=name)
+        start = "({:.4g}, {:.4g})".format(*np.round([self["x"][0], self["y"][0]], 12) + 0.0)
+        ax.set_xlabel(f"distance from {start}" + f" along {self.name}" * bool(self.name), parse_math=False)
+        ax.grid(alpha=0.3)
+        ax.legend()
+        save(ax.figure, path)
+        return ax
+
+    def __repr__(self) -> str:
+        return f"<Profile of {len(self['x']):,} points over a length of {self['distance'][-1]:.6g}>"
+
+
+def checked_line(where: ArrayLike) -> Floats:
+    if not isinstance(where, Sequence | np.ndarray) or np.ndim(where[:1]) != 2 or len(where) < 2:  # type: ignore[index]
+        raise ModelError(f"a path is a boundary's name, or two or more points [(x, y), …], not {where!r:.60}")
+    corners = checked_array("the path", where, (len(where), 2))
+    corners = corners[np.append(True, np.diff(corners, axis=0).any(axis=1))]
+    if len(corners) < 2:
+        raise ModelError("the path has no length: all its points are the same")
+    return corners
+
+
+def checked_point_count(count: Any) -> int:
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or not 2 <= count <= _MOST_POINTS:
+        raise ModelError(f"count must be a whole number from 2 to {_MOST_POINTS:,}, not {count!r:.40}")
+    return int(count)
+
+
+def _on_line(state: State, locator: Locator, corners: Floats, count: int) -> _Samples:
+    steps = np.diff(corners, axis=0)
+    at_corners = np.append(0, np.cumsum(np.hypot(*steps.T)))
+    distance = np.union1d(np.linspace(0, at_corners[-1], count), at_corners)
+    positions = np.column_stack([np.interp(distance, at_corners, each) for each in corners.T])
+    directions = (steps / np.diff(at_corners)[:, None])[np.searchsorted(at_corners, distance).clip(1) - 1]
+    inside, cells = locator.locate(positions)
+    if not len(inside):
+        raise ModelError("the path lies wholly outside the body")
+    values = np.column_stack([read(cells, positions[inside]) for read in (state.displacement_in, state.with_zz_in)])
+    found = np.full((len(distance), values.shape[1]), np.nan)
+    found[inside] = values
+    return _Samples(distance, positions, directions, found[:, :2], np.ascontiguousarray(found[:, 2:]), inside[:0])
+
+
+def _cells_beside(state: State, edges: Ints, is_allowed: Flags) -> Ints:
+    """For each edge, the more stressed of its allowed cells, or -1."""
+    sides = state.layout.sides_of(edges)
+    sizes = np.where((sides >= 0) & is_allowed[sides], measures(state.stress[sides.ravel()])[:, 0].reshape(-1, 2), -1)
+    return np.where(sizes.max(axis=1) < 0, -1, sides[np.arange(len(sides)), sizes.argmax(axis=1)])
+
+
+def _on_edges(state: State, where: Where, side: Where | None, count: int) -> _Samples:
+    mesh, unknowns, rule = state.model.mesh, state.model.unknowns, state.model.unknowns.edge_rule
+    is_allowed, edges = np.full(mesh.n_cells, side is None), select_edges(mesh, where)
+    if side is not None:
+        is_allowed[state.layout.cell_rank[select_cells(mesh, side)]] = True
+        if not len(edges := edges[_cells_beside(state, edges, is_allowed) >= 0]):
+            raise ModelError(f"{described(where)} has no edge beside {described(side)}")
+    edges = walked(mesh.points, edges)
+    cells, nodes = _cells_beside(state, edges, is_allowed), unknowns.on_edges(edges)
+    places = np.linspace(0, 1, 1 + max(unknowns.order, -(-(count - 1) // len(edges))))[None]
+    normals = unknowns.normals_on(edges, chain_of(mesh, edges).normals())
+    positions, normals, displacement = (
+        rule.along(each, places)[0] for each in (unknowns.positions[nodes], normals, state.outcome.displacement[nodes])
+    )
+    directions = normals[..., ::-1] * [-1, 1] / np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 1e-300)
+    distance = np.cumsum(np.linalg.norm(np.diff(positions, axis=1, prepend=positions[:, :1]), axis=2))
+
+    # A point stands twice only where something jumps.
+    is_kept, starts_anew = np.ones(positions.shape[:2], bool), edges[1:, 0] != edges[:-1, 1]
+    turns = np.abs(directions[1:, 0] - directions[:-1, -1]).max(axis=1) > 1e-3
+    is_kept[1:, 0] = starts_anew | turns | (np.diff(state.materials.index[cells]) != 0)
+    breaks = np.cumsum(is_kept.sum(axis=1))[:-1][starts_anew]
+    stress = state.with_zz_in(cells.repeat(is_kept.sum(axis=1)), positions[is_kept])
+    return _Samples(
+        distance[is_kept.ravel()], positions[is_kept], directions[is_kept], displacement[is_kept], stress, breaks
+    )
+
+
+def profile_of(state: State, locator: Callable[[], Locator], where: Where, side: Where | None, count: int) -> Profile:
+    count = checked_point_count(count)
+    if isinstance(where, str) or callable(where):
+        samples = _on_edges(state, where, side, count)
+    elif side is not None:
+        raise ModelError("side is for a named curve between two regions, not for a line")
+    else:
+        samples = _on_line(state, locator(), checked_line(where), count)
+    return Profile(where if isinstance(where, str) else "", samples, state.knows_zz)

@@ -1,0 +1,59 @@
+"""Runs the code of the manual's pages. As a script, it redraws the pictures of the tutorial and of the gallery."""
+
+import contextlib
+import re
+import runpy
+import tempfile
+from pathlib import Path
+
+from helpers import EXAMPLES, ROOT
+from PIL import Image
+
+from fastvem.cli._main import main
+
+
+def run_page(page):
+    names = {}
+    for block in re.findall("```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL):
+        exec(block.replace('"examples/', f'"{EXAMPLES.as_posix()}/'), names)
+    return names
+
+
+def zoomed_on_crack(names, path):
+    ax = names["solution"].plot("von_mises", deformed=60, vmin=0, vmax=400, path=path)
+    ax.set(xlim=(-12, 12), ylim=(33, 53))
+    ax.figure.savefig(path, dpi=130, bbox_inches="tight")
+
+
+def zoomed_on_hole(names, path):
+    ax = names["solution"].plot("principal_1", path=path)
+    ax.set(xlim=(0, 5), ylim=(0, 5))
+    ax.figure.savefig(path, dpi=130, bbox_inches="tight")
+
+
+def of_problem(names, path):
+    names["problem"].solve().plot(deformed=True, path=path)
+
+
+DRAWN = {  # the examples that draw nothing themselves, or too wide a view
+    "cracked_plate": zoomed_on_crack,
+    "composite": of_problem,
+    "rubber": of_problem,
+    "thermal": of_problem,
+    "supports": lambda names, path: names["problem"].plot(path=path),
+    "load_cases": lambda names, path: names["problem"].plot("wind", path=path),
+    "stresses": zoomed_on_hole,
+}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        run_page("tutorial.md")
+        for script in EXAMPLES.glob("*.py"):
+            found = runpy.run_path(str(script))
+            if script.stem in DRAWN:
+                DRAWN[script.stem](found, f"{script.stem}.png")
+        for case in "dam", "bracket", "lug", "plate":
+            main(["solve", str(EXAMPLES / f"{case}.toml"), "--plot", f"case_{case}.png"])
+        for picture in Path().glob("*.png"):
+            with Image.open(picture) as image:  # a palette takes a third of the room
+                image.convert("RGB").quantize(dither=Image.Dither.NONE).save(ROOT / "docs" / "figures" / picture.name)
