@@ -116,7 +116,7 @@ body = (SQUARE - Circle(0.5, 0.5, 0.2, name="pin")).with_regions(core=Circle(0, 
 mesh, materials = voronoi(body, 600, periodic=True), dict(core=fv.Isotropic(7, 0.2), rest=UNIT)
 problem = fv.Problem(mesh, materials, plane="strain", order={order}, thickness=dict(core=2, rest=0.4))
 problem.periodic("left", "right", strain=(0.1, 0, 0))
-problem.fix("bottom", uy=0)
+problem.fix("bottom", ux=lambda x, y: 0.1 * x, uy=0)
 problem.rigid("pin", ux=0.03, force=(0, 0.2), moment=0.1)
 problem.load_case("a").fix("bottom", uy=0.01)
 problem.load_case("b").fix("top", uy=-0.02)
