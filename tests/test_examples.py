@@ -55,6 +55,7 @@ def test_the_plates_in_the_manual(page):
 LUG_PEAK = 328.8  # NGSolve at order 7
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = run_page("tutorial.md")

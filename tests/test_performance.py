@@ -20,6 +20,7 @@ from fastvem.solvers import _mkl, _pardiso
 
 
 @needs_mkl
+@pytest.mark.slow
 def test_the_geometric_ordering_fills_little_more_than_metis(monkeypatch):
     problem = hanging(voronoi(SQUARE, 20_000, 5))
     ours = problem.solve("pardiso").statistics["factor_entries"]
@@ -51,6 +52,7 @@ def test_single_precision_factors_flush_subnormals_and_leave_the_mode_as_it_was(
     assert arrays[2][1] * np.float32(2) > 0
 
 
+@pytest.mark.slow
 def test_iterations_stay_level_as_the_mesh_grows_and_are_no_more_than_pyamgs():
     problems = [hanging(voronoi(SQUARE, cells, 5)) for cells in (5000, 20_000, 80_000)]
     counts = [problem.solve("multigrid").statistics["iterations"] for problem in problems]
@@ -64,6 +66,7 @@ def test_iterations_stay_level_as_the_mesh_grows_and_are_no_more_than_pyamgs():
     assert counts[0] <= len(residuals)
 
 
+@pytest.mark.slow
 def test_bytes_for_each_unknown(monkeypatch):
     monkeypatch.setattr(_pages, "_HUGE_FROM_BYTES", 2**60)  # tracemalloc sees only NumPy's own arrays
     mesh = voronoi(SQUARE, 40_000, 5)

@@ -35,6 +35,13 @@ class Loading(NamedTuple):
     point_loads: tuple[tuple[Ints, Floats], ...] = ()  # nodes, and the forces on them
 
 
+def _summed_by_edge(nodes: Ints, forces: Floats, squares: Floats) -> tuple[Ints, Floats, Floats]:
+    distinct, slots = np.unique(nodes, axis=0, return_inverse=True)
+    totals = np.zeros((len(distinct), *forces.shape[1:]))
+    np.add.at(totals, slots.ravel(), forces)
+    return distinct, totals, np.bincount(slots.ravel(), squares).astype(float)
+
+
 class LoadSum:
     """Takes loads one by one. No element is listed twice in a call.
 
@@ -63,13 +70,15 @@ class LoadSum:
     def add_traction(self, samples: EdgeSamples, traction_times_length: Floats) -> None:
         """(k, g, 2): the traction at the samples, times the length of the whole edge."""
         load = self.thickness_at(samples) * traction_times_length
-        forces = (samples.shapes * samples.weights[:, None]) @ load
+        forces: Floats = (samples.shapes * samples.weights[:, None]) @ load
+        nodes, of_all = samples.nodes, (samples.weights * (load**2).sum(axis=2)).sum(axis=1)
+        if (samples.weights.sum(axis=1) < 1 - 1e-12).any():
+            nodes, forces, of_all = _summed_by_edge(nodes, forces, of_all)
         # ∫ t·t less ∫ Pt·Pt, where P projects on the shape functions, is ∫ |t − Pt|².
-        of_all = (samples.weights * (load**2).sum(axis=2)).sum(axis=1)
         of_projection = self.unknowns.edge_rule.mean_squares(forces)
         unresolved = np.where(of_all > (1 + 1e-10) * of_projection, of_all - of_projection, 0)
-        self._edge_loads.append(EdgeForces(samples.nodes, forces, unresolved))
-        np.add.at(self._forces, samples.nodes, forces)
+        self._edge_loads.append(EdgeForces(nodes, forces, unresolved))
+        np.add.at(self._forces, nodes, forces)
 
     def add_body_force(self, elements: Ints | slice, per_volume: Floats, spread: Floats | None) -> None:
         self._body_forces = self._added(self._body_forces, elements, per_volume)
@@ -86,6 +95,11 @@ class LoadSum:
             total = np.zeros((len(self._materials.index), *values.shape[1:]))
         total[elements] += values
         return total
+
+    def keep_from_expanding(self, elements: Ints) -> None:
+        for values in (self._temperature, self._temperature_spread):
+            if values is not None:
+                values[elements] = 0
 
     def total(self) -> Loading:
         higher = self.unknowns.higher

@@ -13,6 +13,7 @@ class RigidPart(NamedTuple):
     label: str
     nodes: Ints  # those at the mesh's points come first
     point_count: int
+    cells: Ints  # that lie within it
     about: Floats
     motion: Floats  # ux, uy and rotation at `about`; NaN where it is free
 

@@ -34,6 +34,10 @@ class Supports:
     def constraints(self) -> Constraints:
         return self.ties.constraints
 
+    @property
+    def rigid_cells(self) -> Ints:
+        return np.concatenate([np.empty(0, np.int64), *(part.cells.astype(np.int64) for part in self.rigid_parts)])
+
     @cached_property
     def springs(self) -> Springs:
         return joined_springs(self.unknowns, [springs for _, springs in self.foundations])

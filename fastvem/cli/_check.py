@@ -5,7 +5,7 @@ from pathlib import Path
 from fastvem._errors import ModelError, at
 from fastvem.cli._case import read_case
 from fastvem.cli._case_mesh import case_mesh
-from fastvem.cli._case_output import check_distinct, for_case
+from fastvem.cli._case_output import Output, check_distinct, for_case
 from fastvem.cli._case_problem import case_problem, load_case_names
 from fastvem.model._problem import model_of
 from fastvem.results._model_plot import total_load
@@ -22,7 +22,9 @@ def run(case: str, plot: str | None, settings: list[str]) -> None:
         pictures = {name: for_case(Path(plot), name) for name in names if plot}
         for picture in pictures.values():
             check_plotting(picture)
-        problem = case_problem(table, case_mesh(table, Path(case).parent))
+        output, mesh = Output(table, Path(case).parent, None, None), case_mesh(table, Path(case).parent)
+        output.select(mesh)
+        problem = case_problem(table, mesh)
         print(problem)
         for name in names:
             fx, fy, moment = total_load(model_of(problem, name)) + 0.0

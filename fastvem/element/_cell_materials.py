@@ -104,6 +104,18 @@ class CellMaterials:
     def of_cells(self, cells: Ints | slice) -> "CellMaterials":
         return replace(self, index=self.index[cells], factors=self.factors[cells])
 
+    def with_apart(self, cells: Ints) -> "CellMaterials":
+        """Those cells get copies of their materials, so that no stress is smoothed across their rim."""
+        if not len(cells):
+            return self
+        copied, slots = np.unique(self.index[cells], return_inverse=True)
+        rows, index = np.append(np.arange(len(self.laws)), copied), self.index.copy()
+        index[cells] = len(self.laws) + slots
+        materials, laws = [self.materials[row] for row in rows], [self.laws[row] for row in rows]
+        return CellMaterials(
+            materials, laws, self.table[rows], index, self.factors, self.thicknesses[rows], self.formulation
+        )
+
     def stress(self, strain: Floats, cells: Ints | None = None, *, inverse: bool = False) -> Floats:
         """C · strain for each of the cells; with `inverse`, the strain of a stress."""
         index, factors = (self.index, self.factors) if cells is None else (self.index[cells], self.factors[cells])

@@ -132,8 +132,11 @@ class Locator:
         in_parallel(_cell_boxes, len(self._low), cells, self._low, self._high)
         self._tree = box_tree(self._low, self._high)
 
-    def locate(self, queries: Floats) -> tuple[Ints, Ints]:
-        """The queries that lie in the body, in an order that suits the cache, and the cell of each."""
+    def locate(self, queries: Floats, *, to_curves: bool = False) -> tuple[Ints, Ints]:
+        """The queries that lie in the body, in an order that suits the cache, and the cell of each.
+
+        What lies between a hole's edge and its curve counts as inside, unless the body ends `to_curves`.
+        """
         low, high = self._tree[1, :2], self._tree[1, 2:]
         margin = (high - low).max()  # curves bulge beyond the cells
         near = np.flatnonzero(((queries >= low - margin) & (queries <= high + margin)).all(axis=1))
@@ -142,5 +145,5 @@ class Locator:
             near = near[hilbert_order(queries[near])]
             ordered = queries[near]
             in_parallel(_locate, len(near), self._cells, self._low, self._high, self._tree, ordered, found)
-            self._slivers.correct(ordered, found)
+            self._slivers.correct(ordered, found, to_curves)
         return near[found >= 0], found[found >= 0]

@@ -40,7 +40,8 @@ class Sides(NamedTuple):
         raise ModelError(
             f"opposite sides do not match in {counted(len(lone) + len(lone_opposite), 'edge')}: the one from "
             f"{place(ends[0])} to {place(ends[1])} has no twin from {place(start)} to {place(end)}. "
-            "Give both sides the same points, as voronoi does with periodic=True"
+            "Give both sides the same points, as voronoi does with periodic=True. If a hole lies flush with one side, "
+            "shift the cell"
         )
 
 

@@ -1,5 +1,9 @@
 """Checks the arguments of a support, and makes its records."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,8 +21,10 @@ from fastvem.mesh._topology import edge_keys, edges_of_keys
 from fastvem.model._advice import warn_of_doubtful_edges, warn_of_kinks
 from fastvem.model._edges import shortfall_of, whole_edges
 from fastvem.model._given import given
-from fastvem.model._supports import Fix, Periodic, Rigid, Roller
+from fastvem.model._loads import RigidLoad
+from fastvem.model._supports import Fix, Periodic, Rigid, Roller, Support
 
+_Record = TypeVar("_Record")
 _ALONG_X, _ALONG_Y = (1.0, 0.0), (0.0, 1.0)
 
 
@@ -87,13 +93,25 @@ def _centre_of(mesh: Mesh, covered: Covered) -> Floats:
     return mesh.points[covered.points].mean(axis=0)
 
 
-def rigid_on(unknowns: Unknowns, where: Where, about: ArrayLike | None, **motion: float | None) -> Rigid:
+def rigid_on(
+    unknowns: Unknowns, where: Where, about: ArrayLike | None, has_moment: bool, **motion: float | None
+) -> Rigid:
     mesh, covered = unknowns.mesh, _held(unknowns, where)
     if not np.ptp(mesh.points[covered.points], axis=0).any():
         raise ModelError(f"a rigid part needs two places, and {described(where)} is one: use fix or point_load")
     values = np.array([np.nan if value is None else checked_number(name, value) for name, value in motion.items()])
     centre = _centre_of(mesh, covered) if about is None else checked_array("about", about, (2,))
-    return Rigid(label_of(where), covered, centre, values, shortfall_of(mesh, where, covered.edges))
+    shortfall, is_turning_stated = shortfall_of(mesh, where, covered.edges), has_moment or not np.isnan(values[2])
+    return Rigid(label_of(where), covered, centre, values, shortfall, about is not None, is_turning_stated)
+
+
+def with_about_from(earlier: Iterable[Support], record: _Record) -> _Record:
+    """A further call on a rigid part acts at the part's own point, unless it names another."""
+    if isinstance(record, Rigid | RigidLoad) and not record.is_about_given:
+        for part in earlier:
+            if isinstance(part, Rigid) and part.is_about_given and np.array_equal(part.points, record.points):
+                return replace(record, about=part.about, is_about_given=True)  # type: ignore[return-value]
+    return record
 
 
 def periodic_on(mesh: Mesh, where: Where | None, opposite: Where | None, strain: ArrayLike) -> list[Periodic]:

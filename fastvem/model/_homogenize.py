@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import ModelError
+from fastvem._errors import ModelError, warn
 from fastvem._materials import Law, Material, modulus_along_z
 from fastvem._types import Floats
 from fastvem.element._cell_materials import CellMaterials
@@ -16,13 +16,14 @@ from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.mesh._sides import cell_area
 from fastvem.model._adaptive import checked_target
 from fastvem.model._given import Constant
-from fastvem.model._holding import periodic_on
+from fastvem.model._holding import fixes_on, periodic_on
 from fastvem.model._loads import ALL_CELLS, Temperature
 from fastvem.model._problem import Problem
 from fastvem.model._statement import Case
 from fastvem.results._solution import Solution, state_of
 from fastvem.runtime._arrays import read_only
 
+_DOUBTFUL = 0.02
 _NO_STIFFNESS = 1e-10  # of the greatest modulus
 
 
@@ -173,7 +174,8 @@ def homogenize(
     target, materials = checked_target(tolerance, max_unknowns), problem._materials
     tied = periodic_on(mesh, None, None, np.zeros(3))
     problem._add_supports(*tied)
-    problem.fix([_stiffest_point(mesh, materials)])
+    anchor = fixes_on(problem._unknowns, [_stiffest_point(mesh, materials)], None, None)
+    problem._add_supports(*(replace(each, label="anchor") for each in anchor))
     cases = {}
     for name, strain in zip(("xx", "yy", "xy"), np.eye(3), strict=True):
         cases[name] = Case((), tuple(replace(each, strain=strain) for each in tied))
@@ -183,4 +185,9 @@ def homogenize(
     if plane == "strain" and (laws := _stretched_along_z(materials)):
         cases["zz"] = Case(one_degree, laws=laws)
     solutions = problem._solve(list(cases.values()), solver, target)
+    if target is None and (error := max(each.relative_error for each in solutions[:3]) ** 2) > _DOUBTFUL:
+        warn(
+            f"the mesh is too coarse: moduli may be too high by {100 * error:.0f} % or more. Give a tolerance, or use "
+            "smaller cells or a higher order"
+        )
     return Homogenized(dict(zip(cases, solutions, strict=True)), plane, cell_area([each.sides for each in tied]))

@@ -12,7 +12,6 @@ from fastvem._errors import ModelError, counted, listed
 from fastvem._materials import Anisotropic
 from fastvem._types import Floats, Ints, Value, Where
 from fastvem._values import evaluated
-from fastvem.assembly._rigid import spread_forces
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials, thickness_beside
 from fastvem.element._polynomials import sampling_places
@@ -24,7 +23,7 @@ from fastvem.mesh._spans import Spans
 from fastvem.model._advice import warn_of_nodal_forces
 from fastvem.model._edges import loaded_spans, refuse_steps
 from fastvem.model._given import Given, given
-from fastvem.model._holding import fixes_on, periodic_on, rigid_on
+from fastvem.model._holding import fixes_on, periodic_on, rigid_on, with_about_from
 from fastvem.model._loads import (
     ALL_CELLS,
     BodyForce,
@@ -33,11 +32,13 @@ from fastvem.model._loads import (
     Load,
     PointLoad,
     Pressure,
+    RigidLoad,
     Temperature,
     Traction,
     ranks_of,
     spread_of,
 )
+from fastvem.model._steps import cut_at_steps
 from fastvem.model._supports import Support
 from fastvem.model._totals import Force, bearing_on
 
@@ -105,17 +106,18 @@ class LoadCase:
             where: a name of edges, points or a region; or a selection of points, as in `fix`.
             ux, uy, rotation: prescribed at `about`, the rotation anticlockwise in radians. One left out is free.
             force, moment: (fx, fy) at `about`, and an anticlockwise moment. Thickness does not multiply them.
-            about: the point (x, y), which may lie outside the body. By default the selection's centre.
+            about: the point (x, y), which may lie outside the body. By default that which the part has already,
+                or else the selection's centre.
 
         >>> problem.rigid("right", rotation=0, force=(20, 0))
         """
         force = checked_array("the force", (0, 0) if force is None else force, (2,))
         resultant = np.append(force, checked_number("the moment", 0 if moment is None else moment))
-        part = rigid_on(self._unknowns, where, about, ux=ux, uy=uy, rotation=rotation)
+        part = rigid_on(self._unknowns, where, about, moment is not None, ux=ux, uy=uy, rotation=rotation)
+        part = with_about_from(self._support_records, part)
         self._add_supports(part)
         if resultant.any():
-            points = part.covered.points
-            self._loads.append(PointLoad(points, spread_forces(self._mesh.points[points], part.about, resultant)))
+            self._loads.append(RigidLoad(part.points, part.about, resultant, part.is_about_given))
 
     def periodic(
         self, where: Where | None = None, opposite: Where | None = None, *, strain: ArrayLike = (0, 0, 0)
@@ -146,7 +148,7 @@ class LoadCase:
         """
         spans = loaded_spans(self._mesh, where, partial)
         refuse_steps(self._mesh, self._materials, spans, where, "a traction")
-        self._loads.append(Traction(spans, self._given_on(spans, "the traction", value, 2)))
+        self._loads.append(Traction(*self._given_on(spans, "the traction", value, 2)))
 
     def pressure(self, where: Where, p: Value, *, partial: bool | None = None) -> None:
         """Add a force per area along the normal of boundary edges.
@@ -159,7 +161,7 @@ class LoadCase:
         >>> problem.pressure("right", lambda x, y: 9.81 * (1 - y))
         """
         spans = loaded_spans(self._mesh, where, partial, "a pressure")
-        self._loads.append(Pressure(spans, self._given_on(spans, "the pressure", p, 0)))
+        self._loads.append(Pressure(*self._given_on(spans, "the pressure", p, 0)))
 
     def boundary_stress(self, where: Where, stress: Value, *, partial: bool | None = None) -> None:
         """Add the traction σ·n of a stress, with the outward normal of each straight edge.
@@ -172,7 +174,7 @@ class LoadCase:
         >>> problem.boundary_stress("boundary", (3, 0, 1))
         """
         spans = loaded_spans(self._mesh, where, partial, "a boundary stress")
-        self._loads.append(BoundaryStress(spans, self._given_on(spans, "the stress", stress, 3)))
+        self._loads.append(BoundaryStress(*self._given_on(spans, "the stress", stress, 3)))
 
     def force(
         self,
@@ -214,8 +216,9 @@ class LoadCase:
         spans = loaded_spans(self._mesh, where, False, "a bearing")
         self._loads.append(bearing_on(self._mesh, spans, where, checked_array("the force", value, (2,))))
 
-    def _given_on(self, spans: Spans, what: str, value: Value, components: int) -> Given:
-        return given(what, value, self._unknowns.samples_on(spans).positions, components)
+    def _given_on(self, spans: Spans, what: str, value: Value, components: int) -> tuple[Spans, Given]:
+        spans = cut_at_steps(self._unknowns, spans, value, components)
+        return spans, given(what, value, self._unknowns.samples_on(spans).positions, components)
 
     def point_load(self, where: Where, value: Value) -> None:
         """Add a force on each selected point. Thickness does not multiply it.

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.assembly._loads import Loading, LoadSum
+from fastvem.assembly._rigid import spread_forces
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._polynomials import constants, fitted, sampling_places
@@ -26,10 +27,14 @@ class Load(Protocol):
     def refined(self, refinement: Refinement) -> Self: ...
 
 
-def loading_of(loads: Iterable[Load], unknowns: Unknowns, materials: CellMaterials) -> Loading:
+def loading_of(
+    loads: Iterable[Load], unknowns: Unknowns, materials: CellMaterials, rigid_cells: Ints | None = None
+) -> Loading:
     total = LoadSum(unknowns, materials)
     for load in loads:
         load.add_to(total)
+    if rigid_cells is not None and len(rigid_cells):
+        total.keep_from_expanding(unknowns.elements_of(rigid_cells))
     return total.total()
 
 
@@ -70,6 +75,21 @@ class PointLoad:
 
     def add_to(self, total: LoadSum) -> None:
         total.add_point_loads(total.unknowns.at_points(self.points), self.forces)
+
+    def refined(self, refinement: Refinement) -> Self:
+        return self
+
+
+@dataclass(frozen=True)
+class RigidLoad:
+    points: Ints
+    about: Floats
+    resultant: Floats
+    is_about_given: bool
+
+    def add_to(self, total: LoadSum) -> None:
+        nodes = total.unknowns.at_points(self.points)
+        total.add_point_loads(nodes, spread_forces(total.unknowns.positions[nodes], self.about, self.resultant))
 
     def refined(self, refinement: Refinement) -> Self:
         return self

@@ -7,6 +7,7 @@ import numbers
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -32,12 +33,14 @@ from fastvem.model._advice import (
     warn_of_locking,
     warn_of_stepped_temperatures,
 )
+from fastvem.model._combinations import warn_of_combinations
 from fastvem.model._edges import loaded_spans, refuse_steps
 from fastvem.model._given import given
-from fastvem.model._holding import label_of, roller_on, stored_fixes
+from fastvem.model._holding import label_of, roller_on, stored_fixes, with_about_from
 from fastvem.model._load_case import LoadCase
 from fastvem.model._loads import loading_of
 from fastvem.model._statement import Case, Statement, solutions_of
+from fastvem.model._steps import cut_at_steps
 from fastvem.model._supports import Foundation, modulus_places, supports_of
 from fastvem.results._model_plot import plot_model
 from fastvem.results._modes import Modes, modes_of
@@ -152,6 +155,8 @@ class Problem(LoadCase):
         """
         spans = loaded_spans(self._mesh, where, partial)
         refuse_steps(self._mesh, self._materials, spans, where, "a foundation")
+        for modulus in (normal, tangential):
+            spans = cut_at_steps(self._unknowns, spans, modulus, 0)
         places = modulus_places(self._unknowns, spans)
         across, along = (given("a foundation's modulus", each, places) for each in (normal, tangential))
         foundation = Foundation(label_of(where), spans, across, along)
@@ -201,7 +206,10 @@ class Problem(LoadCase):
         return case.discretised(self._assembler.plan, self._materials, self._discrete_supports[1])
 
     def _case(self, own: LoadCase | None = None) -> Case:
-        return Case(tuple(self._loads)) if own is None else Case((*self._loads, *own._loads), own._support_records)
+        if own is None:
+            return Case(tuple(self._loads))
+        placed = partial(with_about_from, self._support_records)
+        return Case((*self._loads, *map(placed, own._loads)), tuple(map(placed, own._support_records)))  # type: ignore[arg-type]
 
     def stiffness(self) -> scipy.sparse.csr_array:
         """The full symmetric matrix with any foundation, before constraints. Unknowns are u₀, v₀, u₁, v₁, …"""
@@ -257,6 +265,7 @@ class Problem(LoadCase):
     def _solve(self, cases: list[Case], solver: str, target: Target | None) -> list[Solution]:
         check_solver(solver)
         self._warn_of_stored()
+        warn_of_combinations(self._mesh, [((*self._support_records, *case.supports), case.loads) for case in cases])
         began = time.perf_counter()
         solutions = solutions_of(lambda: [self._discretised(case) for case in cases], solver, self._assembler)
         if target is None:

@@ -40,8 +40,10 @@ class Case(NamedTuple):
     def discretised(self, plan: Plan, materials: CellMaterials, shared: Supports) -> DiscreteModel:
         unknowns, materials = shared.unknowns, replace(materials, laws=self.laws or materials.laws)
         supports = shared.in_case(supports_of(self.supports, unknowns, materials)) if self.supports else shared
-        loading = loading_of(self.loads, unknowns, materials)
-        return DiscreteModel(unknowns.mesh, unknowns, plan, materials, supports, loading)
+        loading = loading_of(self.loads, unknowns, materials, supports.rigid_cells)
+        return DiscreteModel(
+            unknowns.mesh, unknowns, plan, materials.with_apart(supports.rigid_cells), supports, loading
+        )
 
 
 @dataclass(frozen=True)

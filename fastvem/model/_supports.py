@@ -90,12 +90,19 @@ class Rigid:
     about: Floats
     motion: Floats  # as in RigidPart
     shortfall: str
+    is_about_given: bool
+    is_turning_stated: bool  # by a rotation or a moment
+
+    @property
+    def points(self) -> Ints:
+        return self.covered.points
 
     def refined(self, refinement: Refinement) -> Self:
         return replace(self, covered=refinement.covered(self.covered))
 
     def part(self, unknowns: Unknowns) -> RigidPart:
-        return RigidPart(self.label, unknowns.within(self.covered), len(self.covered.points), self.about, self.motion)
+        nodes, cells = unknowns.within(self.covered), unknowns.layout.cell_rank[self.covered.cells]
+        return RigidPart(self.label, nodes, len(self.points), cells, self.about, self.motion)
 
 
 @dataclass(frozen=True)

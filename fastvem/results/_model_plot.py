@@ -8,7 +8,7 @@ import numpy as np
 from fastvem._errors import ModelError
 from fastvem._materials import Isotropic
 from fastvem._types import FilePath, Flags, Floats, Ints
-from fastvem.assembly._constraints import Holds, joined
+from fastvem.assembly._constraints import Holds, joined, outer
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._rigid import rigid_modes
 from fastvem.element._cell_materials import thickness_beside
@@ -31,6 +31,13 @@ def total_load(model: DiscreteModel) -> Floats:
 
 def _vector(values: Floats) -> str:
     return "({:.4g}, {:.4g})".format(*values + 0.0)
+
+
+def _directions_by_node(holds: Holds) -> Floats:
+    nodes, slots = np.unique(holds.nodes, return_inverse=True)
+    sums = np.zeros((len(nodes), 2, 2))
+    np.add.at(sums, slots, outer(holds.directions))
+    return sums
 
 
 class _Sketch:
@@ -86,7 +93,11 @@ class _Sketch:
             moved = np.abs(holds.values).max(initial=0)
             if len(holds.nodes):
                 key = self._triangles(holds, _SUPPORT_COLOURS[index % len(_SUPPORT_COLOURS)])
-                yield key, f"{label}: moved by up to {moved:.4g}" if moved else f"{label}: held"
+                slides = (np.linalg.matrix_rank(_directions_by_node(holds), 1e-6) < 2).any()
+                yield (
+                    key,
+                    f"{label}: moved by up to {moved:.4g}" if moved else f"{label}: {'slides' if slides else 'held'}",
+                )
         for label, springs in supports.foundations:
             yield self._lines(springs.nodes, colors="tab:green", linewidths=5, alpha=0.6), f"{label}: springs"
         if len(supports.links.first):
@@ -109,7 +120,10 @@ class _Sketch:
         model, rule, loads = self._model, self._unknowns.edge_rule, self._model.loading.edge_loads
         if not loads:
             return
-        nodes, forces = (np.concatenate(each) for each in list(zip(*loads, strict=True))[:2])
+        nodes, forces, unresolved = map(np.concatenate, zip(*loads, strict=True))
+        has_step = unresolved > 0.01 * rule.mean_squares(forces)  # its polynomial would overshoot, so it is drawn even
+        even = np.linalg.solve(rule.inverse_overlap, np.ones(nodes.shape[1]))[:, None]
+        forces[has_step] = even * forces[has_step].sum(axis=1, keepdims=True)
         is_reversed = (nodes[:, :1] > nodes[:, -1:])[..., None]
         keys, slots = np.unique(edge_keys(nodes[:, [0, -1]]), return_inverse=True)
         totals, edges = np.zeros((len(keys), *forces.shape[1:])), self._unknowns.user_numbers[edges_of_keys(keys)]

@@ -19,6 +19,7 @@ from fastvem.mesh._locate import Locator
 from fastvem.mesh._mesh import chain_of
 from fastvem.mesh._select import described, select_cells, select_edges
 from fastvem.mesh._walks import walked
+from fastvem.results._line import Line
 from fastvem.results._measures import measures
 from fastvem.results._plot import new_figure, save
 from fastvem.results._state import State
@@ -120,12 +121,10 @@ def checked_point_count(count: Any) -> int:
 
 
 def _on_line(state: State, locator: Locator, corners: Floats, count: int) -> _Samples:
-    steps = np.diff(corners, axis=0)
-    at_corners = np.append(0, np.cumsum(np.hypot(*steps.T)))
-    distance = np.union1d(np.linspace(0, at_corners[-1], count), at_corners)
-    positions = np.column_stack([np.interp(distance, at_corners, each) for each in corners.T])
-    directions = (steps / np.diff(at_corners)[:, None])[np.searchsorted(at_corners, distance).clip(1) - 1]
-    inside, cells = locator.locate(positions)
+    line = Line(state, locator, corners)
+    distance = line.places(count)
+    positions, directions, cells = line.positions(distance), line.directions(distance), line.cells(distance)
+    inside, cells = np.flatnonzero(cells >= 0), cells[cells >= 0]
     if not len(inside):
         raise ModelError("the path lies wholly outside the body")
     values = np.column_stack([read(cells, positions[inside]) for read in (state.displacement_in, state.with_zz_in)])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import ModelError
+from fastvem._errors import ModelError, place, warn
 from fastvem._materials import Isotropic
 from fastvem._types import Flags, Floats, Ints, Where
 from fastvem.mesh._curves import as_complex
@@ -143,4 +143,10 @@ def rings_at(state: State, rings: list[Ring], where: Where | None) -> list[Ring]
             f"{'the mesh' if where is None else described(where)} has no crack tip: a point where two free edges of "
             "the outline meet at under 3°, or where a free side goes straight on as a roller"
         )
-    return [ring for ring in rings if not ring.is_halved] or rings
+    slits, halved = ([ring for ring in rings if ring.is_halved == each] for each in (False, True))
+    if slits and halved:
+        warn(
+            f"the end of a roller at {place(state.layout.cells.points[halved[0].point])} is not listed. If it is "
+            "the tip of a crack along a line of symmetry, select it; if not, select the others"
+        )
+    return slits or halved

@@ -117,7 +117,7 @@ class Solution:
         Args:
             where: as in `rigid`.
 
-        >>> problem.rigid("right")
+        >>> problem.rigid("right", moment=0)
         >>> round(problem.solve().motion("right").ux, 4)
         0.002
         """
@@ -240,8 +240,8 @@ class Solution:
         """K1 and K2 at the tips of a crack in an isotropic material, by rising x and then y.
 
         Args:
-            name: a crack's name, or any selection of points that has its tips. By default all tips. In a model
-                that is halved along a crack, the tip is where the roller begins.
+            name: a crack's name, or any selection of points that has its tips. By default those of all slits. In a
+                model that is halved along a crack, the tip is where the roller begins: beside slits, select it.
 
         >>> strip = fv.meshing.Rectangle(0, -3, 1, 3).with_cracks(notch=[(0, 0), (0.5, 0)])
         >>> cracked = fv.Problem(fv.meshing.voronoi(strip, 30), steel, plane="strain", order=2)

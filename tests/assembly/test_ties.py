@@ -71,7 +71,7 @@ def test_a_rigid_pin_in_a_periodic_strip(order, solver, held):
     problem, about = new_problem(order=order), (4.6, 2.2)
     problem.body_force((0.3, -1.1))
     reference = Lagrange(problem)
-    problem.periodic("left", "right", strain=STRAIN)
+    problem.periodic("left", "right", strain=STRAIN * [1, 0, 1])
     problem.fix("bottom", uy=lambda x, y: STRAIN[2] / 2 * x)
     problem.fix([MESH.nearest_point(5, 4)], ux=0.04)
     problem.rigid("pin", **held, force=(2.3, -0.7), moment=1.9, about=about)
@@ -284,3 +284,50 @@ def test_ties_cost_multigrid_few_iterations_and_our_factor_little_fill(order, ce
     assert relative(iterated.displacement, factorised.displacement) < 1e-7
     assert iterated.statistics["iterations"] < 2.5 * plain.solve("multigrid").statistics["iterations"]
     assert factorised.statistics["factor_entries"] < 2 * plain.solve("cholesky").statistics["factor_entries"]
+
+
+def test_half_a_punch_is_warned_of_unless_its_turning_is_stated():
+    def solved(**options):
+        problem = new_problem(BAR)
+        problem.roller("bottom")
+        problem.roller("left")
+        problem.rigid("right", force=(3, 0), **options)
+        return problem.solve()
+
+    with pytest.warns(fv.FastVEMWarning, match=r"only at \(5, 2\).* rotation=0"):
+        solved()
+    assert abs(solved(moment=0.2).motion("right").rotation) > 1e-4
+    assert solved(rotation=0).motion("right").rotation == 0
+
+
+def test_further_calls_keep_the_point_of_a_rigid_part():
+    problem = new_problem(BAR)
+    problem.fix("left")
+    problem.load_case("pulled").rigid("right", force=(0, 1.3))
+    problem.load_case("moved").rigid("right", uy=0.1)
+    problem.rigid("right", about=(8, 2.75))
+    problem.rigid("right", force=(0, 0.4))
+    solutions = problem.solve_cases()
+    assert solutions["pulled"].reaction("left", about=(1, 2.75)).moment == pytest.approx(-1.7 * 7)
+    assert solutions["moved"].motion("right").uy == 0.1
+    assert solutions["moved"].reaction("left", about=(8, 2.75)).moment == pytest.approx(0, abs=1e-9)
+
+
+def test_a_rigid_region_is_a_rigid_hole():
+    """Muskhelishvili: a rigid disc that does not expand, in a wide heated plate, has σ_rr = E α ΔT / (1 + ν)."""
+    body = Circle(1, 2, 60, name="rim").with_regions(core=Circle(1, 2, 0.7))
+    problem = new_problem(voronoi(body), order=3)
+    problem.rigid("core", ux=0, uy=0, rotation=0)
+    problem.temperature(13)
+    solution, radial = problem.solve(tolerance=0.003), E * 1e-3 * 13 / (1 + NU)
+    outside, inside = solution.stress_at([(1.70001, 2), (1.3, 2.1)])
+    assert outside[:2] == pytest.approx([radial, -radial], 0.01)
+    assert inside == pytest.approx(0, abs=1e-9)
+
+
+def test_a_strain_that_no_tie_feels_is_warned_of():
+    problem = new_problem(BAR)
+    problem.fix([0])
+    problem.periodic("left", "right", strain=(0, 1e-3, 0))
+    with pytest.warns(fv.FastVEMWarning, match="does nothing"):
+        problem.solve()

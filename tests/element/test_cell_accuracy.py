@@ -40,6 +40,7 @@ def awkward_cells(draw):
 
 @settings(max_examples=120)
 @given(awkward_cells())
+@pytest.mark.slow
 def test_energy_is_bounded_from_both_sides_by_a_fine_triangulation(vertices):
     K = fv.element_matrices(vertices, MATERIAL, plane="stress").K
     least, greatest = energy_ratios(vertices, K, least_energy_matrix(vertices, 730, 0.27))

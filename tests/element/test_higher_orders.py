@@ -78,6 +78,7 @@ def outline_ratios(vertices, order):
 @settings(max_examples=25)
 @given(awkward_cells())
 @pytest.mark.slow
+@pytest.mark.slow
 def test_energy_is_bounded_from_both_sides_by_a_fine_triangulation(order, vertices):
     ratios = outline_ratios(vertices, order)
     # Softer than at order 1, so the next test bounds what loads and modes make of that.

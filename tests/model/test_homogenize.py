@@ -102,3 +102,9 @@ def test_it_says_where_sides_do_not_match():
     assert relative(cell.C, np.diag([3, 4, 5])) < 1e-12
     with pytest.raises(fv.ModelError, match="moduli along z"):
         _ = cell.constants
+
+
+def test_a_coarse_cell_is_warned_of():
+    mesh = voronoi(Rectangle(0, 0, 1, 1) - Circle(0.5, 0.5, 0.49), 150, periodic=True)
+    with pytest.warns(fv.FastVEMWarning, match="too coarse"):
+        fv.homogenize(mesh, LAYERS["ply"], plane="stress")

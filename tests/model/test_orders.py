@@ -143,6 +143,7 @@ def test_every_solver_finds_a_field_of_the_order(order, solver):
 
 
 @orders
+@pytest.mark.slow
 def test_multigrid_takes_few_iterations_and_is_the_same_to_the_bit_on_any_number_of_threads(order):
     mesh, found = voronoi(SQUARE, 2500, lloyd=1), []
     for threads in 1, 3, None:

@@ -78,6 +78,7 @@ def test_it_stops_at_the_memory_limit(monkeypatch):
         assert 1000 < corner().solve(tolerance=1e-4).history[-1].unknowns < 5000
 
 
+@pytest.mark.slow
 def test_it_stops_at_a_jump_in_displacement():
     problem = fv.Problem(quads(SQUARE, 4, 4), STEEL, plane="stress", order=2)
     problem.fix("bottom", 0, lambda x, y: 0.01 * (x > 0.5))
@@ -138,6 +139,7 @@ def test_a_polygon_that_stands_for_a_curve_is_warned_of():
         hanging(voronoi(SQUARE - hole, 60), order=2).solve(tolerance=0.05)
 
 
+@pytest.mark.slow
 def test_multigrid_starts_from_the_last_solution(monkeypatch):
     warm = corner(1).solve("multigrid", 0.015)
     cold_solve = Multigrid.solve_from

@@ -126,3 +126,35 @@ def test_refusals_of_a_thickness():
     mesh = voronoi(Rectangle(0, 0, 2, 1).with_regions(boss=Circle(1, 0.5, 0.3, name="step")), 30)
     with pytest.raises(fv.ModelError, match="the thickness has a step there"):
         fv.Problem(mesh, SOLID, plane="stress", thickness=STEPPED).traction("step", (1, 2))
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize(("start", "width"), [(1.37, 0.004), (2.2, 0.02), (3.03, 1.1)])
+def test_a_step_in_a_function_is_integrated(order, start, width):
+    def patch(x, y):
+        return 2.9 / width * ((x > start) & (x < start + width))
+
+    for call in (lambda p: p.pressure("top", patch), lambda p: p.traction("top", lambda x, y: (0, -patch(x, y)))):
+        problem = fv.Problem(MESH, SOLID, plane="stress", thickness=0.37, order=order)
+        call(problem)
+        assert resultant(problem, (start + width / 2, 4)) == pytest.approx((0, -2.9 * 0.37, 0), abs=2e-4)
+
+
+def test_a_narrow_peak_lasts_through_refinement_and_springs_may_step():
+    problem = fv.Problem(MESH, SOLID, plane="stress", order=2)
+    problem.fix("left")
+    problem.traction("right", (3, 0))
+    problem.pressure("top", lambda x, y: 0.7 / (0.01 * np.sqrt(np.pi)) * np.exp(-(((x - 2.21) / 0.01) ** 2)))
+    assert problem.solve(tolerance=0.03).reaction("left").fy == pytest.approx(0.7, 1e-6)
+
+    bedded = fv.Problem(MESH, SOLID, plane="stress")
+    bedded.foundation("bottom", lambda x, y: 41 * ((x > 2.31) & (x < 2.35)))
+    assert bedded.stiffness()[1::2, 1::2].sum() == pytest.approx(41 * 0.04, 1e-4)
+
+
+def test_half_a_bearing_needs_its_line_of_symmetry():
+    problem = fv.Problem(voronoi(Rectangle(-3, 1, 5, 4) - Circle(1, 1, 0.7, name="notch"), 30), SOLID, plane="stress")
+    problem.fix("top")
+    problem.bearing("notch", (5, 0))
+    with pytest.warns(fv.FastVEMWarning, match=r"no line of symmetry is held at \(1.7, 1\)"):
+        problem.solve()

@@ -30,6 +30,7 @@ def factors(solution, name="crack"):
 
 
 @pytest.mark.parametrize(("order", "plane"), [(1, "strain"), (2, "stress"), (3, "strain"), (4, "stress")])
+@pytest.mark.slow
 def test_a_slanted_crack(order, plane):
     problem = plate([TIP, -TIP], order, plane=plane, cells=None)
     far_stress(problem, (0, 2.3, 0))
@@ -39,6 +40,7 @@ def test_a_slanted_crack(order, plane):
     assert all(abs(tip.K1 / K[0] - 1) < 3e-4 + tip.relative_error < 0.0013 for tip in tips)
 
 
+@pytest.mark.slow
 def test_loads_on_the_faces():
     """Muskhelishvili's weight: K = ∫ t(s) √((a ± s) / (a ∓ s)) ds / √(πa)."""
     problem = plate([(-A, 0), (A, 0)], 3)
@@ -51,6 +53,7 @@ def test_loads_on_the_faces():
     assert sheared == pytest.approx(np.array([[2.3, 0.9]] * 2) * ROOT, abs=0.005)
 
 
+@pytest.mark.slow
 def test_forces_that_wedge_the_faces_apart():
     wedged = plate([(-A, 0), (A, 0)], cells=None, body=lambda shape: shape.with_points(rivet=(0.6, 0)))
     mesh, edges = wedged.mesh, wedged.mesh.boundaries["crack"]
@@ -65,6 +68,7 @@ def test_forces_that_wedge_the_faces_apart():
 
 
 @pytest.mark.parametrize(("order", "plane"), [(1, "stress"), (3, "strain")])
+@pytest.mark.slow
 def test_body_force_and_temperature_act_as_the_stress_of_the_whole_body_does_on_the_faces(order, plane):
     """The uncracked body is held still by these loads, with the stress s(x, y) in all directions."""
 
@@ -101,6 +105,7 @@ def tada(share):
     return np.sqrt(np.tan(angle) / angle) * (0.752 + 2.02 * share + 0.37 * (1 - np.sin(angle)) ** 3) / np.cos(angle)
 
 
+@pytest.mark.slow
 def test_an_edge_crack_from_a_file_and_halved(tmp_path):
     grid = quads(Rectangle(0, -3, 1, 3), 5, 12)
     doubled = np.flatnonzero((grid.points[:, 1] == 0) & (grid.points[:, 0] < 0.39))
@@ -163,3 +168,14 @@ def test_refusals(materials, call, name, message):
     call(problem)
     with pytest.raises(fv.ModelError, match=message):
         problem.solve().stress_intensity(name)
+
+
+def test_a_halved_tip_is_not_left_out_in_silence():
+    mesh = voronoi(Rectangle(0, 0, 1, 3).with_points(tip=(0.5, 0)).with_cracks(small=[(1, 1.5), (0.8, 1.5)]))
+    problem = fv.Problem(mesh, fv.Isotropic(730, 0.27), plane="stress", order=2)
+    problem.roller(lambda x, y: (y == 0) & (x >= 0.5))
+    problem.fix([mesh.nearest_point(1, 0)])
+    problem.traction("top", (0, 1))
+    solution = problem.solve(tolerance=0.02)
+    with pytest.warns(fv.FastVEMWarning, match=r"roller at \(0.5, 0\) is not listed"):
+        assert [tip.x for tip in solution.stress_intensity()] == [0.8]

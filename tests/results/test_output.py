@@ -37,8 +37,8 @@ def test_along_a_boundary_and_across_a_hole(lame, tmp_path):
     assert relative(bore["von_mises"], np.sqrt((5.4**2 + 2.838**2 + 2.562**2) / 2)) < 0.003
 
     line = lame.along([(1, 2), (1 + 1.8, 2 + 2.4)], 21)
-    r, inside = line["distance"], line["distance"] > 1
-    assert np.isnan(line["ux"][~inside]).all()
+    r, inside = line["distance"], ~np.isnan(line["ux"])
+    assert r[~inside].max() == pytest.approx(1, abs=1e-4) and r[inside].min() == pytest.approx(1, abs=1e-4)
     assert line["stress_across"][inside] == pytest.approx(0.3 * (1 + 9 / r[inside] ** 2), rel=0.003)
     assert np.abs(line["stress_shear"][inside]).max() < 0.003
     line.write(tmp_path / "line.csv")
@@ -136,3 +136,29 @@ def test_the_picture_of_a_problem_tells_what_the_solver_gets(tmp_path):
     assert ax.get_title() == f"load case $hot\ntotal load (0, {3 - 0.55 * np.pi * 1.56:.4g})"
     with pytest.raises(fv.ModelError, match="unknown load case"):
         problem.plot("cold")
+
+
+def test_a_line_has_both_sides_of_all_that_it_crosses(lame):
+    line = lame.along([(1 - 0.6 * 2.9, 2 - 0.8 * 2.9), (1 + 0.6 * 2.7, 2 + 0.8 * 2.7)], 2)
+    assert line["distance"] == pytest.approx([0, 1.9, 1.9, 3.9, 3.9, 5.6], abs=1e-4)
+    assert line["stress_across"][[1, 4]] == pytest.approx(3.0, 0.003)
+    assert np.isnan(line["ux"][2:4]).all()
+
+    bar = voronoi(Rectangle(0, 0, 4, 1).with_regions(web=Rectangle(2.1, 0, 2.3, 1)), 30)
+    problem = fv.Problem(bar, fv.Isotropic(730, 0), plane="stress", thickness={"web": 0.2, "rest": 0.5})
+    problem.fix("left")
+    problem.force("right", (3, 0))
+    assert problem.solve().along([(0, 0.4), (4, 0.4)], 2)["stress_xx"] == pytest.approx([6, 6, 15, 15, 6, 6])
+
+
+def test_a_line_across_a_crack_and_along_it():
+    problem = fv.Problem(
+        voronoi(Rectangle(-3, -3, 3, 3).with_cracks(slit=[(-1, -0.3), (1, 0.3)]), 60), SOLID, plane="stress"
+    )
+    problem.fix(lambda x, y: np.maximum(abs(x), abs(y)) == 3)
+    problem.pressure("slit", 2)
+    solution = problem.solve()
+    across = solution.along([(0.2, -2), (0.2, 2)], 2)
+    assert across["y"] == pytest.approx([-2, 0.06, 0.06, 2])
+    assert across["uy"][1] < -1e-3 and across["uy"][2] > 1e-3
+    assert (solution.along([(-0.7, -0.21), (0.7, 0.21)], 30)["uy"] > 1e-3).all()

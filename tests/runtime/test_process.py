@@ -29,6 +29,7 @@ def test_several_python_threads_solve_at_once():
 
 
 @posix
+@pytest.mark.slow
 def test_a_forked_pool_works_after_a_solve_in_the_parent():
     script = """
 import multiprocessing

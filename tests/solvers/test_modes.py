@@ -57,6 +57,7 @@ def test_repeated_frequencies_are_all_found(solver, model, count):
 
 @pytest.mark.parametrize("solver", [*SOLVERS, "cholesky"])
 @pytest.mark.parametrize("model", [comb, free_bars])
+@pytest.mark.slow
 def test_the_inertia_counts_the_modes_below_a_limit(solver, model, monkeypatch):
     problem, held = model()
     counts, count_below = {}, _eigen._Pencil.count_below

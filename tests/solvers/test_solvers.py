@@ -32,6 +32,7 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.slow
 def test_multigrid_and_our_factor_agree_with_scipy(name):
     problem = HARD[name]()
     iterated = problem.solve("multigrid")
@@ -43,6 +44,7 @@ def test_multigrid_and_our_factor_agree_with_scipy(name):
 
 
 @needs_mkl
+@pytest.mark.slow
 def test_pardiso_in_single_precision_with_wide_indices_and_falling_back(monkeypatch):
     problem = hanging(large_square())
     expected, single = problem.solve("scipy").displacement, problem.solve("pardiso")
@@ -53,6 +55,7 @@ def test_pardiso_in_single_precision_with_wide_indices_and_falling_back(monkeypa
     assert relative(problem.solve("pardiso").displacement, expected) < 1e-9
 
 
+@pytest.mark.slow
 def test_auto_picks_by_size_and_material_and_leaves_a_stalled_iteration(monkeypatch):
     direct = "pardiso" if _mkl.library() else "scipy"
     assert hanging(quads(SQUARE, 9, 9)).solve().solver == direct
@@ -89,6 +92,7 @@ def test_rounding_is_warned_of_or_refused():
         hanging(quads(Rectangle(0, 0, 1e5, 1), 20_000, 1)).solve()
 
 
+@pytest.mark.slow
 def test_results_are_the_same_to_the_bit_on_any_number_of_threads():
     found = []
     for threads in (1, 3, None):
@@ -132,6 +136,7 @@ def test_our_factor_refuses_a_matrix_that_is_not_definite():
         hanging(quads(Rectangle(0, 0, 1e6, 1), 20_000, 1)).solve("cholesky")
 
 
+@pytest.mark.slow
 def test_auto_factorises_a_large_body_of_a_higher_order_only_if_it_has_short_cuts():
     assert hanging(quads(Rectangle(0, 0, 20, 1), 340, 17), order=4).solve().solver == "cholesky"
     assert hanging(voronoi(SQUARE, 7000, 2), order=4).solve().solver == "multigrid"

@@ -1,0 +1,68 @@
+"""Warnings about supports and loads that are each in order, but not together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastvem._errors import place, warn
+from fastvem._types import Ints
+from fastvem.mesh._mesh import Mesh
+from fastvem.model._loads import Load
+from fastvem.model._supports import Fix, Periodic, Rigid, Roller, Support
+from fastvem.model._totals import Bearing
+
+
+def _held_points(supports: Sequence[Support]) -> Ints:
+    points = [each.covered.points for each in supports if isinstance(each, Fix)]
+    points += [each.edges.ravel() for each in supports if isinstance(each, Roller)]
+    return np.unique(np.concatenate([np.empty(0, np.int64), *points]))
+
+
+def _hinges(mesh: Mesh, supports: Sequence[Support]) -> list[str]:
+    if not (parts := [each for each in supports if isinstance(each, Rigid)]):
+        return []
+    stated, held = {each.points.tobytes() for each in parts if each.is_turning_stated}, _held_points(supports)
+    on_sides = _held_points([each for each in supports if not isinstance(each, Fix) or len(each.covered.edges)])
+    return [
+        f"the rigid part {part.label!r} meets a supported side only at {place(mesh.points[touched[0]])}, and so turns "
+        "about that point. If the side is a line of symmetry, give rotation=0; if the part is meant to turn, moment=0"
+        for part in parts
+        if part.points.tobytes() not in stated
+        and len(touched := np.intersect1d(part.points, held)) == 1
+        and touched[0] in on_sides
+    ]
+
+
+def _open_bearings(mesh: Mesh, supports: Sequence[Support], loads: Sequence[Load]) -> list[str]:
+    found = []
+    for load in loads:
+        if isinstance(load, Bearing) and load.is_half_model and load.resultant.any():
+            points = np.unique(load.spans.edges)
+            on_line = points[(load.outward * (mesh.points[points] - load.centre) @ load.resultant[:2]).argmax()]
+            if on_line not in _held_points(supports):
+                found.append(
+                    f"the bearing round {place(load.centre.round(9))} has only the 90° on one side of its force, and "
+                    f"no line of symmetry is held at {place(mesh.points[on_line])}. So it also pushes sideways, with "
+                    "0.64 of its force. Put a roller on that line, or use force"
+                )
+    return found
+
+
+def _idle_strains(supports: Sequence[Support]) -> list[str]:
+    tied = [each for each in supports if isinstance(each, Periodic)]
+    ways = np.array([each.sides.period / np.hypot(*each.sides.period) for each in tied])
+    if not tied or np.linalg.matrix_rank(ways, 1e-6) > 1:
+        return []
+    x, y = ways[0]
+    across = np.array([each.strain @ [y * y, x * x, -x * y] for each in tied])
+    if np.abs(across).max() <= 1e-6 * max(np.abs(each.strain).max() for each in tied):
+        return []
+    return ["a strain along periodic sides does nothing unless the other pair of sides is tied too"]
+
+
+def warn_of_combinations(mesh: Mesh, cases: Sequence[tuple[Sequence[Support], Sequence[Load]]]) -> None:
+    found = []
+    for supports, loads in cases:
+        found += [*_hinges(mesh, supports), *_open_bearings(mesh, supports, loads), *_idle_strains(supports)]
+    for message in dict.fromkeys(found):
+        warn(message)

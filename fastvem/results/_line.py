@@ -1,0 +1,81 @@
+"""Places along a line through the body, with both sides of each rim, crack and interface that it crosses."""
+
+import numpy as np
+
+from fastvem._types import Floats, Ints
+from fastvem.mesh._boxtree import boxes_round, overlapping
+from fastvem.mesh._curves import as_complex
+from fastvem.mesh._locate import Locator
+from fastvem.mesh._topology import edges_from
+from fastvem.results._state import State
+
+_CUTS, _NARROWINGS = 32, 7
+_NUDGE = 1e-11  # of the greatest coordinate
+
+
+class Line:
+    """Methods take and give distances from its start."""
+
+    def __init__(self, state: State, locator: Locator, corners: Floats) -> None:
+        self._layout, self._materials, self._locator = state.layout, state.materials.index, locator
+        self._corners, self._steps = corners, np.diff(corners, axis=0)
+        self._at_corners = np.append(0, np.cumsum(np.hypot(*self._steps.T)))
+        self._nudge = _NUDGE * np.abs(corners).max()
+
+    def positions(self, distance: Floats) -> Floats:
+        return np.column_stack([np.interp(distance, self._at_corners, each) for each in self._corners.T])
+
+    def directions(self, distance: Floats) -> Floats:
+        legs = np.searchsorted(self._at_corners, distance).clip(1) - 1
+        return (self._steps / np.diff(self._at_corners)[:, None])[legs]
+
+    def cells(self, distance: Floats) -> Ints:
+        """Or -1. Where the line runs along a crack or an interface, those on its left."""
+        cells, positions = np.full(len(distance), -1), self.positions(distance)
+        for queries in (positions + self._nudge * self.directions(distance)[:, ::-1] * [-1, 1], positions):
+            sought = np.flatnonzero(cells < 0)
+            inside, found = self._locator.locate(queries[sought], to_curves=True)
+            cells[sought[inside]] = found
+        return cells
+
+    def _kinds(self, distance: Floats) -> Ints:
+        cells = self.cells(distance.ravel())
+        return np.where(cells < 0, -1, self._materials[cells].astype(np.int64)).reshape(distance.shape)
+
+    def _crossings(self, edges: Ints) -> Floats:
+        first, second = self._layout.cells.points[edges.T]
+        leg, edge = overlapping(boxes_round(self._corners[:-1], self._corners[1:]), boxes_round(first, second))
+        a, b = (as_complex(each[edge] - self._corners[leg]) / as_complex(self._steps[leg]) for each in (first, second))
+        crosses = (a.imag > 0) != (b.imag > 0)
+        shares, leg = (a.conj() * b).imag[crosses] / (b - a).imag[crosses], leg[crosses]
+        return np.sort((self._at_corners[leg] + shares * np.diff(self._at_corners)[leg])[(shares > 0) & (shares < 1)])
+
+    def _interfaces(self) -> Ints:
+        """With some other edges that end on them."""
+        (_, offsets, connectivity), stars = self._layout.cells, self._layout.stars
+        if not np.ptp(self._materials):
+            return np.empty((0, 2), np.int64)
+        around, starts = self._materials[stars.cells], stars.offsets[:-1].astype(np.int64)
+        is_mixed = np.minimum.reduceat(around, starts) < np.maximum.reduceat(around, starts)
+        edges = edges_from(offsets, connectivity, np.flatnonzero(is_mixed[connectivity]))
+        return edges[is_mixed[edges[:, 1]]]
+
+    def _changes(self, probes: Floats) -> Floats:
+        """The last place before each change of material, and the first after it. The locator knows the curves."""
+        kinds = self._kinds(probes)
+        rows = np.flatnonzero(np.diff(kinds))
+        low, high = probes[rows], probes[rows + 1]
+        for _ in range(_NARROWINGS if len(rows) else 0):
+            places = np.linspace(low, high, _CUTS + 1, axis=1)
+            same = np.cumprod(self._kinds(places[:, 1:-1]) == kinds[rows, None], axis=1).sum(axis=1)
+            low, high = places[np.arange(len(rows)), same], places[np.arange(len(rows)), same + 1]
+        return np.append(low, high)
+
+    def places(self, count: int) -> Floats:
+        even = np.union1d(np.linspace(0, self._at_corners[-1], count), self._at_corners)
+        of_outline = self._crossings(self._layout.boundary[0])
+        cracks = of_outline[1:][np.diff(of_outline) < self._nudge]
+        crossings = np.union1d(of_outline, self._crossings(self._interfaces()))
+        changes = self._changes(np.union1d(even, (crossings[1:] + crossings[:-1]) / 2))
+        faces = np.append(cracks - self._nudge, cracks + self._nudge).clip(0, even[-1])
+        return np.union1d(even, np.append(changes, faces))
