@@ -204,6 +204,16 @@ def fibres(shrink: int) -> Jobs:
     }
 
 
+def reading(shrink: int) -> Jobs:
+    return {
+        f"{name}, {count:,}": Job(
+            "reading_job", {"suffix": suffix, "mesh": count // shrink, "warm_up": 150_000 // shrink}
+        )
+        for name, suffix in (("Gmsh", ".msh"), ("Abaqus", ".inp"), ("Nastran", ".bdf"))
+        for count in (50_000, 500_000)
+    }
+
+
 def ranks(shrink: int) -> Jobs:
     return {
         f"{dofs:,}, {count}": Job(
@@ -218,5 +228,5 @@ def ranks(shrink: int) -> Jobs:
 
 
 SUITES: dict[str, Callable[[int], Jobs]] = {
-    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, ranks)
+    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, reading, ranks)
 }

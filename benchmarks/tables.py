@@ -250,6 +250,17 @@ def fibres(results: Results) -> str:
     )
 
 
+def reading(results: Results) -> str:
+    rows, targets = [], []
+    for name in dict.fromkeys(each.partition(",")[0] for each in results):
+        small, large = results[f"{name}, 50,000"]["seconds"], results[f"{name}, 500,000"]
+        read, solve = large["seconds"]["read"], large["seconds"]["whole"]
+        rows.append((name, large["cells"], large["bytes"] / 1e6, read, solve, read / small["read"]))
+        targets.append((f"{name}: reading / solving", read / solve, "at most", 1))
+    header = ["Format", "Triangles", "File, MB", "Reading, s", "Solving, s", "Reading / that of a tenth"]
+    return f"{_table(header, rows)}\n\n{_targets(targets)}"
+
+
 def ranks(results: Results) -> str:
     rows = [
         (r["dofs"], r["ranks"], r["seconds"]["whole"], r["iterations"],
@@ -275,5 +286,5 @@ def ranks(results: Results) -> str:
 
 
 TABLES: dict[str, Callable[[Results], str]] = {
-    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, ranks)
+    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, reading, ranks)
 }

@@ -36,4 +36,29 @@ SAMPLES = {
     "9, 2, 50, 3\n*End Part\n"
     "*Assembly\n*Instance, name=I, part=P\n*End Instance\n*Nset, nset=n, instance=I, generate\n1, 3, 2\n"
     "*Nset, nset=n, instance=I\n50,\n*Elset, elset=e, instance=I\n1\n*Surface, name=côté\ne, S4\n*End Assembly\n",
+    "a.bdf": "$ a comment\nSOL 101\nCEND\nBEGIN BULK\n"
+    + "".join(f"GRID,{i},,{x},{y}\n" for i, (x, y) in enumerate(map(str.split, _POINTS.splitlines()), 1))
+    + "cquad4  1       3       1       2       3       4\nCTRIA3*,2,8,2,5\n*,3\nENDDATA\n",
+    "a.su2": f"NDIME= 2\nNELEM= 2\n9 0 1 2 3 0\n5 1 4 2 1\nNPOIN= 5\n{_POINTS}"
+    "NMARK= 1\nMARKER_TAG= côté\nMARKER_ELEMS= 1\n3 0 3\n",
+    "a.mesh": f"MeshVersionFormatted 1\nDimension\n2\nVertices 5\n{_POINTS_3D}"
+    "Quadrilaterals\n1\n1 2 3 4 3\nTriangles\n1\n2 5 3 8\nEnd\n",
+    "a.ply": "ply\nformat ascii 1.0\nelement vertex 5\nproperty float x\nproperty float y\nelement face 2\n"
+    f"property list uchar int vertex_indices\nend_header\n{_POINTS}{_FROM_0}",
+    "tecplot.dat": 'VARIABLES = "X", "Y"\nZONE T="all", N=5, E=2, F=FEPOINT, ET=QUADRILATERAL\n'
+    f"{_POINTS}1 2 3 4\n2 5 3 3\n",
+    "a.mdpa": f"Begin Nodes\n{_NUMBERED}End Nodes\nBegin Elements Element2D4N\n1 3 1 2 3 4\nEnd Elements\n"
+    "Begin Elements Element2D3N\n2 8 2 5 3\nEnd Elements\nBegin Conditions LineCondition2D2N\n1 0 1 4\nEnd Conditions\n"
+    "Begin SubModelPart côté\nBegin SubModelPartConditions\n1\nEnd SubModelPartConditions\nEnd SubModelPart\n",
+    "a.tess": f"***tess\n **general\n 2 standard\n **cell\n 2\n *group\n 3 8\n **vertex\n 5\n{_NUMBERED}"
+    " **edge\n 1\n 6 4 1 0\n **face\n 2\n 1 4 1 2 3 4\n 4 1 2 3 6\n 0 0 0 1\n 0 0 0 0 0\n"
+    " 2 3 2 5 3\n 3 4 5 2\n 0 0 0 1\n 0 0 0 0 0\n **domain\n *edge\n 1\n 1 2 1 2\n line\n 0\n côté\n 1 6\n***end\n",
+    "a.unv": "-1\n2411\n"
+    + "".join(f"{i} 1 1 11\n{line}\n" for i, line in enumerate(_POINTS_3D.splitlines(), 1))
+    + "-1\n-1\n2412\n1 94 1 1 7 4\n1 2 3 4\n5 11 1 1 7 2\n0 1 1\n1 4\n2 91 1 1 7 3\n2 5 3\n-1\n"
+    "-1\n2467\n1 0 0 0 0 0 0 1\ncôté\n8 5 0 0\n-1\n",
+    "a.xdmf": '<Xdmf><Domain><Grid>\n<Topology TopologyType="Mixed">\n'
+    '<DataItem Dimensions="9" NumberType="Int"> 5 0 1 2 3 4 1 4 2 </DataItem></Topology>\n'
+    f'<Geometry GeometryType="XY"><DataItem Dimensions="5 2">\n{_POINTS}</DataItem></Geometry>\n'
+    "</Grid></Domain></Xdmf>\n",
 }

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from fastvem import __version__
 from fastvem._errors import FastVEMError, FastVEMWarning
-from fastvem.runtime._launcher import launched_rank
+from fastvem.runtime._launcher import speaks
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _say(kind: str, message: object) -> None:
-    if launched_rank() == 0:
+    if speaks():
         print(f"fastvem: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr, flush=True)
 
 
@@ -96,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except FastVEMError as error:
         _say("error", error)
         # A launcher may end all ranks when one fails, before rank 0 has spoken.
-        return 2 if launched_rank() == 0 else 0
+        return 2 if speaks() else 0
     except MemoryError:
         _say("error", "out of memory")
         return 2

@@ -5,7 +5,7 @@ import json as json_format
 from pathlib import Path
 from typing import Any
 
-from fastvem._errors import ModelError, SolverError, at
+from fastvem._errors import ModelError, at
 from fastvem.cli._case import read_case
 from fastvem.cli._case_mesh import case_mesh
 from fastvem.cli._case_output import STATIC_KEYS, Output
@@ -16,10 +16,10 @@ from fastvem.model._adaptive import checked_target
 from fastvem.model._homogenize import Homogenized, homogenize
 from fastvem.results._summary import Summary
 from fastvem.runtime._jit import compile_clock
-from fastvem.runtime._launcher import launched_rank, launched_ranks
+from fastvem.runtime._launcher import launched_tasks
 from fastvem.runtime._orders import follow, leading
-from fastvem.runtime._progress import timed
-from fastvem.runtime._ranks import petsc
+from fastvem.runtime._progress import notice, timed
+from fastvem.runtime._ranks import petsc, world
 from fastvem.runtime._threads import set_threads
 from fastvem.solvers._choose import check_solver
 
@@ -79,39 +79,33 @@ def _summary_of(case: Table, folder: Path, solver: str, output: Output) -> Summa
     return {"dofs": first["dofs"], "solver": first["solver"], "load_cases": summaries} | whole
 
 
-def _solver_of(case: Table) -> str:
-    solver = case.keyword("solver", "auto")
-    check_solver(solver)
-    if launched_ranks() > 1 and solver != "petsc":
+def _check_one_case(case: str, output: str | None, settings: list[str]) -> None:
+    """Each rank was given a case, and only that of rank 0 is solved."""
+    if len(set(world().allgather((Path(case).read_bytes(), Path(case).name, output, tuple(settings))))) > 1:
         raise ModelError(
-            f'started on {launched_ranks()} MPI ranks, but solver "{solver}" would solve it all on each: '
-            'set solver = "petsc", or run without mpiexec'
+            'solver "petsc" solves one case on all tasks, but they were given different ones. Use another solver, '
+            "or start one run for each case"
         )
-    return solver
-
-
-def _has_petsc() -> bool:
-    try:
-        return bool(petsc())
-    except SolverError:
-        return False
 
 
 def run(case: str, output: str | None, plot: str | None, json: bool, threads: int | None, settings: list[str]) -> None:
     if threads is not None:
         set_threads(threads)
-    # The ranks meet before any file is read, so that none can fail while another waits to start MPI.
-    on_ranks = launched_ranks() > 1 and _has_petsc()
-    if launched_rank():
-        if on_ranks:
-            follow()
-        return
-    with leading() if on_ranks else contextlib.nullcontext(), at(case):
+    with at(case):
         table = read_case(Path(case), settings)
-        solver = _solver_of(table)
+        solver = table.keyword("solver", "auto")
+        check_solver(solver)
         if solver == "petsc":
             petsc()
-        _check_combinations(table)
-        folder = Path(case).parent
-        summary = _summary_of(table, folder, solver, Output(table, folder, output, plot))
+        on_ranks = launched_tasks() > 1 and solver == "petsc"
+        if on_ranks:
+            _check_one_case(case, output, settings)
+            if world().rank:
+                return follow()
+        elif launched_tasks() > 1:
+            notice(f'one of {launched_tasks()} tasks solves {case} alone; only solver "petsc" shares a case among them')
+        with leading() if on_ranks else contextlib.nullcontext():
+            _check_combinations(table)
+            folder = Path(case).parent
+            summary = _summary_of(table, folder, solver, Output(table, folder, output, plot))
     print(json_format.dumps(summary, indent=2) if json else as_text(summary))

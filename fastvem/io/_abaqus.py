@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import MeshError, listed, warn
+from fastvem._errors import MeshError, counted, listed, warn
 from fastvem._types import Floats, Ints
 from fastvem.io._abaqus_deck import Card, read_cards
 from fastvem.io._abaqus_instances import placed_cards, placement_of
 from fastvem.io._contents import Contents, Named, outline_order, solid_error
-from fastvem.io._text import Rows
+from fastvem.io._rows import Rows
 from fastvem.mesh._topology import edge_keys
 from fastvem.runtime._arrays import offsets_of, ranges
 
 _PLANE = re.compile(r"(?:CPS|CPEG?|WARP2D|D?CG?AX|DCC?2D|AC2D|EMC2D|COH2D|STRI|D?S|S?F?M3D|R3D)([34689])[A-Z0-9]*")
 _LINE = re.compile(r"(?:T[23]D|R2D|DC1D)([23])\w*|B[23]([12])\w*")
+_DISCRETE = re.compile(r"(?:SPRING|DASHPOT)[12A]|MASS|ROTARYI|HEATCAP|CONN[23]D2|GAP\w+|JOINT\w+|DCOUP[23]D")
 _SOLID = re.compile(r"(?:D?C|AC|F|COH|DCC|Q)3D\d+\w*|SC[68]R\w*")
 _MOVE_NODES = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 _NOT_USED = re.compile(
@@ -31,7 +32,7 @@ class _Block(NamedTuple):
     """Elements of one type."""
 
     nodes: Ints  # in order round or along each
-    corners: int  # 2 for lines
+    corners: int  # 2 for lines, and 0 for what is left out
 
 
 class _Ids(NamedTuple):
@@ -92,6 +93,13 @@ class _Model:
             card.fail(f"refers to {listed(kind, np.unique(missing))}, which the file does not define")
         return indices[places]
 
+    def _defined(self, kind: str, scope: str, wanted: Ints, card: Card) -> Ints:
+        """Abaqus lets a set list numbers that nothing has."""
+        is_known = np.isin(wanted, self._table(kind, scope, card).ids)
+        if len(spare := np.unique(wanted[~is_known & (wanted != 0)])):
+            warn(f"the set {card.options[card.keyword]!r} lists {listed(kind, spare)}, which the file does not define")
+        return wanted[is_known]
+
     def _members(self, kind: str, scope: str, word: str, card: Card) -> Ints:
         """Of an id or a set's name, which may begin with that of an instance."""
         *owners, last = word.lower().split(".")
@@ -101,17 +109,14 @@ class _Model:
             if key in self.sets:
                 return _joined(self.sets[key].pieces)
             if key.name.isdecimal():
-                return self._indices(kind, key.scope, Rows([[key.name]], [card.line]).integers(), card)
+                return self._indices(kind, key.scope, Rows.of_words([[key.name]], [card.line]).integers(), card)
         card.fail(f"refers to the unknown {kind} set {word!r:.40}")
 
     def add_nodes(self, card: Card, scope: str, placement: Floats) -> None:
         if card.options.get("system", "R").upper() != "R":
             card.fail("in cylindrical or spherical coordinates is not supported")
         rows = card.rows()
-        rows.require(rows.lengths >= 3, "expected a node's number and coordinates")
-        ids = rows.first_integers()
-        coordinates = [[*words, "0"][1:4] for words in card.data]  # z may be left out
-        table = Rows(coordinates, card.data_lines).values().reshape(-1, 3)
+        ids, table = rows.first_integers(), rows.padded(1, 3)  # zeros may be left out
         with np.errstate(all="ignore"):
             self.points.append(table @ placement[:3] + placement[3])
         self._register(_NODES, scope, ids, card, "nset")
@@ -121,6 +126,12 @@ class _Model:
         plane, line = _PLANE.fullmatch(kind), _LINE.fullmatch(kind)
         if _SOLID.fullmatch(kind):
             raise solid_error(f"{kind} elements")
+        if _DISCRETE.fullmatch(kind):
+            ids = card.rows().first_integers()
+            warn(f"{counted(len(ids), kind + ' element')} in the file: springs, masses and connectors are left out")
+            self._blocks.append(_Block(np.empty((len(ids), 0), np.int64), 0))
+            self._register(_ELEMENTS, scope, ids, card, "elset")
+            return
         if plane:
             count, corners = int(plane[1]), 3 if plane[1] in "36" else 4
         elif line:
@@ -139,6 +150,10 @@ class _Model:
         nodes = self._indices(_NODES, scope, table[:, 1:], card)
         if plane:
             nodes = nodes[:, outline_order(corners, between=1 if count > 4 else 0)]
+        if kind.startswith("COH") and len(nodes):
+            places = np.concatenate(self.points)[nodes]
+            if (places[:, 0] == places[:, -1]).all(axis=1).any():
+                card.fail(f"has cohesive elements ({kind}) of no thickness, which are not supported")
         self._blocks.append(_Block(nodes, corners))
         self._register(_ELEMENTS, scope, table[:, 0], card, "elset")
 
@@ -152,22 +167,27 @@ class _Model:
             found.append(nodes[ranges(offsets[chosen], np.diff(offsets)[chosen])])
         elif "generate" in card.options:
             ids, indices = self._table(kind, source, card)
-            for words, line in zip(card.data, card.data_lines, strict=True):
-                first, last, stride = _generated_range(words, line)
+            rows = card.rows()
+            for row in range(len(rows)):
+                first, last, stride = _generated_range(rows[row : row + 1])
                 span = slice(np.searchsorted(ids, first), np.searchsorted(ids, last, side="right"))
                 found.append(indices[span][(ids[span] - first) % stride == 0])
         else:
-            plain = [[word for word in words if word.isdecimal()] for words in card.data]
-            found.append(self._indices(kind, source, Rows(plain, card.data_lines).integers(), card))
-            found += [
-                self._members(kind, source, word, card) for words in card.data for word in words if not word.isdecimal()
-            ]
+            rows = card.rows()
+            if np.isnan(rows.numbers).any():
+                words = [word for words in card.data for word in words]
+                found += [self._members(kind, source, word, card) for word in words if not word.isdecimal()]
+                rows = Rows.of_words([[word for word in words if word.isdecimal()]], [card.line])
+            found.append(self._indices(kind, source, self._defined(kind, source, rows.integers(), card), card))
         self._extend(kind, scope, name, np.unique(_joined(found)))
 
     def add_surface(self, card: Card, scope: str) -> None:
         name, kind = card.required("name"), card.options.get("type", _ELEMENTS).lower()
         if kind not in (_NODES, _ELEMENTS):
             warn(f"the surface {name!r} of the type {kind} is not used")
+            return
+        if "combine" in card.options:
+            self._combine(card, scope, name)
             return
         offsets, nodes, corners = self.elements()
         for target, *rest in filter(None, card.data):
@@ -184,6 +204,27 @@ class _Model:
                 self._extend("edge", scope, name, _edges(offsets, nodes, members, first_nodes, per_side))
             else:
                 card.fail(f"{name!r} names the side {side:.10}, which its elements do not have")
+
+    def _surface(self, card: Card, scope: str, word: str) -> tuple[str, Ints]:
+        owner, _, last = word.lower().rpartition(".")
+        for kind in ("edge", _NODES, _ELEMENTS):
+            for key in (_SetKey(kind, scope.lower(), word.lower()), _SetKey(kind, owner, last)):
+                if key in self.sets:
+                    return kind, np.concatenate(self.sets[key].pieces)
+        card.fail(f"refers to the unknown surface {word!r:.40}")
+
+    def _combine(self, card: Card, scope: str, name: str) -> None:
+        found = [self._surface(card, scope, word) for words in card.data for word in words]
+        how, kinds = card.options["combine"].lower()[:1], {kind for kind, _ in found}
+        if len(kinds) != 1 or not (how == "u" or (how in ("i", "d") and len(found) == 2)):
+            card.fail("needs the UNION of surfaces of one kind, or the INTERSECTION or DIFFERENCE of two")
+        kind, members = found[0]
+        if how == "u":
+            members = np.concatenate([each for _, each in found])
+        else:
+            first, second = (edge_keys(each) if kind == "edge" else each for _, each in found)
+            members = members[np.isin(first, second, invert=how == "d")]
+        self._extend(kind, scope, name, members)
 
     def _outer_edge_keys(self) -> Ints:
         offsets, nodes, corners = self.elements()
@@ -215,12 +256,12 @@ def _joined(arrays: Iterable[Ints]) -> Ints:
     return np.concatenate([np.empty(0, int), *arrays])
 
 
-def _generated_range(words: list[str], line: int) -> tuple[int, int, int]:
-    numbers = Rows([words], [line]).integers().tolist()
+def _generated_range(row: Rows) -> tuple[int, int, int]:
+    numbers = row.integers().tolist()
     if len(numbers) == 2:
         numbers.append(1)
     if len(numbers) != 3 or numbers[2] < 1 or numbers[1] < numbers[0]:
-        raise MeshError(f"line {line}: expected a first number, a last one and a step")
+        row.fail(0, "expected a first number, a last one and a step")
     return numbers[0], numbers[1], numbers[2]
 
 
@@ -253,7 +294,7 @@ def read_inp(path: Path) -> Contents:
     for key in sorted(model.sets, key=lambda key: bool(key.scope)):
         name, members = model.sets[key].shown, np.concatenate(model.sets[key].pieces)
         if key.kind == _ELEMENTS:
-            cells, lines = members[is_cell[members]], members[~is_cell[members]]
+            cells, lines = members[is_cell[members]], members[corners[members] == 2]
             add(contents.regions, name, key.scope, cell_numbers[cells])
             add(contents.boundaries, name, key.scope, _edges(offsets, nodes, lines, 0, counts[lines] - 1))
         else:

@@ -1,25 +1,38 @@
 """The syntax of an Abaqus or CalculiX deck: keywords, their options and their data lines."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NoReturn
 
 from fastvem._errors import MeshError
-from fastvem.io._files import read_bytes
-from fastvem.io._text import Rows, decoded
+from fastvem.io._rows import Rows
+from fastvem.io._text import read_plain
 
 _ITEM = re.compile(r'(?:[^,"]|"[^"]*")+')
 _MOST_FILES = 1000
+_OPTIONS = {
+    "node": ("nset", "input", "system"),
+    "element": ("type", "elset", "input"),
+    "nset": ("nset", "elset", "generate", "instance", "internal", "unsorted"),
+    "elset": ("elset", "generate", "instance", "internal", "unsorted"),
+    "surface": ("name", "type", "combine", "internal"),
+    "include": ("input",),
+    "part": ("name",),
+    "instance": ("name", "part"),
+    **dict.fromkeys(("endpart", "endinstance", "ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system"), ()),
+}
 
 
 @dataclass
 class Card:
-    keyword: str  # in lower case, without spaces
+    keyword: str  # in full, in lower case, without spaces
     options: dict[str, str]
     line: int
-    data: list[list[str]] = field(default_factory=list)
-    data_lines: list[int] = field(default_factory=list)
+    pieces: list[bytes] = field(default_factory=list)  # of its data lines
+    first_data_line: int = 0
 
     def fail(self, message: str) -> NoReturn:
         raise MeshError(f"line {self.line}: *{self.keyword.upper()} {message}")
@@ -28,22 +41,48 @@ class Card:
         return self.options.get(option) or self.fail(f"needs {option.upper()}=")
 
     def rows(self) -> Rows:
-        return Rows(self.data, self.data_lines)
+        """For numbers. An empty item between two commas is a zero."""
+        return Rows.of_text(b"".join(self.pieces), self.first_data_line, has_commas=True)
+
+    @cached_property
+    def data(self) -> list[list[str]]:
+        """For names, which may be quoted."""
+        return [_items(line) for line in b"".join(self.pieces).decode().split("\n") if line.strip(", \t")]
+
+
+def _in_full(word: str, known: Iterable[str]) -> str:
+    """Abaqus takes any beginning that tells a word from the others."""
+    word = "".join(word.lower().split())
+    found = [each for each in known if word and each.startswith(word)]
+    return found[0] if len(found) == 1 else word
 
 
 def _card(line: str, number: int) -> Card:
     keyword, *items = _ITEM.findall(line[1:]) or [""]
-    pairs = (item.partition("=") for item in items)
-    options = {"".join(key.lower().split()): value.strip().strip('"') for key, _, value in pairs}
-    return Card("".join(keyword.lower().split()), options, number)
+    keyword, pairs = _in_full(keyword, _OPTIONS), (item.partition("=") for item in items)
+    options = {_in_full(key, _OPTIONS.get(keyword, ())): value.strip().strip('"') for key, _, value in pairs}
+    return Card(keyword, options, number)
+
+
+def _goes_on(card: Card, line: bytes) -> bool:
+    known, first = _OPTIONS.get(card.keyword, ()), line.decode().partition(",")[0]
+    return bool(re.match(r"[a-zA-Z \t]+=", first)) or (len(first.strip()) > 2 and _in_full(first, known) in known)
 
 
 def _items(line: str) -> list[str]:
-    """An empty item between two commas is a zero."""
     if '"' in line:
         return [item.strip().replace('"', "") for item in _ITEM.findall(line) if item.strip()]
     line = line.rstrip(", \t")
     return [item.strip() or "0" for item in line.split(",")] if "," in line else line.split()
+
+
+def _starred_lines(text: bytes) -> Iterator[tuple[int, int]]:
+    end = 0
+    while (star := text.find(b"*", end)) >= 0:
+        start, end = text.rfind(b"\n", 0, star) + 1, text.index(b"\n", star) + 1
+        if not text[start:star].strip():
+            yield start, end
+    yield len(text), len(text)
 
 
 def read_cards(path: Path) -> list[Card]:
@@ -52,24 +91,30 @@ def read_cards(path: Path) -> list[Card]:
     return cards
 
 
+def _add_data(cards: list[Card], data: bytes, number: int) -> None:
+    if cards and (cards[-1].pieces or data.strip()):
+        cards[-1].first_data_line = cards[-1].first_data_line or number
+        cards[-1].pieces.append(data)
+    elif data.strip(b", \t\n"):
+        first = data.lstrip().partition(b"\n")[0].decode()
+        raise MeshError(f"line {number}: an Abaqus file begins with a *keyword, not {first!r:.40}")
+
+
 def _read_into(cards: list[Card], path: Path, including: list[Path], seen: list[Path]) -> None:
     seen.append(path)
-    lines = [(n, line.strip()) for n, line in enumerate(decoded(read_bytes(path)).split("\n"), 1)]
-    lines = [(n, line) for n, line in lines if line.strip(", \t") and not line.startswith("**")]
-    index = 0
-    while index < len(lines):
-        number, line = lines[index]
-        index += 1
-        if not line.startswith("*"):
-            if not cards:
-                raise MeshError(f"line {number}: an Abaqus file begins with a *keyword, not {line!r:.40}")
-            cards[-1].data.append(_items(line))
-            cards[-1].data_lines.append(number)
+    text, position, number = read_plain(path), 0, 1
+    for start, end in _starred_lines(text):
+        _add_data(cards, text[position:start], number)
+        number += text.count(b"\n", position, start)
+        line = text[start:end].strip().decode()
+        if not line or line.startswith("**"):
+            position = end - 1  # its line end keeps the count of data lines
             continue
-        while line.endswith(",") and index < len(lines) and re.match(r"[a-zA-Z ]+=", lines[index][1]):
-            line += lines[index][1]  # options that go on in the next line
-            index += 1
-        card = _card(line, number)
+        while line.endswith(",") and (following := re.compile(rb"\s*([^\s*][^\n]*)\n").match(text, end)):
+            if not _goes_on(_card(line, number), following[1]):
+                break
+            line, end = line + following[1].decode().strip(), following.end()
+        card, position, number = _card(line, number), end, number + text.count(b"\n", start, end)
         if card.keyword != "include":
             cards.append(card)
         if card.keyword == "include" or (card.keyword in ("node", "element") and "input" in card.options):

@@ -17,7 +17,6 @@ from fastvem.mesh._extras import Extras, Stored
 from fastvem.mesh._mesh import Mesh, extras_of, layout_of, with_extras, with_names
 from fastvem.mesh._select import boundary_edges
 from fastvem.mesh._spans import Spans
-from fastvem.runtime._arrays import offsets_of
 
 Named = dict[str, np.ndarray]
 _FORMAT_VERSION = 2  # of .npz files, and of the names in VTU files
@@ -180,18 +179,6 @@ def outline_order(corners: int, between: int) -> list[int]:
         first_between = corners + side * between
         order += [side, *range(first_between, first_between + between)]
     return order
-
-
-def joined_blocks(blocks: list[Ints]) -> tuple[Ints, Ints]:
-    """Offsets and connectivity of 2-D arrays of cells."""
-    if not any(len(block) for block in blocks):
-        raise MeshError("the file holds no plane cells")
-    counts = np.repeat([block.shape[1] for block in blocks], [len(block) for block in blocks])
-    return offsets_of(counts), np.concatenate([block.ravel() for block in blocks])
-
-
-def chain_edges(chains: Ints) -> Ints:
-    return np.stack([chains[:, :-1], chains[:, 1:]], axis=2).reshape(-1, 2)
 
 
 def extend(named: Named, name: str, items: np.ndarray) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from fastvem._errors import MeshError
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, extend
-from fastvem.io._files import read_bytes
-from fastvem.io._text import Lines, Rows, decoded, number
+from fastvem.io._rows import Lines, Rows
+from fastvem.io._text import number, read_plain
 from fastvem.runtime._arrays import offsets_of
 
 _LIST_NAME = re.compile(
@@ -23,25 +23,16 @@ def _cells(rows: Rows, may_have_colour: bool = False) -> tuple[Ints, Ints]:
         rows.require(
             (announced >= 0) & (rows.lengths <= announced + 5), "expected a count, its vertices and at most a colour"
         )
-        rows = rows.first(announced + 1)
+        rows = rows.columns(0, announced + 1)
     values, starts = rows.integers(), offsets_of(rows.lengths)[:-1]
     rows.require(values[starts] == rows.lengths - 1, "expected a count and then that many vertices")
     return offsets_of(rows.lengths - 1), np.delete(values, starts)
 
 
-def _keyword(lines: Lines, *names: str) -> bool:
-    words = lines.peek().lower().split()
-    for name in map(str.split, names):
-        if words[: len(name)] == name:
-            lines.drop_words(len(name))
-            return True
-    return False
-
-
 def read_off(path: Path) -> Contents:
-    lines = Lines(decoded(read_bytes(path)))
-    has_extras = _keyword(lines, "coff", "noff", "cnoff")
-    if not has_extras and not _keyword(lines, "off"):
+    lines = Lines(read_plain(path))
+    has_extras = lines.keyword("coff", "noff", "cnoff")
+    if not has_extras and not lines.keyword("off"):
         lines.fail("an OFF file begins with the word OFF")
     n_points, n_cells, *_ = lines.counts("vertices and of faces", (2, 3))
     points = lines.rows(n_points, "vertices").table(
@@ -54,11 +45,11 @@ def read_off(path: Path) -> Contents:
 
 
 def read_typ2(path: Path) -> Contents:
-    lines = Lines(decoded(read_bytes(path)))
-    if not _keyword(lines, "vertices"):
+    lines = Lines(read_plain(path))
+    if not lines.keyword("vertices"):
         lines.fail("a .typ2 file begins with the word Vertices")
     points = lines.counted_rows("vertices").table((2, 3), "the coordinates of a vertex")
-    if not _keyword(lines, "cells", "control volumes"):
+    if not lines.keyword("cells", "control volumes"):
         lines.fail("expected 'cells' or 'Control volumes'")
     offsets, connectivity = _cells(lines.counted_rows("cells"))
     if lines.left and number(lines.peek().split()[0]) is not None:
@@ -68,7 +59,7 @@ def read_typ2(path: Path) -> Contents:
 
 def read_txt(path: Path) -> Contents:
     """VEMLab's files begin with a domain type, and Veamy's with a number."""
-    lines = Lines(decoded(read_bytes(path)))
+    lines = Lines(read_plain(path))
     is_vemlab = lines.peek()[:1].isalpha()
     if is_vemlab:
         lines.rows(1, "domain type")

@@ -1,9 +1,9 @@
 """Reads files whole, and writes them so that a failure leaves the old one as it was."""
 
 import os
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,8 +55,14 @@ def _staging(path: FilePath) -> Iterator[tuple[Path, Path]]:
             raise MeshError(f"cannot write {path}: it is read-only, or not a regular file")
         if not target.parent.exists():
             raise MeshError(f"cannot write {path}: its folder does not exist")
-        with _interruptible(), tempfile.TemporaryDirectory(prefix=".fastvem-", dir=target.parent) as folder:
-            yield target, Path(folder)
+        # On Windows tempfile retries a denied folder almost for ever, and what leaves its folders stays private.
+        folder = target.with_name(f".fastvem-{secrets.token_hex(6)}")
+        with _interruptible():
+            try:
+                folder.mkdir()
+                yield target, folder
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise MeshError(f"cannot write {path}: {error.strerror or error}") from None
 

@@ -1,246 +1,239 @@
-"""Gmsh 2.2 and 4.1. meshio reads the nodes and elements.
+"""Gmsh 2.2 and 4.1, as text or binary."""
 
-The groups are read here, since meshio loses those without a name and fails on SaveAll.
-"""
-
-import itertools
 import re
-import struct
-import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import MeshError
+from fastvem._errors import MeshError, warn
 from fastvem._types import Floats, Ints
-from fastvem.io._contents import Contents, chain_edges, extend, joined_blocks
+from fastvem.io._contents import Contents, solid_error
+from fastvem.io._elements import LINE, POINT, QUAD, TRIANGLE, Elements, Ids, joined, warn_of_unread
 from fastvem.io._files import read_bytes
-from fastvem.io._foreign import foreign_errors
-from fastvem.io._meshio import corner_counts, outlines, read_with_meshio
-from fastvem.io._plain import plain_numbers
-from fastvem.io._text import Rows, decoded
-from fastvem.runtime._arrays import offsets_of
+from fastvem.io._gmsh_sections import GmshFile, Numbers, Section
+from fastvem.io._text import decoded
 
-_HEADER = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+([48])\b", re.IGNORECASE)
-_NAME = re.compile(r'\s*(\d)\s+(-?\d+)\s+"?(.*?)"?\s*')
-_LARGEST_TAG = 10**8  # beyond the node count; meshio allocates a table as long as the largest tag
+_NAME = re.compile(r'\s*(\d)\s+(-?\d{1,18})\s+"?(.*?)"?\s*')
+_LARGEST_TAG = 10**8  # beyond the node count
+_SOLIDS = (*range(4, 8), *range(11, 15), *range(17, 20), *range(29, 34), *range(71, 76), 90, 91, 92, 93, 99)
 
 
-class _Section(NamedTuple):
-    body: bytes
-    first_line: int
+class _Type(NamedTuple):
+    corners: int
+    nodes: int
+    between: int = 0
 
 
-class _Sections:
-    def __init__(self, data: bytes) -> None:
-        header = _HEADER.search(data[:4096])
-        self.is_binary = bool(header and header[2] == b"1")
-        self._data = data if self.is_binary else decoded(data).encode()
-        header = _HEADER.search(self._data)
-        if not header:
-            raise MeshError("not a Gmsh file: it has no $MeshFormat section")
-        self.is_old, self.size_t = header[1].startswith(b"2"), "Q" if header[3] == b"8" else "I"
-        if not self.is_old and header[1] != b"4.1":
-            raise MeshError(f"Gmsh format {header[1].decode()} is not supported: save it as 2.2 or 4.1")
-        if self.find("PartitionedEntities"):
-            raise MeshError("partitioned Gmsh files are not supported: save the mesh without partitions")
-
-    def find(self, name: str) -> _Section | None:
-        start = re.compile(rb"\$%b[ \t\r]*\n" % name.encode(), re.IGNORECASE).search(self._data)
-        if not start:
-            return None
-        end = re.compile(rb"\$End%b" % name.encode(), re.IGNORECASE).search(self._data, start.end())
-        if not end:
-            raise MeshError(f"the file is truncated: $End{name} is missing")
-        return _Section(self._data[start.end() : end.start()], self._data.count(b"\n", 0, start.end()) + 1)
-
-    def required(self, name: str) -> _Section:
-        section = self.find(name)
-        if section is None:
-            raise MeshError(f"the file is truncated: ${name} is missing")
-        return section
-
-    def rows(self, name: str) -> Rows:
-        """The lines that are not blank."""
-        body, first_line = self.required(name)
-        words = list(map(str.split, body.decode().split("\n")))
-        line_numbers = itertools.compress(itertools.count(first_line), words)
-        return Rows(list(filter(None, words)), list(line_numbers))
-
-    def _as_gmsh_writes(self, name: str) -> tuple[bytes, Floats | Ints, Ints]:
-        """A text section in the only form that meshio reads safely, its numbers, and their count on each line."""
-        body = self.required(name).body
-        if (plain := plain_numbers(body)) and plain.lengths.all():
-            has_coordinates = (name == "Nodes") & (plain.lengths == (4 if self.is_old else 3))
-            if (plain.is_whole | has_coordinates).all():
-                return body, plain.values, plain.lengths
-        rows = self.rows(name)
-        values = rows.integers() if name == "Elements" else rows.values()
-        words = iter(np.char.mod("%.17g", values).tolist())
-        lines = (" ".join(itertools.islice(words, length)) + "\n" for length in rows.lengths.tolist())
-        return "".join(lines).encode(), values, rows.lengths
-
-    def _checked_binary(self, name: str) -> bytes:
-        body, width = self.required(name).body, struct.calcsize(self.size_t)
-        if self.is_old:
-            blocks, count = 0, int(body.partition(b"\n")[0])
-        else:
-            blocks, count = struct.unpack_from(f"=2{self.size_t}", body)
-        if name == "Nodes" and not self.is_old:
-            header, each_block, each_node = 4 * width, 12 + width, 24 + width
-            line_end = len(body) - (header + blocks * each_block + count * each_node)
-            _check_size(name, count, 0 <= line_end <= 2)
-        else:
-            least_bytes = 28 if name == "Nodes" else 8
-            _check_size(name, count, count * least_bytes <= len(body))
-        return body
-
-    def _checked_text(self, name: str) -> bytes:
-        body, values, lengths = self._as_gmsh_writes(name)
-        blocks, count = (0, int(values[0])) if self.is_old else map(int, values[:2])
-        if name == "Nodes":
-            first_words = values[offsets_of(lengths)[:-1]]
-            has_tag = lengths[1:] == (4 if self.is_old else 1)
-            tags = first_words[1:][has_tag]
-            if not 1 <= tags.min(initial=1) <= tags.max(initial=1) <= count + _LARGEST_TAG:
-                raise MeshError(f"node tags run from {tags.min():.0f} to {tags.max():.0f}: renumber the nodes from 1")
-        lines_each = 2 if name == "Nodes" and not self.is_old else 1  # 4.1 lists the tags, then the coordinates
-        _check_size(name, count, len(lengths) == 1 + blocks + count * lines_each)
-        return body
-
-    def for_meshio(self) -> bytes:
-        """The nodes and elements alone, provided that their counts match their sizes."""
-        version = b"2.2" if self.is_old else b"4.1"
-        text = b"$MeshFormat\n%b %d %d\n" % (version, self.is_binary, struct.calcsize(self.size_t))
-        if self.is_binary:
-            text += self.required("MeshFormat").body.partition(b"\n")[2]  # the mark of the byte order
-        text += b"$EndMeshFormat\n"
-        for name in ("Nodes", "Elements"):
-            body = self._checked_binary(name) if self.is_binary else self._checked_text(name)
-            text += b"$%b\n%b$End%b\n" % (name.encode(), body, name.encode())
-        return text
+_TYPES = {
+    15: _Type(POINT, 1),
+    **{kind: _Type(LINE, nodes) for nodes, kind in enumerate((1, 8, 26, 27, 28, 62), 2)},
+    **{kind: _Type(TRIANGLE, (n + 2) * (n + 3) // 2, n) for n, kind in enumerate((2, 9, 21, 23, 25, 42))},
+    **{kind: _Type(TRIANGLE, 3 + 3 * n, n) for n, kind in enumerate((20, 22, 24, 52), 2)},
+    **{kind: _Type(QUAD, (n + 2) ** 2, n) for n, kind in enumerate((3, 10, 36, 37, 38, 47))},
+    **{kind: _Type(QUAD, 4 + 4 * n, n) for n, kind in enumerate((16, 39, 40, 41, 57), 1)},
+}
 
 
-def _check_size(name: str, count: int, matches: bool) -> None:
-    if not matches:
-        raise MeshError(f"${name} announces {count:,} {name.lower()}, which does not match its size")
+class _Block(NamedTuple):
+    type: _Type
+    keys: Ints
+    ids: Ints
+    nodes: Ints
+    groups: list[Ints]  # each has a physical tag for every element, or 0
 
 
-def _group_names(sections: _Sections) -> dict[tuple[int, int], str]:
-    body, first = sections.find("PhysicalNames") or (b"", 0)
+def _type(kind: int) -> _Type:
+    if kind in _SOLIDS:
+        raise solid_error(f"elements of Gmsh's type {kind}")
+    if kind not in _TYPES:
+        raise MeshError(f"elements of Gmsh's type {kind} are not supported")
+    return _TYPES[kind]
+
+
+def _group_names(file: GmshFile) -> list[dict[int, str]]:
+    """For each dimension."""
+    _, body, first = file.find("PhysicalNames") or ("", b"", 0)
     lines = [(number, line) for number, line in enumerate(decoded(body).split("\n"), first) if line.strip()]
-    names = {}
+    names: list[dict[int, str]] = [{} for _ in range(10)]
     for number, line in lines[1:]:
         if not (match := _NAME.fullmatch(line)):
             raise MeshError(f"line {number}: expected a dimension, a tag and a name in quotes")
-        names[int(match[1]), int(match[2])] = match[3]
+        names[int(match[1])][int(match[2])] = match[3]
     return names
 
 
-def _entity_groups(sections: _Sections) -> dict[tuple[int, int], list[int]]:
+def _entity_groups(file: GmshFile) -> dict[tuple[int, int], Ints]:
     """In 4.1: the physical tags of each geometric entity."""
-    if not (found := sections.find("Entities")):
+    if not (section := file.find("Entities")):
         return {}
-    words = iter(() if sections.is_binary else sections.rows("Entities").values().tolist())
-    position = 0
-
-    def take(code: str, count: int = 1) -> list[Any]:
-        nonlocal position
-        if count > len(found.body):
-            raise MeshError("$Entities announces more than it holds")
-        if not sections.is_binary:
-            return [next(words) if code == "d" else int(next(words)) for _ in range(count)]
-        values = struct.unpack_from(f"={count}{code}", found.body, position)
-        position += count * struct.calcsize(code)
-        return list(values)
-
-    def take_counted() -> list[int]:
-        (count,) = take(sections.size_t)
-        return take("i", count)
-
-    groups = {}
-    for dimension, count in enumerate(take(sections.size_t, 4)):
+    numbers, groups = Numbers(file, section), {}
+    for dimension, count in enumerate(numbers.take("size", 4)):
         for _ in range(count):
-            (tag,) = take("i")
-            take("d", 6 if dimension else 3)  # its box, or its place
-            groups[dimension, tag] = [abs(each) for each in take_counted()]
+            (tag,) = numbers.take("int")
+            numbers.take("double", 6 if dimension else 3)  # its box, or its place
+            groups[dimension, tag] = np.abs(numbers.take("int", *numbers.take("size")))
             if dimension:
-                take_counted()  # the entities that bound it
+                numbers.take("int", *numbers.take("size"))  # the entities that bound it
     return groups
 
 
-def _first_copies(blocks: list[Ints], tags: list[Ints]) -> Ints:
-    """2.2 repeats a cell for each of its groups: the first copy of each, unless one group has it twice."""
-    width = max(block.shape[1] for block in blocks)
-    cells = np.concatenate(
-        [np.pad(block, ((0, 0), (0, width - block.shape[1])), constant_values=-1) for block in blocks]
-    )
-    _, first, same = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    cells_with_groups = np.unique(np.column_stack([same.ravel(), np.concatenate(tags)]), axis=0)
-    return np.arange(len(cells)) if len(cells_with_groups) < len(cells) else first[same.ravel()]
+def _old_nodes(file: GmshFile) -> tuple[Ints, Floats]:
+    count, section = file.required("Nodes", "ParametricNodes").counted()
+    numbers, is_parametric = Numbers(file, section), section.name.lower() != "nodes"
+    if not file.is_binary:
+        rows = section.rows()
+        if len(rows) != count:
+            numbers.fail()
+        rows.require(rows.lengths >= 6 if is_parametric else rows.lengths == 4, "expected a node's tag and coordinates")
+        return rows.first_integers(), rows.leading(4, "a node")[:, 1:]
+    found = [numbers.records(0 if is_parametric else count, 3)]
+    for _ in range(count * is_parametric):
+        found.append(numbers.records(1, 3))
+        numbers.take("double", numbers.take("int", 2)[0] % 3)  # on a curve or a surface, its place there
+    numbers.finish()
+    return np.concatenate([tags for tags, _ in found]), np.concatenate([points for _, points in found])
+
+
+def _new_nodes(file: GmshFile) -> tuple[Ints, Floats]:
+    numbers, tags, points = Numbers(file, file.required("Nodes")), [], [np.empty((0, 3))]
+    blocks, total, _, _ = numbers.take("size", 4)
+    for _ in range(blocks):
+        (dimension, _, is_parametric), (count,) = numbers.take("int", 3).tolist(), numbers.take("size").tolist()
+        width = 3 + dimension % 4 * bool(is_parametric)
+        tags.append(numbers.take("size", count))
+        points.append(numbers.take("double", count * width).reshape(count, width)[:, :3])
+    numbers.finish()
+    return (joined(tags), np.concatenate(points)) if sum(map(len, tags)) == total else numbers.fail()
+
+
+def _new_blocks(file: GmshFile) -> Iterator[_Block]:
+    numbers, entities, first = Numbers(file, file.required("Elements")), _entity_groups(file), 0
+    blocks, total, _, _ = numbers.take("size", 4)
+    for _ in range(blocks):
+        (dimension, entity, kind), (count,) = numbers.take("int", 3).tolist(), numbers.take("size").tolist()
+        table = numbers.take("size", count * (1 + _type(kind).nodes)).reshape(count, 1 + _type(kind).nodes)
+        groups = [np.broadcast_to(tag, count) for tag in entities.get((dimension, entity), ())]
+        yield _Block(_type(kind), first + np.arange(count), table[:, 0], table[:, 1:], groups)
+        first += count
+    numbers.finish()
+    if first != total:
+        numbers.fail()
+
+
+def _old_text_blocks(file: GmshFile) -> Iterator[_Block]:
+    count, section = file.required("Elements").counted()
+    if len(rows := section.rows()) != count:
+        Numbers(file, section).fail()
+    rows.require(rows.lengths > 3, "expected an element's number, type, tags and nodes")
+    values, starts = rows.integers(), rows.offsets[:-1]
+    kinds, tag_counts = values[starts + 1], values[starts + 2]
+    for kind in np.unique(kinds).tolist():
+        own, nodes = np.flatnonzero(kinds == kind), _type(kind).nodes
+        is_sound = (tag_counts >= 0) & (rows.lengths == 3 + tag_counts + nodes)
+        rows.require(is_sound | (kinds != kind), f"expected an element's number, type, tags and {nodes} nodes")
+        tags = values[starts[own] + 3] * (tag_counts[own] > 0)
+        yield _Block(
+            _type(kind), own, values[starts[own]], values[rows.offsets[own + 1, None] + np.arange(-nodes, 0)], [tags]
+        )
+
+
+def _old_binary_blocks(file: GmshFile) -> Iterator[_Block]:
+    """Gmsh gives each element a header of its own, so runs of like headers are taken at once."""
+    total, section = file.required("Elements").counted()
+    numbers, first = Numbers(file, section), 0
+    values, position = numbers.take("int", len(section.body) // 4), 0
+    while first < total:
+        header = values[position : position + 3]
+        kind, count, tags = header.tolist() if len(header) == 3 and header[1] > 0 <= header[2] else numbers.fail()
+        width = 1 + tags + _type(kind).nodes
+        stride = 3 + count * width
+        repeats = min((len(values) - position) // stride, 4096) or numbers.fail()
+        runs = values[position : position + repeats * stride].reshape(repeats, stride)
+        runs = runs[: np.append((runs[:, :3] == header).all(axis=1), False).argmin()]
+        table = runs[:, 3:].reshape(-1, width)
+        yield _Block(
+            _type(kind), first + np.arange(len(table)), table[:, 0], table[:, 1 + tags :], [table[:, 1] * bool(tags)]
+        )
+        first, position = first + len(table), position + runs.size
+    if first != total or position != len(values):
+        numbers.fail()
+
+
+def _originals(blocks: list[_Block]) -> Ints:
+    """2.2 repeats a cell for each group. For each key, that of its first copy, unless one group has it twice."""
+    originals = np.arange(sum(len(block.keys) for block in blocks))
+    for kind in {block.type for block in blocks if block.type.corners > LINE}:
+        own = [block for block in blocks if block.type == kind]
+        keys, tags = joined([block.keys for block in own]), joined([block.groups[0] for block in own])
+        if not np.ptp(tags):
+            continue
+        nodes = np.concatenate([block.nodes for block in own])
+        mixed = nodes.astype(np.uint64) @ np.random.default_rng(0).integers(2**63, size=kind.nodes, dtype=np.uint64)
+        order = np.argsort(mixed, kind="stable")
+        is_copy = np.append(False, (np.diff(mixed[order]) == 0) & ~np.diff(nodes[order], axis=0).any(axis=1))
+        if not (is_copy[1:] & (np.diff(tags[order]) == 0)).any():
+            originals[keys[order]] = keys[order][np.flatnonzero(~is_copy)][np.cumsum(~is_copy) - 1]
+    return originals
+
+
+def _field(file: GmshFile, section: Section) -> tuple[str, Ints, Floats]:
+    tags = []
+    for _ in range(3):  # text, reals and integers
+        count, section = section.counted()
+        own, section = section.split(count)
+        tags.append(own)
+    names, _, integers = tags
+    if not names or len(integers) < 3 or not all(each.isdigit() and len(each) < 10 for each in integers[1:3]):
+        raise MeshError("its header is incomplete")
+    numbers = Numbers(file, section)
+    ids, values = numbers.records(int(integers[2]), max(int(integers[1]), 1))
+    numbers.finish()
+    return decoded(names[0]).strip('"') or "field", ids, values[:, 0] if values.shape[1] == 1 else values
+
+
+def _add_fields(file: GmshFile, elements: Elements, n_points: int, blocks: list[_Block], originals: Ints) -> None:
+    """Of several time steps, the last is kept. A bad field does not cost the mesh."""
+    warn_of_unread("fields", ["$ElementNodeData"] * bool(file.find("ElementNodeData")))
+    of_cells, seen = {}, []
+    for section in (*file.each("NodeData"), *file.each("ElementData")):
+        try:
+            name, ids, values = _field(file, section)
+            if section.name.lower() == "nodedata":
+                field = np.full((n_points, *values.shape[1:]), np.nan)
+                field[elements.nodes.places(ids)] = values
+                elements.point_data[name] = field
+            else:
+                places = Ids(joined([block.ids for block in blocks]), "element").places(ids)
+                of_cells[name] = originals[joined([block.keys for block in blocks])[places]], values
+            seen.append((section.name, name))
+        except MeshError as error:
+            warn(f"the ${section.name} at line {section.first_line} is left out: {error}")
+    warn_of_unread("earlier time steps", {name for kind, name in seen if seen.count((kind, name)) > 1})
+    for name, field_of_cells in of_cells.items():
+        elements.add_field(name, *field_of_cells)
 
 
 def read_msh(path: Path) -> Contents:
-    from meshio import gmsh
-
-    data = read_bytes(path)
-    if data.lstrip().startswith(b"("):  # ANSYS uses the same extension
-        return read_with_meshio(path)
-    sections = _Sections(data)
-    names = _group_names(sections)
-    with foreign_errors("Gmsh"), tempfile.TemporaryDirectory() as folder:
-        entities = {} if sections.is_old else _entity_groups(sections)
-        (plain := Path(folder, "plain.msh")).write_bytes(sections.for_meshio())
-        source = gmsh.read(plain)
-        blocks = [outlines(block) for block in source.cells]
-    untagged = [np.zeros(len(nodes), int) for _, nodes in blocks]
-    tags = source.cell_data.get("gmsh:physical" if sections.is_old else "gmsh:geometrical", untagged)
-
-    def groups_of(dimension: int, tag: int) -> list[int]:
-        if sections.is_old:
-            return [tag] if tag else []
-        return entities.get((dimension, tag), [])
-
-    return _grouped(source, blocks, tags, groups_of, names, sections.is_old)
-
-
-def _grouped(
-    source: Any,
-    blocks: list[tuple[int, Ints]],
-    tags: list[Ints],
-    groups_of: Callable[[int, int], list[int]],
-    names: dict[tuple[int, int], str],
-    repeats_cells: bool,
-) -> Contents:
-    plane = [i for i, (dimension, _) in enumerate(blocks) if dimension == 2]
-    if not plane:
+    file = GmshFile(read_bytes(path))
+    names, (tags, points) = _group_names(file), _old_nodes(file) if file.is_old else _new_nodes(file)
+    if not 1 <= tags.min(initial=1) <= tags.max(initial=1) <= len(tags) + _LARGEST_TAG:
+        raise MeshError(f"node tags run from {tags.min()} to {tags.max()}: renumber the nodes from 1")
+    read = _new_blocks if not file.is_old else _old_binary_blocks if file.is_binary else _old_text_blocks
+    blocks, elements = list(read(file)), Elements(points, tags)
+    if not any(block.type.corners > LINE and len(block.keys) for block in blocks):
         raise MeshError(
             "the file holds no plane cells; once there are physical groups, Gmsh saves only the surfaces in one"
         )
-    offsets, connectivity = joined_blocks([blocks[i][1] for i in plane])
-    numbers, counts = np.arange(len(offsets) - 1), np.diff(offsets)
-    corners = corner_counts([source.cells[i] for i in plane])
-    if repeats_cells and np.ptp(np.concatenate([tags[i] for i in plane])):
-        originals = _first_copies([blocks[i][1] for i in plane], [tags[i] for i in plane])
-        kept = originals == numbers
-        offsets, connectivity = np.append(0, np.cumsum(counts[kept])), connectivity[np.repeat(kept, counts)]
-        numbers, corners = (np.cumsum(kept) - 1)[originals], corners[kept]
-    contents, first = Contents(source.points, offsets, connectivity, corner_counts=corners), 0
-    for (dimension, nodes), own_tags in zip(blocks, tags, strict=True):
-        for tag in np.unique(own_tags).tolist():
-            members = np.flatnonzero(own_tags == tag)
-            for group in groups_of(dimension, tag):
-                name = names.get((dimension, group)) or str(group)
-                if dimension == 2:
-                    extend(contents.regions, name, numbers[first + members])
-                elif dimension == 1:
-                    extend(contents.boundaries, name, chain_edges(nodes[members]))
-                else:
-                    extend(contents.point_sets, name, nodes[members, 0])
-        if dimension == 2:
-            first += len(nodes)
+    originals = _originals(blocks) if file.is_old else np.arange(sum(len(block.keys) for block in blocks))
+    for kind, keys, _, nodes, groups in blocks:
+        is_first = originals[keys] == keys
+        elements.add(kind.corners, nodes[is_first], keys[is_first], kind.between)
+        for group in groups:
+            elements.name_by_tags(originals[keys], group, names[min(kind.corners - 1, 2)])
+    _add_fields(file, elements, len(points), blocks, originals)
+    contents = elements.contents()
     # Gmsh numbers the groups of each dimension apart.
     contents.point_sets = {f"point {n}" if n in contents.boundaries else n: p for n, p in contents.point_sets.items()}
     return contents

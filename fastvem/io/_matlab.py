@@ -9,14 +9,15 @@ import numpy as np
 from fastvem._errors import MeshError, listed
 from fastvem._types import Ints
 from fastvem.io._contents import Contents
+from fastvem.io._elements import LINE, TRIANGLE, Elements, warn_of_unread
 from fastvem.io._files import read_bytes
 from fastvem.io._foreign import foreign_errors
+from fastvem.io._hdf5 import HDF5, array_of, opened
 from fastvem.mesh._arrays import whole_numbers
 from fastvem.runtime._arrays import offsets_of
 
 _POINTS, _CELLS = ("node", "nodes", "vertices"), ("element", "elem", "elements")
-_WANTED = (*_POINTS, *_CELLS, "supp", "load", "boundary")
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+_WANTED = (*_POINTS, *_CELLS, "supp", "load", "boundary", "p", "e", "t")
 
 
 def _classic_variables(data: bytes) -> dict[str, Any]:
@@ -28,23 +29,16 @@ def _classic_variables(data: bytes) -> dict[str, Any]:
 
 
 def _hdf5_variables(data: bytes) -> dict[str, Any]:
-    try:
-        import h5py
-    except ImportError:
-        raise MeshError("a MATLAB v7.3 file needs h5py: pip install h5py, or save it with -v7") from None
-
     def value(dataset: Any) -> Any:
         if dataset.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
-        if dataset.nbytes > 2000 * len(data):
-            raise MeshError(f"{dataset.name} announces more data than the file can hold")
-        array = dataset[()].T
+        array = array_of(dataset).T
         if array.dtype == object:
             for place in np.ndindex(array.shape):
                 array[place] = file[array[place]][()]
         return array
 
-    with h5py.File(io.BytesIO(data)) as file:
+    with opened(io.BytesIO(data), "a MATLAB v7.3 file") as file:
         return {name: value(file[name]) if name.lower() in _WANTED else None for name in file if name[0] != "#"}
 
 
@@ -72,10 +66,30 @@ def _cells(array: Any) -> tuple[Ints, Any]:
     return offsets_of(is_vertex.sum(axis=1)), array[is_vertex]
 
 
+def _of_pet(variables: dict[str, Any]) -> Contents:
+    """The PDE Toolbox has a column for each item, and DistMesh a row."""
+    p, e, t = (_variable(variables, (name,)) for name in "pet")
+    if p.shape[0] != 2:
+        p, t = p.T, t.T
+    if len(t) not in (3, 4, 6, 7):
+        raise MeshError(f"t must list 3 or 6 points for each triangle, and then its subdomain, not {len(t)} numbers")
+    elements, t, count = Elements(p.T, 1), whole_numbers(t, "t"), len(t) // 3 * 3
+    keys = elements.add(TRIANGLE, t[:count].T)
+    if len(t) > count:
+        elements.name_by_tags(keys, t[count])
+    if e.size and len(e) == 7:
+        elements.name_by_tags(elements.add(LINE, whole_numbers(e[:2].T, "e")), whole_numbers(e[4], "e"))
+    else:
+        warn_of_unread("variables", ["e"] * bool(e.size))
+    return elements.contents()
+
+
 def read_mat(path: Path) -> Contents:
     data = read_bytes(path)
     with foreign_errors("MATLAB"):
-        variables = _hdf5_variables(data) if _HDF5 in (data[:8], data[512:520]) else _classic_variables(data)
+        variables = _hdf5_variables(data) if HDF5 in (data[:8], data[512:520]) else _classic_variables(data)
+        if {"p", "t"} <= (names := {name.lower() for name in variables}) and not names & {*_CELLS}:
+            return _of_pet(variables)
         points = _variable(variables, _POINTS, "points")
         offsets, connectivity = _cells(_variable(variables, _CELLS, "cells"))
     contents = Contents(points, offsets, whole_numbers(connectivity, "point indices") - 1)

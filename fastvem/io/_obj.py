@@ -8,7 +8,8 @@ from fastvem._errors import MeshError
 from fastvem._types import Ints
 from fastvem.io._contents import Contents
 from fastvem.io._files import read_bytes
-from fastvem.io._text import Rows, decoded
+from fastvem.io._rows import Rows
+from fastvem.io._text import decoded
 from fastvem.runtime._arrays import offsets_of, ranges
 
 _IGNORED = {"vt", "vn", "vp", "s", "p", "mtllib", "usemtl", "mg", "lod"}
@@ -30,7 +31,7 @@ class _Statements:
 
     def indices(self) -> tuple[Ints, Ints]:
         """An index counts from 1, or back from the last vertex so far."""
-        rows = Rows(self.words, self.lines)
+        rows = Rows.of_words(self.words, self.lines)
         given, offsets = rows.integers(), offsets_of(rows.lengths)
         rows.require(rows.lengths > 1, "expected several vertices")
         points_before = np.repeat(np.array(self.points_before, int), rows.lengths)
@@ -62,7 +63,9 @@ def read_obj(path: Path) -> Contents:
         raise MeshError("the file is truncated: its last line is continued")
     if not faces.words:
         raise MeshError("the file holds no faces")
-    contents = Contents(Rows(coordinates, point_lines).table((3, 2), "the coordinates of a vertex"), *faces.indices())
+    contents = Contents(
+        Rows.of_words(coordinates, point_lines).table((3, 2), "the coordinates of a vertex"), *faces.indices()
+    )
     contents.regions = {name: np.array(members) for name, members in faces.groups.items()}
     offsets, chain = curves.indices()
     for name, members in curves.groups.items():

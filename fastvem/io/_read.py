@@ -10,17 +10,40 @@ from fastvem._types import FilePath
 from fastvem.io._abaqus import read_inp
 from fastvem.io._contents import Contents
 from fastvem.io._counted import read_off, read_txt, read_typ2
+from fastvem.io._exodus import read_exodus
 from fastvem.io._files import as_path
 from fastvem.io._gmsh import read_msh
+from fastvem.io._kratos import read_mdpa
 from fastvem.io._matlab import read_mat
-from fastvem.io._meshio import formats_of, read_with_meshio
+from fastvem.io._medit import read_medit
+from fastvem.io._meshio_read import formats_of, read_with_meshio
+from fastvem.io._nastran import read_bulk
+from fastvem.io._neper import read_tess
 from fastvem.io._npz import read_npz
 from fastvem.io._obj import read_obj
+from fastvem.io._ply import read_ply
+from fastvem.io._recognise import recognised
+from fastvem.io._su2 import read_su2
+from fastvem.io._tecplot import read_tecplot
+from fastvem.io._triangle import read_triangle
+from fastvem.io._unv import read_unv
 from fastvem.io._vtk_legacy import read_vtk
 from fastvem.io._vtu_read import read_vtu
+from fastvem.io._xdmf import read_xdmf
 from fastvem.mesh._mesh import Mesh
 
 _READERS: dict[str, Callable[[Path], Contents]] = {
+    **dict.fromkeys((".bdf", ".nas", ".fem"), read_bulk),
+    **dict.fromkeys((".dat", ".tec"), read_tecplot),
+    **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), read_exodus),
+    **dict.fromkeys((".node", ".ele"), read_triangle),
+    **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
+    ".mdpa": read_mdpa,
+    ".mesh": read_medit,
+    ".ply": read_ply,
+    ".su2": read_su2,
+    ".tess": read_tess,
+    ".unv": read_unv,
     ".inp": read_inp,
     ".mat": read_mat,
     ".msh": read_msh,
@@ -43,6 +66,7 @@ def read_contents(path: Path) -> Contents:
             "a drawing is not a mesh. Read it with fastvem.meshing.read_domain, "
             'or in a case file with add = { drawing = "..." } under [domain]'
         )
+    reader = recognised(path) or reader
     if reader is None and not formats_of(path):
         raise MeshError(
             f"unknown mesh format {path.suffix!r}; fastvem reads {', '.join(_READERS)} and meshio's formats"

@@ -11,6 +11,14 @@ from fastvem.runtime._arrays import offsets_of, ranges, take_rows
 VERTICES, LINES, STRIP, POLYGON = 2, 4, 6, 7
 _POINTS_AND_LINES = (0, 1, VERTICES, 3, LINES, 21, 35, 68, 75)
 _QUADRATIC_POLYGON = 36
+
+
+def _lagrange_quad(between: int) -> list[int]:
+    """Its third and fourth sides run along the axes, and so against the way round."""
+    bottom, right, top, left = ([*range(4 + side * between, 4 + (side + 1) * between)] for side in range(4))
+    return [0, *bottom, 1, *right, 2, *top[::-1], 3, *left[::-1]]
+
+
 # Type → node count → the way round.
 _ORDERS = {
     5: {3: [0, 1, 2]},
@@ -21,14 +29,26 @@ _ORDERS = {
     28: {9: outline_order(4, 1)},
     30: {6: [0, 4, 1, 2, 5, 3]},
     34: {7: outline_order(3, 1)},
-    69: {3: [0, 1, 2], 6: outline_order(3, 1), 10: outline_order(3, 2)},
-    70: {4: [0, 1, 2, 3], 9: outline_order(4, 1)},
+    69: {(k + 1) * (k + 2) // 2: outline_order(3, k - 1) for k in range(1, 11)} | {7: outline_order(3, 1)},
+    70: {(k + 1) ** 2: _lagrange_quad(k - 1) for k in range(1, 11)},
 }
+GHOSTS, _NOT_OWN = "vtkGhostType", 1 | 32  # the bits of another piece's cell, and of a hidden one
 _SOLIDS = (*range(10, 17), 24, 25, 26, 27, 29, 31, 32, 33, 37, 41, 42, *range(71, 75), *range(78, 82))
 
 
-def plane_cells(offsets: Ints, connectivity: Ints, types: Ints) -> tuple[Ints, Ints, Ints]:
+def plane_cells(offsets: Ints, connectivity: Ints, types: Ints, ghosts: Ints | None) -> tuple[Ints, Ints, Ints]:
     """Polygons in the file's order: offsets, connectivity, and the file's cell that each comes from."""
+    offsets, connectivity, sources = _polygons(offsets, connectivity, types)
+    if ghosts is None:
+        return offsets, connectivity, sources
+    if ghosts.size != np.size(types):
+        raise MeshError(f"{GHOSTS} does not have one mark for each cell")
+    own = np.flatnonzero((whole_numbers(ghosts, "ghost marks").ravel()[sources] & _NOT_OWN) == 0)
+    offsets, corners = take_rows(offsets, own)
+    return offsets, connectivity[corners], sources[own]
+
+
+def _polygons(offsets: Ints, connectivity: Ints, types: Ints) -> tuple[Ints, Ints, Ints]:
     offsets, connectivity, types = (whole_numbers(each, "the cells").ravel() for each in (offsets, connectivity, types))
     in_range = len(offsets) == len(types) + 1 and offsets[0] == offsets.min() == 0 and offsets[-1] == len(connectivity)
     if not in_range or (np.diff(offsets) < 0).any():

@@ -1,5 +1,6 @@
 """Legacy VTK files, ASCII or binary: polygonal data and unstructured grids."""
 
+import math
 import re
 from pathlib import Path
 from typing import NoReturn
@@ -10,11 +11,13 @@ import numpy as np
 from fastvem._errors import MeshError
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, Named
+from fastvem.io._elements import warn_of_unread
 from fastvem.io._files import read_bytes
-from fastvem.io._meshio import read_with_meshio
-from fastvem.io._plain import PLAIN_CHARACTERS, plain_numbers
-from fastvem.io._text import Rows, decoded
+from fastvem.io._meshio_read import read_with_meshio
+from fastvem.io._rows import Rows
+from fastvem.io._text import decoded
 from fastvem.io._vtk_cells import (
+    GHOSTS,
     LINES,
     POLYGON,
     STRIP,
@@ -25,10 +28,12 @@ from fastvem.io._vtk_cells import (
     split_counted,
 )
 from fastvem.mesh._arrays import whole_numbers
+from fastvem.runtime._limits import check_memory
 
 _LISTS = {"VERTICES": VERTICES, "LINES": LINES, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": STRIP}
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
-_PLAIN_LINES = re.compile(b"[%b]*[0-9. ]\n" % re.escape(PLAIN_CHARACTERS))
+_PLAIN_LINES = re.compile(rb"[0-9.eE+\- \n]*[0-9. ]\n")
+_BYTES_PER_POINT = 400
 _SIGNED = {"char": "i1", "short": "i2", "int": "i4", "long": "i8"}
 _TYPES = {
     **_SIGNED,
@@ -78,7 +83,25 @@ class _Cursor:
         word = self.word(words, index)
         return int(word) if word.isdecimal() and len(word) < 19 else self.fail(f"{word!r:.30} is not a count")
 
+    def skip_texts(self, count: int) -> None:
+        """One on each line; or in binary each after its length, whose two high bits say how many bytes that has."""
+        for _ in range(count):
+            if self._position >= len(self._data):
+                self.fail("the file is truncated")
+            if self.is_binary:
+                size = 8 >> (self._data[self._position] >> 6)
+                length = int.from_bytes(self._data[self._position : self._position + size]) % 2 ** (8 * size - 2)
+                self._position += size + length
+            else:
+                self.line()
+
     def array(self, count: int, kind: str, header_rest: list[str] | None = None) -> np.ndarray:
+        if kind.lower() == "bit":
+            return (
+                np.unpackbits(self.array(-(-count // 8), "unsigned_char"))[:count]
+                if self.is_binary
+                else self.array(count, "char")
+            )
         if kind.lower() not in _TYPES:
             self.fail(f"data of the type {kind!r:.30} are not supported")
         dtype = np.dtype(">" + _TYPES[kind.lower()])
@@ -89,17 +112,16 @@ class _Cursor:
             self._position += count * dtype.itemsize
             return np.frombuffer(self._data, dtype, count, self._position - count * dtype.itemsize)
         run = _PLAIN_LINES.match(self._data, self._position)
-        plain = plain_numbers(run[0]) if run and not self._spare else None
-        if run and plain and len(plain.values) == count and (dtype.kind == "f" or plain.is_whole.all()):
-            self._position, self._line = run.end(), self._line + len(plain.lengths)
-            return plain.values if dtype.kind == "f" else plain.values.astype(np.int64)
+        if run and not self._spare and len((plain := Rows.of_text(run[0], self._line + 1)).numbers) == count:
+            self._position, self._line = run.end(), self._line + run[0].count(b"\n")
+            return plain.values() if dtype.kind == "f" else plain.integers()
         rows, numbers = [], []
         while count:
             words = self.words() or self.fail("the file is truncated")
             rows.append(words[:count])
             numbers.append(self._line)
             self._spare, count = words[count:], count - len(rows[-1])
-        return Rows(rows, numbers).values() if dtype.kind == "f" else Rows(rows, numbers).integers()
+        return Rows.of_words(rows, numbers).values() if dtype.kind == "f" else Rows.of_words(rows, numbers).integers()
 
 
 def _cell_list(cursor: _Cursor, words: list[str]) -> tuple[Ints, Ints]:
@@ -116,6 +138,10 @@ def _attributes(cursor: _Cursor, words: list[str], count: int) -> Named:
     def read(name: str, tuples: int, components: int, kind: str) -> None:
         if not 0 < components < 2**20:
             cursor.fail(f"{name!r:.30} cannot have {components} components")
+        if kind.lower() in ("string", "utf8_string", "variant"):
+            cursor.skip_texts(tuples * components)
+            warn_of_unread("fields of text", [unquote(name)])
+            return
         values = cursor.array(tuples * components, kind)
         found[unquote(name)] = values.reshape(tuples, components) if components > 1 else values
 
@@ -148,7 +174,11 @@ def read_vtk(path: Path) -> Contents:
         pass
     dataset = words[1].upper() if words else cursor.fail("the file has no DATASET")
     if dataset in ("STRUCTURED_POINTS", "STRUCTURED_GRID", "RECTILINEAR_GRID"):
-        return read_with_meshio(path)
+        while (words := cursor.words()) and words[0].upper() != "DIMENSIONS":
+            pass
+        count = math.prod(cursor.count(words, axis) for axis in (1, 2, 3))
+        check_memory(_BYTES_PER_POINT * count, f"{count:,} points")
+        return read_with_meshio(path, _BYTES_PER_POINT * count)
     points, lists = np.empty((0, 3)), {}
     types: Ints = np.empty(0, int)
     data: dict[str, Named] = {"POINT_DATA": {}, "CELL_DATA": {}}
@@ -168,7 +198,9 @@ def read_vtk(path: Path) -> Contents:
             current.update(_attributes(cursor, words, count))
     polydata = [(*lists[name], kind) for name, kind in _LISTS.items() if name in lists]
     offsets, connectivity, types = (*lists["CELLS"], types) if "CELLS" in lists else joined_lists(polydata)
-    offsets, connectivity, sources = plane_cells(offsets, connectivity, types)
+    offsets, connectivity, sources = plane_cells(offsets, connectivity, types, data["CELL_DATA"].pop(GHOSTS, None))
+    if len(types) and not len(sources):
+        raise MeshError("the file holds only lines or points, and no plane cells")
     # Some codes write fewer or more values than they have points. The mesh is good without them.
     point_data = {name: values for name, values in data["POINT_DATA"].items() if len(values) == len(points)}
     cell_data = {name: values[sources] for name, values in data["CELL_DATA"].items() if len(values) == len(types)}

@@ -13,7 +13,8 @@ import numpy as np
 
 from fastvem._errors import MeshError
 from fastvem.io._files import read_bytes
-from fastvem.io._text import Rows, decoded, number
+from fastvem.io._rows import Rows
+from fastvem.io._text import decoded, number
 
 TYPES = {f"{name}{8 * size}": f"{code}{size}" for name, code in (("Int", "i"), ("UInt", "u")) for size in (1, 2, 4, 8)}
 TYPES |= {"Float32": "f4", "Float64": "f8"}
@@ -106,7 +107,7 @@ class XmlFile:
 def _ascii(text: str, dtype: np.dtype) -> np.ndarray:
     words = text.split()
     try:
-        return Rows([words], [0]).values() if dtype.kind == "f" else Rows([words], [0]).integers()
+        return Rows.of_words([words], [0]).values() if dtype.kind == "f" else Rows.of_words([words], [0]).integers()
     except MeshError:
         culprit = next((word for word in words if number(word) is None), "a fraction")
         raise ValueError(f"it holds {culprit!r:.30}") from None

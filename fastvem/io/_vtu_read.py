@@ -8,13 +8,12 @@ import numpy as np
 from fastvem._errors import MeshError
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, Named, add_named_arrays, check_version
-from fastvem.io._vtk_cells import LINES, POLYGON, STRIP, VERTICES, corner_counts, joined_lists, plane_cells
+from fastvem.io._vtk_cells import GHOSTS, LINES, POLYGON, STRIP, VERTICES, corner_counts, joined_lists, plane_cells
 from fastvem.io._vtk_xml import TYPES, XmlFile, count_of
 from fastvem.io._vtu_write import CELL_NUMBER, COLUMNS, POINT_NUMBER, VERSION, WHOLE
 from fastvem.mesh._arrays import checked_points, whole_numbers
 from fastvem.runtime._arrays import offsets_of, take_rows
 
-_DUPLICATE_CELL = 1  # a bit of vtkGhostType
 _LISTS = {"Verts": VERTICES, "Lines": LINES, "Polys": POLYGON, "Strips": STRIP}
 
 
@@ -56,13 +55,8 @@ def _piece(file: XmlFile, piece: Element) -> Contents:
         raise MeshError(
             f"a piece announces {n_points:,} points and {n_cells:,} cells, but holds {len(points):,} and {len(types):,}"
         )
-    offsets, connectivity, sources = plane_cells(offsets, connectivity, types)
     cell_data = _arrays(file, piece.find("CellData"), n_cells)
-    if "vtkGhostType" in cell_data:  # copies of another piece's cells
-        marks = whole_numbers(cell_data.pop("vtkGhostType"), "ghost marks").reshape(n_cells, -1)[sources, 0]
-        own = np.flatnonzero((marks & _DUPLICATE_CELL) == 0)
-        offsets, corners = take_rows(offsets, own)
-        connectivity, sources = connectivity[corners], sources[own]
+    offsets, connectivity, sources = plane_cells(offsets, connectivity, types, cell_data.pop(GHOSTS, None))
     if len(sources) != n_cells or (sources[1:] == sources[:-1]).any():
         cell_data = {name: values[sources] for name, values in cell_data.items()}
     contents = Contents(points, offsets, connectivity, cell_data=cell_data)

@@ -11,7 +11,8 @@ from fastvem._errors import MeshError, listed, warn
 from fastvem._types import FilePath
 from fastvem.io._contents import KINDS_OF_VERSION_2, Contents, named_arrays
 from fastvem.io._files import as_path, check_writable, replacing
-from fastvem.io._meshio import HOLD_POLYGONS, check_holds_cells, formats_of, write_with_meshio
+from fastvem.io._meshio_read import formats_of
+from fastvem.io._meshio_write import HOLD_POLYGONS, check_holds_cells, write_with_meshio
 from fastvem.io._npz import write_npz
 from fastvem.io._read import read_contents
 from fastvem.io._vtu_write import write_pictured_vtu, write_pvtu, write_vtu

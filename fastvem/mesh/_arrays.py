@@ -58,7 +58,7 @@ def flattened(points: Floats, connectivity: Ints) -> Floats:
     used = np.zeros(len(points), bool)
     used[connectivity] = True
     x, y, z = (column[used] for column in points.T)
-    if np.ptp(z) > 1e-9 * max(np.ptp(x), np.ptp(y)) + 1e-15 * abs(z[0]):
+    if np.ptp(z) > 1e-6 * max(np.ptp(x), np.ptp(y)) + 1e-15 * abs(z[0]):  # the noise of single precision
         raise MeshError(
             f"the mesh is 3-D: z runs from {z.min():g} to {z.max():g}, and only a plane z = constant is accepted"
         )

@@ -9,6 +9,9 @@ from fastvem._errors import MeshError
 from fastvem._types import Floats, Ints
 from fastvem.mesh._mesh import Mesh
 from fastvem.meshing._shapes import Rectangle
+from fastvem.runtime._limits import check_memory
+
+_BYTES_PER_CELL = 150
 
 # The cut from the middle of a cell's bottom to the middle of its top, as fractions of the cell.
 _ZIGZAG = np.array([[0.65, 0.25], [0.35, 0.5], [0.65, 0.75]])
@@ -21,6 +24,7 @@ def _grid(rectangle: Rectangle, nx: int, ny: int, columns_per_cell: int = 1) -> 
     if rectangle._marks:
         raise MeshError(f"a structured mesh cannot follow the {rectangle._marks[0].kind} of a domain; use voronoi")
     nx, ny = columns_per_cell * checked_count("nx", nx, 1), checked_count("ny", ny, 1)
+    check_memory(_BYTES_PER_CELL * nx * ny, f"{nx * ny:,} cells")
     x0, y0, x1, y1 = rectangle._bounds
     points = np.stack(np.meshgrid(np.linspace(x0, x1, nx + 1), np.linspace(y0, y1, ny + 1)), axis=-1).reshape(-1, 2)
     index = np.arange(len(points)).reshape(ny + 1, nx + 1)

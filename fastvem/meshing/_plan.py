@@ -18,7 +18,7 @@ from fastvem.meshing._seeds import Patches, Sizes, apportioned, areas_of, patche
 from fastvem.meshing._spacing import cuts_between_cells, dense_cuts, sampled
 from fastvem.meshing._walls import Walls
 from fastvem.meshing._widths import Widths
-from fastvem.runtime._memory import available_memory
+from fastvem.runtime._limits import check_memory
 
 WIDTH_IN_SIZES = 1.7  # smoothed cells are at most this many roots of their area across
 _DEFAULT_CELLS = 400  # of a body with no features
@@ -175,8 +175,4 @@ def too_few_cells(count: int, what: str, point: Floats) -> MeshError:
 def check_fits(cells: float) -> None:
     if 6 * cells > MAX_CORNERS:
         raise MeshError(f"{cells:,.0f} cells are too many: the limit is {MAX_CORNERS // 6:,}")
-    if _BYTES_PER_CELL * cells > (available := available_memory()):
-        raise MeshError(
-            f"{cells:,.0f} cells are too many: they need about {_BYTES_PER_CELL * cells / 2**30:.1f} GiB, "
-            f"and {available / 2**30:.1f} GiB are available"
-        )
+    check_memory(_BYTES_PER_CELL * cells, f"{cells:,.0f} cells")

@@ -24,6 +24,8 @@ from fastvem.runtime._progress import progress
 
 _ATTEMPTS, _MOST_NARROWINGS = 12, 40
 
+_MOST_STEPS = 100_000
+
 
 def voronoi(
     domain: Domain,
@@ -55,6 +57,8 @@ def voronoi(
     if not isinstance(domain, Domain):
         raise MeshError(f"voronoi needs a domain such as Rectangle or Circle, not {domain!r:.60}")
     request, lloyd = _checked(cells, size, width, periodic), checked_count("lloyd", lloyd, 0)
+    if lloyd > _MOST_STEPS:
+        raise MeshError(f"lloyd is at most {_MOST_STEPS:,} steps, not {lloyd:,}; a few dozen even the cells out")
     random = np.random.default_rng(checked_count("seed", seed, 0))
     with progress("meshing") as report:
         outline = Outline(domain, request.periodic)

@@ -19,7 +19,7 @@ from fastvem.model._forecast import Forecast, can_be_cut
 from fastvem.model._statement import Statement, solutions_of
 from fastvem.results._history import Adapted, Step
 from fastvem.results._solution import Solution, record_adaptation, state_of
-from fastvem.runtime._memory import available_memory
+from fastvem.runtime._limits import available_memory
 from fastvem.runtime._orders import is_leading
 from fastvem.runtime._progress import notice
 from fastvem.runtime._ranks import world

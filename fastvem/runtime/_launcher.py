@@ -1,18 +1,24 @@
-"""What an MPI launcher tells a process through its environment, without loading MPI."""
+"""The tasks that mpiexec or srun started. They are separate programs until a PETSc solve joins them as ranks."""
 
 import os
 
-
-def _first_number(names: tuple[str, ...], default: int) -> int:
-    values = (os.environ.get(name, "") for name in names)
-    return next((int(value) for value in values if value.isdigit()), default)
+_joined_rank: int | None = None
 
 
-def launched_ranks() -> int:
-    return _first_number(("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"), 1)
+def launched_tasks() -> int:
+    values = (os.environ.get(name, "") for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"))
+    return next((int(value) for value in values if value.isdigit()), 1)
 
 
-def launched_rank() -> int:
-    if launched_ranks() == 1:
-        return 0
-    return _first_number(("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID"), 0)
+def join_as(rank: int) -> None:
+    global _joined_rank
+    _joined_rank = rank
+
+
+def has_joined() -> bool:
+    return _joined_rank is not None
+
+
+def speaks() -> bool:
+    """Of joined ranks only the first does."""
+    return not _joined_rank

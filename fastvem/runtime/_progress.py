@@ -1,22 +1,24 @@
 """Progress on a terminal, and the time of each phase."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from fastvem.runtime._launcher import launched_rank
+from fastvem.runtime._launcher import speaks
 
 _QUIET_SECONDS = 0.5
 
 
 def _on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty() and launched_rank() == 0
+    return sys.stderr is not None and sys.stderr.isatty() and speaks()
 
 
 def notice(message: str) -> None:
-    if _on_terminal():
-        print(message, file=sys.stderr, flush=True)
+    if sys.stderr is not None and speaks() and not os.environ.get("FASTVEM_QUIET"):
+        with suppress(OSError):  # a log on a full disk
+            print(f"fastvem: {message}", file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from fastvem._errors import FastVEMError, SolverError
-from fastvem.runtime._launcher import launched_ranks
+from fastvem.runtime._launcher import join_as, launched_tasks
 
 _PATIENCE_SECONDS = 5
 
@@ -22,12 +24,15 @@ def petsc() -> Any:
         if importlib.util.find_spec("dolfinx_solver"):
             importlib.import_module("dolfinx_solver")
         importlib.import_module("mpi4py.MPI")
-        return importlib.import_module("petsc4py.PETSc")
+        library = importlib.import_module("petsc4py.PETSc")
     except (ImportError, RuntimeError) as error:
         raise SolverError(
             f'solver "petsc" needs petsc4py and mpi4py ({" ".join(str(error).split()):.120}): '
             "install fastvem with its extra 'petsc', or pip install mpi4py petsc4py"
         ) from None
+    if (scalar := np.dtype(library.ScalarType)) != np.float64:
+        raise SolverError(f'solver "petsc" needs a PETSc built for real numbers of double precision, not for {scalar}')
+    return library
 
 
 @functools.cache
@@ -37,11 +42,12 @@ def world() -> Any:
     from mpi4py import MPI
     from mpi4py.util.pkl5 import Intracomm
 
-    if MPI.COMM_WORLD.size == 1 < launched_ranks():
+    if MPI.COMM_WORLD.size == 1 < launched_tasks():
         raise SolverError(
             "this mpiexec belongs to another MPI library than mpi4py's, so the ranks cannot reach each other"
         )
     if MPI.COMM_WORLD.size > 1:
+        join_as(MPI.COMM_WORLD.rank)
         report = sys.excepthook
 
         def end_all_ranks(*failure: Any) -> None:

@@ -16,7 +16,8 @@ from typing import Any
 import numba
 
 from fastvem._errors import ModelError
-from fastvem.runtime._launcher import launched_ranks
+from fastvem.runtime._launcher import has_joined
+from fastvem.runtime._limits import allowed_cores
 
 # More ranges than threads, so that a thread that is held up does not hold up the rest.
 _RANGES_PER_THREAD = 4
@@ -35,7 +36,12 @@ def get_threads() -> int:
         return _chosen
     if setting := os.environ.get("FASTVEM_THREADS"):
         return _thread_count(int(setting) if setting.isdecimal() else setting, "FASTVEM_THREADS")
-    return 1 if launched_ranks() > 1 else numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    if has_joined():
+        return 1
+    # OpenMP may list a count for each level of nesting.
+    settings = (os.environ.get(name, "").partition(",")[0].strip() for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS"))
+    limits = [int(each) for each in settings if each.isdecimal() and int(each)]
+    return min([numba.config.NUMBA_NUM_THREADS, *limits, *allowed_cores()])  # type: ignore[attr-defined]
 
 
 def _thread_count(count: Any, source: str) -> int:

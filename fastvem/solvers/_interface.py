@@ -12,7 +12,7 @@ from fastvem.assembly._matrix import BlockMatrix
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.mesh._dissection import Dissection
-from fastvem.runtime._memory import available_memory
+from fastvem.runtime._limits import available_memory
 
 
 class System(NamedTuple):

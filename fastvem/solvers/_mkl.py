@@ -24,6 +24,20 @@ _OWN_SETTINGS, _ORDERING, _GIVEN_ORDER, _FACTOR_ENTRIES, _SINGLE, _ZERO_BASED = 
 _SMALLEST_PIVOT, _FACTOR_KIB, _PIVOTING, _NEGATIVE_PIVOTS = 9, 16, 20, 22
 _METIS, _BUNCH_KAUFMAN = 2, 1
 
+_has_lost_its_threads = False
+
+
+def _after_fork() -> None:
+    """MKL uses GNU OpenMP if a program such as Gmsh has loaded it, and that waits for ever on the parent's threads."""
+    global _has_lost_its_threads
+    if library.cache_info().currsize:
+        with contextlib.suppress(OSError), open("/proc/self/maps", "rb") as maps:
+            _has_lost_its_threads = b"libgomp" in maps.read()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
 
 class Overflow(TooLarge):
     """32-bit indices do not suffice."""
@@ -66,6 +80,8 @@ class Factor:
         self, indptr: Ints, indices: Ints, values: Floats, order: Ints | None, threads: int | None, definite: bool
     ) -> None:
         self._handle = np.zeros(64, np.int64)
+        if "ILP64" in os.environ.get("MKL_INTERFACE_LAYER", "").upper():  # every routine then takes wide integers
+            indptr, indices = (each.astype(np.int64, copy=False) for each in (indptr, indices))
         self._arrays, self._threads, integer = (values, indptr, indices), threads, indices.dtype
         self._order = np.zeros(len(indptr) - 1, integer) if order is None else order.astype(integer)
         self._settings = np.zeros(64, integer)
@@ -113,7 +129,7 @@ class Factor:
         arguments: list[np.ndarray] = [self._handle, one, one, scalar(self._kind), scalar(phase)]
         arguments += [size, *self._arrays, self._order, one, self._settings, silent, *vectors, error]
         pardiso = mkl.pardiso_64 if self._settings.itemsize == 8 else mkl.pardiso
-        before = mkl.MKL_Set_Num_Threads_Local(self._threads or get_threads())
+        before = mkl.MKL_Set_Num_Threads_Local(1 if _has_lost_its_threads else self._threads or get_threads())
         try:
             # On stretched cells a single-precision factor underflows, which would make it take 15 times as long.
             with subnormals_as_zero() if self._settings[_SINGLE] else contextlib.nullcontext():

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import re
 import warnings
@@ -40,6 +41,8 @@ def test_every_text_format_however_it_is_saved(tmp_path, name, saved):
     assert named(mesh.boundaries) == ({"côté": [[3, 0]]} if "côté" in SAMPLES[name] else {})
     if name.endswith("msh"):
         assert named(mesh.regions) == {"all": [0, 1], "7": [1]}
+    if name.endswith(("bdf", "mesh", "mdpa", "tess")):
+        assert named(mesh.regions) == {"3": [0], "8": [1]}
     if name.endswith("inp"):
         assert (named(mesh.regions), named(mesh.point_sets)) == ({"all": [0, 1], "e": [0]}, {"n": [0, 2, 4]})
 
@@ -85,6 +88,16 @@ def test_a_mutated_file_gives_a_mesh_or_a_mesh_error(tmp_path, name, seed):
             assert read(tmp_path, name, data).areas.min() > 0
         except fv.MeshError as error:
             assert name in str(error)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_cut_file_never_passes_for_the_whole_or_crashes(tmp_path, name):
+    data = SAMPLES[name].encode()
+    for length in np.random.default_rng(0).integers(len(data), size=40):
+        with warnings.catch_warnings(), contextlib.suppress(fv.MeshError):
+            warnings.simplefilter("ignore", fv.FastVEMWarning)
+            mesh = read(tmp_path, name, data[:length])
+            assert cells_of(mesh) == CELLS[: mesh.n_cells] and mesh.points.tolist() == POINTS
 
 
 def test_stored_supports_and_loads_apply_with_one_call(tmp_path):

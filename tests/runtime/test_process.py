@@ -75,7 +75,7 @@ def test_compiling_is_announced_on_a_terminal_and_ctrl_c_leaves_no_traceback(tmp
     with subprocess.Popen(
         [sys.executable, "-m", "fastvem", "solve", EXAMPLES / "plate.toml"],
         stderr=theirs,
-        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FASTVEM_QUIET": ""},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as command:
         shown = os.read(ours, 4096)

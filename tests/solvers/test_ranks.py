@@ -147,13 +147,12 @@ def test_higher_orders_give_the_answer_of_one_process(tmp_path, order, count):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (CASE.replace("petsc", "auto"), "", "started on 2 MPI ranks"),
         (CASE.replace('"left"', '"lfet"'), "", "did you mean 'left'"),
         (CASE, "-ksp_max_it 2", "did not converge"),
         (CASE, "-ksp_type preonly -pc_type jacobi", "unsolved"),
         (CASE, "-pc_type nonsense", "nonsense"),
     ],
-    ids=["solver", "name", "iterations", "no solve", "option"],
+    ids=["name", "iterations", "no solve", "option"],
 )
 def test_an_error_ends_all_ranks_with_one_line(tmp_path, text, options, message):
     finished = solve(tmp_path, 2, text, PETSC_OPTIONS=options)

@@ -1,0 +1,150 @@
+"""The syntax of Nastran's bulk data: small, large and free fields, continuations and includes."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fastvem._errors import MeshError, warn
+from fastvem._types import Ints
+from fastvem.io._rows import Rows
+from fastvem.io._text import read_plain
+from fastvem.io._words import COMMA, MINUS, NEWLINE, PLUS, SPACE, ZERO, Words, room_for, trimmed
+from fastvem.runtime._jit import kernel, step
+
+_DOLLAR, _STAR, _LOWER_A = b"$*a"
+_NAME_WIDTH, _DATA_END, _FIELDS = 8, 72, 8
+_INCLUDE = re.compile(rb"""include\s*(?:'([^']{1,2000})'|"([^"]{1,2000})"|[ \t]([^\s'"$]+))[^\n]*""", re.IGNORECASE)
+_MOST_FILES, _DEEPEST = 1000, 20
+
+
+@step
+def _put(text: Ints, start: int, end: int, out: Words, count: int) -> bool:
+    """Without the spaces round it. Returns whether it holds anything."""
+    while start < end and text[np.uint64(start)] == SPACE:
+        start += 1
+    while start < end and text[np.uint64(end - 1)] == SPACE:
+        end -= 1
+    out.starts[count], out.ends[count] = min(start, end), end
+    return start < end
+
+
+@step
+def _to_comma(text: Ints, position: int, end: int) -> int:
+    while position < end and text[np.uint64(position)] != COMMA:
+        position += 1
+    return position
+
+
+@step
+def _name_key(text: Ints, start: int, end: int) -> int:
+    key = 0
+    for position in range(start, min(end, start + _NAME_WIDTH + 1)):
+        character = np.int64(text[position]) & 127
+        key = int(128 * key + character - 32 * (character >= _LOWER_A))
+    return key
+
+
+@kernel
+def _split_cards(text: Ints, first_line: int, out: Words, names: Ints) -> int:
+    """A row is a card's name and all its data fields, without the blank ones at its end."""
+    count = filled = cards = position = 0
+    for line in range(first_line, first_line + len(out.lines)):
+        start, end, is_free = position, -1, False
+        while text[np.uint64(position)] != NEWLINE:
+            character = text[np.uint64(position)]
+            if character == _DOLLAR and end < 0:
+                end = position
+            is_free |= (character == COMMA) & (end < 0) & (position < start + _DATA_END)
+            position += 1
+        end, position = position if end < 0 else end, position + 1
+        if not _put(text, start, end, out, count):
+            continue
+        cursor = _to_comma(text, start, end) if is_free else min(start + _NAME_WIDTH, end)
+        has_name = _put(text, start, cursor, out, count)
+        first, last = out.starts[count], out.ends[count]
+        is_large = has_name and (text[first] == _STAR or text[last - 1] == _STAR)
+        if not cards or (has_name and text[first] != PLUS and text[first] != _STAR):
+            out.offsets[cards], out.lines[cards], names[cards] = filled, line, _name_key(text, first, last - is_large)
+            out.starts[filled], out.ends[filled] = first, last
+            count, filled, cards = filled + 1, filled + 1, cards + 1
+        fields = _FIELDS // 2 if is_large else _FIELDS
+        while (count - out.offsets[cards - 1] - 1) % fields:
+            _put(text, end, end, out, count)
+            count += 1
+        field = 0
+        while field < fields or (is_free and cursor < end):
+            start = cursor + (is_free and cursor < end)
+            cursor = _to_comma(text, start, end) if is_free else min(start + 64 // fields, end)
+            is_filled, field = _put(text, start, cursor, out, count), field + 1
+            lead = text[out.starts[count]]
+            # After a full line of free fields, a last one that is no number marks the continuation.
+            if field > fields and cursor == end and not (is_filled and MINUS <= lead <= ZERO + 9):
+                break
+            count += 1
+            filled = count if is_filled else filled
+    out.offsets[cards] = filled
+    return cards
+
+
+def _at_line_starts(lowered: bytes, word: bytes) -> list[int]:
+    found = (match.start() for match in re.finditer(word, lowered))
+    return [
+        place
+        for place in found
+        if not lowered[lowered.rfind(b"\n", max(place - 99, 0), place) + 1 : place].strip(b" \t")
+    ]
+
+
+def _with_includes(path: Path, including: list[Path], seen: list[Path]) -> bytes:
+    if path in including or len(including) > _DEEPEST or len(seen) > _MOST_FILES:
+        raise MeshError("it includes files without end")
+    seen.append(path)
+    text, pieces, position = read_plain(path), [], 0
+    for place in _at_line_starts(text.lower(), b"include"):
+        if not (match := _INCLUDE.match(text, place)):
+            line = text.count(b"\n", 0, place) + 1
+            raise MeshError(f"line {line}: INCLUDE needs a file's name in quotes")
+        name = re.sub(r"\s*\n\s*", "", (match[1] or match[2] or match[3]).decode().strip()).replace("\\", "/")
+        # Programs differ in which file a nested name is relative to.
+        folder = next((each.parent for each in (path, *including) if os.path.isfile(each.parent / name)), path.parent)
+        try:
+            pieces += [text[position:place].rstrip(b" \t"), _with_includes(folder / name, [*including, path], seen)]
+        except MeshError as error:
+            raise MeshError(f"in the included {name!r:.80}: {error}") from None
+        position = match.end() + 1
+    return b"".join([*pieces, text[position:]])
+
+
+def _bulk(text: bytes) -> tuple[bytes, int, bool]:
+    """With its first line, and whether it lacks the end that its beginning promises."""
+    lowered = text.lower()
+    begins, ends = _at_line_starts(lowered, rb"begin\s"), _at_line_starts(lowered, b"enddata")
+    start, end = text.index(b"\n", begins[0]) + 1 if begins else 0, ends[0] if ends else len(text)
+    if any(start <= place < end for place in begins) or (begins and b"bulk" not in lowered[begins[0] : start]):
+        raise MeshError("superelements and further BEGIN sections are not supported")
+    return text[start:end].expandtabs(8).rstrip(b" "), text.count(b"\n", 0, start) + 1, bool(begins) and not ends
+
+
+def read_cards(path: Path) -> dict[str, Rows]:
+    """By name in upper case, each with its data fields from column 1 on. Included lines are counted too."""
+    text, first_line, is_cut = _bulk(_with_includes(path, [], []))
+    lines = text.count(b"\n")
+    words, keys = room_for(13 * lines + text.count(b",") + 1, lines), np.empty(lines, np.int64)
+    count = _split_cards(np.frombuffer(text, np.uint8), first_line, words, keys)
+    rows, keys, cards = Rows(text, trimmed(words, count), is_nastran=True), keys[:count], {}
+    order = np.argsort(keys, kind="stable")
+    for own in sorted(
+        np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if count else [], key=lambda each: each[0]
+    ):
+        name = rows.word(rows.offsets[own[0]]).upper().removesuffix("*")
+        if not re.fullmatch(r"[A-Z][A-Z0-9]{0,7}", name):
+            fault = "replication by = is not supported" if name.startswith("=") else "fields are 8 wide, or have commas"
+            rows.fail(own[0], f"{name!r:.30} is not the name of a card; {fault}")
+        cards[name] = rows[own[0] : own[-1] + 1] if own[-1] - own[0] == len(own) - 1 else rows[own]
+    if is_cut:
+        if not any(name.startswith("C") for name in cards):
+            raise MeshError("the file is cut short: it has BEGIN BULK, but no elements and no ENDDATA")
+        warn("the file has no ENDDATA, so it may be cut short")
+    return cards

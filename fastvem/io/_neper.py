@@ -1,0 +1,52 @@
+"""Neper's 2-D .tess: each grain is one polygon."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fastvem._errors import MeshError
+from fastvem._types import Ints
+from fastvem.io._contents import Contents
+from fastvem.io._elements import LINE, Elements, Ids, warn_of_unread
+from fastvem.io._rows import Rows, sections_of
+from fastvem.io._text import read_plain
+
+
+def _counted(section: Rows | None, name: str, lines_each: int = 1) -> Rows:
+    if section is None or not len(section) or section[:1].first_integers()[0] * lines_each != len(section) - 1:
+        raise MeshError(f"its section **{name} is missing, or does not have what it announces")
+    return section[1::lines_each]
+
+
+def _name_sides(elements: Elements, rows: Rows, edges: Ints, edge_ids: Ints) -> None:
+    """A side of the domain ends with its label, and then the count and the numbers of its edges."""
+    for label, after in sections_of(rows):
+        if len(after) and label.word(0) not in ("line", "circle", "unknown"):
+            own = Ids(edge_ids, "edge").places(np.abs(after[:1].columns(1).integers()))
+            elements.name(label.line(0), elements.add(LINE, edges[own]))
+
+
+def read_tess(path: Path) -> Contents:
+    rows, sections, outer = Rows.of_text(read_plain(path)), {}, ""
+    are_headings = np.frombuffer(rows.text, np.uint8)[rows.words.starts[rows.offsets[:-1]]] == ord("*")
+    for heading, own in sections_of(rows, are_headings):
+        name = heading.word(0).lower()
+        outer = name if name.startswith("**") else outer
+        sections[name if name == outer else outer + name] = own
+    if "***tess" not in sections or "***end" not in sections or not len(sections.get("**general", ())):
+        raise MeshError("a Neper file runs from ***tess to ***end; the file may be cut short")
+    if (dimension := sections["**general"].word(0)) != "2":
+        raise MeshError(f"the tessellation is {dimension:.9}-D, and fastvem solves plane problems only")
+    vertices, faces = _counted(sections.get("**vertex"), "vertex"), _counted(sections.get("**face"), "face", 4)
+    elements = Elements(vertices.leading(4, "a number, x, y and z")[:, 1:], vertices.first_integers())
+    grains, counts = faces.leading(2, "a number and a count", is_whole=True).T
+    faces.require(faces.lengths == counts + 2, "expected a number, a count and that many vertices")
+    keys = elements.add_polygons(counts, faces.columns(2).integers())
+    elements.add_field("grain", keys, grains)
+    if "**cell*group" in sections and len(groups := sections["**cell*group"].integers()) == len(keys):
+        elements.add_tags("group", keys, groups)
+    if "**domain*edge" in sections:
+        edges = _counted(sections.get("**edge"), "edge").leading(3, "a number and two vertices", is_whole=True)
+        _name_sides(elements, sections["**domain*edge"], edges[:, 1:], edges[:, 0])
+    warn_of_unread("sections", sections.keys() & {"**cell*ori", "**periodicity"})
+    return elements.contents()

@@ -1,0 +1,61 @@
+"""How much memory and how many cores this process may take."""
+
+import contextlib
+import functools
+import math
+from pathlib import Path
+
+import psutil
+
+from fastvem._errors import FastVEMError, MeshError
+
+_CGROUP, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_ALWAYS_FITS = 2**24  # bytes that are not worth the asking
+
+
+def _groups(controller: str) -> list[tuple[Path, bool]]:
+    """The folders of a container or batch job and all above them, and whether each is of version 1."""
+    try:
+        groups = [line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()]
+    except OSError:
+        return []
+    return [
+        (_CGROUP / controllers / each, bool(controllers))
+        for _, controllers, group in groups
+        if not controllers or controller in controllers.split(",")
+        for each in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents)
+    ]
+
+
+def available_memory() -> int:
+    """Bytes: the machine's free memory, or less inside a container or a batch job, or under ulimit -v."""
+    allowances = [psutil.virtual_memory().available]
+    for folder, is_old in _groups("memory"):
+        limit, used = ("memory.limit_in_bytes", "total_rss") if is_old else ("memory.max", "anon")
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            # File caches count as use too, but the kernel drops them before it kills.
+            usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+            allowances.append(int((folder / limit).read_text()) - int(usage[used]))
+    if hasattr(psutil, "RLIMIT_AS") and (addresses := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        allowances.append(addresses - psutil.Process().memory_info().vms)
+    return max(min(allowances), 0)
+
+
+def check_memory(needed: float, what: str, fault: type[FastVEMError] = MeshError) -> None:
+    if needed > _ALWAYS_FITS and needed > (available := available_memory()):
+        raise fault(
+            f"{what} are too many: they need about {needed / 2**30:,.1f} GiB, "
+            f"and {available / 2**30:,.1f} GiB are available"
+        )
+
+
+@functools.cache
+def allowed_cores() -> list[int]:
+    """By each quota of processor time."""
+    quotas = []
+    for folder, is_old in _groups("cpu"):
+        with contextlib.suppress(OSError, ValueError):
+            names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_old else ("cpu.max",)
+            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            quotas += [math.ceil(quota / period)] * (quota > 0)
+    return quotas

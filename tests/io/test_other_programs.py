@@ -1,0 +1,153 @@
+"""What other programs put into their files, beyond the plain samples."""
+
+import h5py
+import meshio
+import numpy as np
+import pytest
+import scipy.io
+from helpers import cells_of, named
+from samples import SAMPLES
+
+import fastvem as fv
+
+POINTS = np.array([[0, 0], [1.1, 0], [2.3, 0], [0, 0.7], [1.1, 0.7], [2.3, 0.7]])
+QUADS = np.array([[0, 1, 4, 3], [1, 2, 5, 4]])
+NODES = "*NODE\n1\n2, 1.1\n3, 2.3\n4, , 0.7\n5, 1.1, 0.7, 5e-8\n6, 2.3, 0.7\n"
+DECK = NODES + "*ELEM, TYP=CPE4,\n ELS=ALL\n1, 1, 2, 5, 4\n2, 2, 3, 6, 5\n"
+
+
+def read(folder, name, text):
+    (folder / name).write_text(text, "utf-8")
+    return fv.read_mesh(folder / name)
+
+
+def test_abaqus_shortened_continued_and_combined(tmp_path):
+    text = DECK + "*NSET, NSET=B,\nGEN\n1, 3\n*SURF, NAME=A\nALL, S1\n*SURF, NAME=C\n2, S1\n2, S2\n"
+    text += "".join(f"*SURFACE, NAME={how}, COMBINE={how}\nA, C\n" for how in ("UNION", "INTERSECTION", "DIFFERENCE"))
+    mesh = read(tmp_path, "a.inp", text)
+    assert (mesh.points == POINTS).all() and named(mesh.point_sets) == {"B": [0, 1, 2]}
+    found = [named(mesh.boundaries)[how] for how in ("UNION", "INTERSECTION", "DIFFERENCE")]
+    assert found == [[[0, 1], [1, 2], [2, 5]], [[1, 2]], [[0, 1]]]
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [("*ELEMENT, TYPE=SPRINGA, ELSET=ALL\n3, 1, 6\n", "1 SPRINGA"), ("*NSET, NSET=N\n2, 40\n", "node 40")],
+)
+def test_abaqus_says_what_it_leaves_out(tmp_path, more, message):
+    with pytest.warns(fv.FastVEMWarning, match=message):
+        assert named(read(tmp_path, "a.inp", DECK + more).regions) == {"ALL": [0, 1]}
+
+
+def test_nastran_systems_includes_and_continuations(tmp_path):
+    (tmp_path / "more.blk").write_text("CTRIA6,1,4,1,2,3,,5,,+\n+,,,\n", "utf-8")
+    text = "CORD2C,7,,1.,2.,0.,1.,2.,1.\n,1.,3.,0.\nGRID,1,7,0.,0.\nGRID,2,7,2.,0.\nGRID,3,7,.2+1,90.\n"
+    mesh = read(tmp_path, "a.dat", text + "GRID    5       7       2.      45.\nINCLUDE 'more.blk'\n")
+    assert mesh.points == pytest.approx(np.array([(1, 2), (1, 4), (-1, 2), (1 - 2**0.5, 2 + 2**0.5)]))
+    assert (cells_of(mesh), named(mesh.regions)) == ([[0, 1, 3, 2]], {"4": [0]})
+
+
+def test_numbers_are_rounded_as_python_rounds_them(tmp_path):
+    points = (POINTS + np.random.default_rng(0).uniform(0, 0.1, POINTS.shape)) * 1e-7
+    for digits in (".17g", ".15g", ".6e"):
+        words = [[format(value, digits) for value in row] for row in points]
+        text = "6\n" + "".join(f"{x} {y}\n" for x, y in words) + "2\n4 0 1 4 3\n4 1 2 5 4\n"
+        assert read(tmp_path, "a.txt", text).points.tolist() == [[float(x), float(y)] for x, y in words]
+
+
+@pytest.mark.parametrize("is_hdf5", [False, True])
+def test_exodus(tmp_path, is_hdf5):
+    def texts(*names):
+        return np.array(names, "S9").view("S1").reshape(-1, 9)
+
+    arrays = {"coordx": POINTS[:, 0], "coordy": POINTS[:, 1], "eb_names": texts("steel", ""), "ss_names": texts("tip")}
+    whole = {"connect1": QUADS[:1] + 1, "connect2": QUADS[1:] + 1, "eb_prop1": [4, 9], "ns_prop1": [5]}
+    whole |= {"elem_ss1": [2], "side_ss1": [2], "node_ns1": [1, 4]}
+    arrays |= {key: np.array(values, np.int32) for key, values in whole.items()}
+    with (h5py.File if is_hdf5 else scipy.io.netcdf_file)(tmp_path / "a.exo", "w") as file:
+        for key, values in arrays.items():
+            if is_hdf5:
+                file.create_dataset(key, data=values).attrs["elem_type"] = "QUAD4"
+                continue
+            for axis, size in enumerate(values.shape):
+                file.createDimension(f"{key}_{axis}", size)
+            variable = file.createVariable(key, values.dtype, [f"{key}_{axis}" for axis in range(values.ndim)])
+            variable[:], variable.elem_type = values, "QUAD4"
+    mesh = fv.read_mesh(tmp_path / "a.exo")
+    assert (mesh.points == POINTS).all() and named(mesh.regions) == {"steel": [0], "9": [1]}
+    assert (named(mesh.boundaries), named(mesh.point_sets)) == ({"tip": [[2, 5]]}, {"5": [0, 3]})
+
+
+@pytest.mark.parametrize("name", ["a.med", "a.xdmf", "a.ply", "a.meshb"])
+def test_binary_files_keep_their_cells_and_groups(tmp_path, name):
+    source = meshio.Mesh(
+        POINTS,
+        [("quad", QUADS.astype(np.int32))],
+        {"point_tags": np.array([2, 0, 0, 2, 0, 0])} if name == "a.med" else {},
+    )
+    source.points, source.point_tags = np.insert(POINTS, 2, 0, axis=1), {2: ["pinned"]}
+    meshio.write(tmp_path / name, source)
+    mesh = fv.read_mesh(tmp_path / name)
+    assert (mesh.points == POINTS).all() and cells_of(mesh) == QUADS.tolist()
+    assert named(mesh.point_sets) == ({"pinned": [0, 3]} if name == "a.med" else {})
+
+
+def test_a_further_xdmf_grid_marks_cells_and_sides(tmp_path):
+    def grid(shape, nodes, tag):
+        item = '<DataItem Dimensions="{}" NumberType="Int">{}</DataItem>'.format
+        topology = f'<Topology TopologyType="{shape}">{item(f"1 {len(nodes.split())}", nodes)}</Topology>'
+        return f'<Grid>{topology}<Attribute Name="{shape}" Center="Cell">{item(1, tag)}</Attribute></Grid>'
+
+    more = grid("PolyLine", "0 3", 7) + grid("Triangle", "4 2 1", 5)
+    mesh = read(tmp_path, "a.xdmf", SAMPLES["a.xdmf"].replace("</Domain>", more + "</Domain>"))
+    assert (mesh.n_cells, named(mesh.boundaries), named(mesh.regions)) == (2, {"7": [[3, 0]]}, {"5": [1]})
+
+
+def test_triangle_and_pet(tmp_path):
+    (tmp_path / "a.node").write_text("4 2 0 0\n1 0 0\n2 2.3 0\n3 2.3 0.7\n4 0 0.7 # last\n", "utf-8")
+    (tmp_path / "a.poly").write_text("0 2 0 1\n1 1\n1 2 3 6\n0\n", "utf-8")
+    e, t = np.transpose([[2, 3, 0, 1, 6, 1, 0]]), np.transpose([[1, 2, 3, 5], [1, 3, 4, 9]])
+    scipy.io.savemat(tmp_path / "a.mat", {"p": POINTS[[0, 2, 5, 3]].T, "e": e, "t": t})
+    for mesh in read(tmp_path, "a.ele", "2 3 1\n1 1 2 3 5\n2 1 3 4 9\n"), fv.read_mesh(tmp_path / "a.mat"):
+        assert mesh.areas == pytest.approx([0.805, 0.805])
+        assert (named(mesh.regions), named(mesh.boundaries)) == ({"5": [0], "9": [1]}, {"6": [[1, 2]]})
+
+
+def test_gmsh_element_data(tmp_path):
+    data = '$ElementData\n1\n"density"\n1\n0\n3\n0\n1\n2\n4 0.25\n3 0.75\n$EndElementData\n'
+    assert read(tmp_path, "a.msh", SAMPLES["new.msh"] + data).cell_data["density"].tolist() == [0.75, 0.25]
+
+
+def test_legacy_vtk_with_text_bits_and_ghosts(tmp_path):
+    more = "FIELD f 3\nlabel 1 2 string\na%20b\nc\nflag 1 2 bit\n0 1\nvtkGhostType 1 2 unsigned_char\n1 0\n"
+    with pytest.warns(fv.FastVEMWarning, match="text that are not used: label"):
+        mesh = read(tmp_path, "a.vtk", SAMPLES["a.vtk"] + more)
+    assert (cells_of(mesh), named(mesh.cell_data)) == ([[1, 4, 2]], {"k": [2], "flag": [1]})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.msh", '(0 "made")\n(2 2)\n', "Fluent"),
+        ("a.msh", "4 2 4\n0 0 1\n", "FreeFEM"),
+        ("a.mesh", "MFEM mesh v1.0\n", "MFEM mesh"),
+        ("a.inp", "# made\n6 2 0 0 0\n", "rename it to .avs"),
+        ("a.inp", NODES + "7, 1.1\n*ELEMENT, TYPE=COH2D4\n1, 1, 2, 7, 1\n", "cohesive"),
+        ("a.bdf", "BEGIN BULK\n", "cut short"),
+        ("a.su2", "NDIME= 2\nNPOIN= 2000000000\n0 0\n", "announces 2000000000"),
+        (
+            "a.vtk",
+            "# vtk DataFile\nt\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 900000 900000 1\n",
+            "GiB are available",
+        ),
+    ],
+)
+def test_what_is_not_read_is_named(tmp_path, name, text, message):
+    with pytest.raises(fv.MeshError, match=message):
+        read(tmp_path, name, text)
+
+
+def test_meshio_is_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastvem.io._meshio_read._SECONDS", 0.01)
+    with pytest.raises(fv.MeshError, match="did not finish"):
+        read(tmp_path, "a.avs", "6 2 0 0 0\n")

@@ -1,0 +1,113 @@
+"""Batch systems, containers, and caches that go wrong."""
+
+import os
+import types
+
+import pytest
+import scipy.sparse.linalg
+from helpers import EXAMPLES, ROOT, SQUARE, hanging, needs_mkl, python
+
+import fastvem as fv
+from fastvem.meshing import quads, voronoi
+from fastvem.runtime import _limits, _ranks
+
+KERNEL = """
+import numpy as np
+from fastvem.io._words import words_of
+from fastvem.runtime._jit import compile_clock
+print(len(words_of(b"7 8 9\\n", False, 1).starts), compile_clock.seconds > 0)
+"""
+
+
+@pytest.mark.slow
+def test_a_cache_fault_costs_one_compilation(tmp_path):
+    def run(before=""):
+        return python("-c", before + KERNEL, NUMBA_CACHE_DIR=str(tmp_path), FASTVEM_QUIET="")
+
+    old, recent, other = (tmp_path / "fastvem" / name for name in ("0123456789abcdef", "fedcba9876543210", "notes"))
+    for folder in (old, recent, other):
+        folder.mkdir(parents=True)
+    for folder in (old, other):
+        os.utime(folder, (1e9, 1e9))
+    if os.name == "posix":
+        assert run("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))").stdout == "3 True\n"
+        assert not [each for each in tmp_path.rglob("*") if each.is_file()]
+    first = run()
+    assert first.stdout == "3 True\n" and "compiling" in first.stderr
+    assert [each.exists() for each in (old, recent, other)] == [False, True, True]
+    assert run().stdout == "3 False\n"
+    (code,) = tmp_path.rglob("*.code")
+    code.write_bytes(code.read_bytes()[:3000] + bytes(64) + code.read_bytes()[3064:])
+    assert [run().stdout, run().stdout] == ["3 True\n", "3 False\n"]
+
+
+@pytest.mark.slow
+def test_each_task_of_srun_does_its_own_work(tmp_path):
+    task = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "2", "FASTVEM_QUIET": ""}
+    finished = python("-m", "fastvem", "solve", EXAMPLES / "plate.toml", "-o", tmp_path / "own.vtu", **task)
+    assert "one of 4 tasks" in finished.stderr and "displacement" in fv.read_mesh(tmp_path / "own.vtu").point_data
+    failed = python("-m", "fastvem", "solve", tmp_path / "none.toml", **task)
+    assert failed.returncode == 2 and "none.toml" in failed.stderr
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "MKL_NUM_THREADS"])
+def test_other_thread_settings_limit_the_default(monkeypatch, name):
+    monkeypatch.delenv("FASTVEM_THREADS", raising=False)
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 64)
+    monkeypatch.setattr("fastvem.runtime._threads.allowed_cores", lambda: [7])
+    for each in ("OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.setenv(each, "many")
+    assert fv.get_threads() == 7
+    monkeypatch.setenv(name, "3,2")
+    assert fv.get_threads() == 3
+    monkeypatch.setenv("FASTVEM_THREADS", "5")
+    assert fv.get_threads() == 5
+
+
+def test_the_quotas_of_a_container(monkeypatch, tmp_path):
+    files = {
+        "groups": "0::/job/step\n3:cpu,cpuacct:/\n",
+        "job/cpu.max": "250000 100000",
+        "job/step/cpu.max": "max 100000",
+        "cpu,cpuacct/cpu.cfs_quota_us": "600000",
+        "cpu,cpuacct/cpu.cfs_period_us": "100000",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text, "utf-8")
+    monkeypatch.setattr(_limits, "_CGROUP", tmp_path)
+    monkeypatch.setattr(_limits, "_OWN_GROUPS", tmp_path / "groups")
+    assert _limits.allowed_cores.__wrapped__() == [3, 6]
+
+
+@needs_mkl
+@pytest.mark.slow
+def test_mkl_with_wide_integers():
+    script = "from helpers import *; p = hanging(fv.meshing.quads(SQUARE, 9, 7))\n"
+    script += "print(relative(p.solve('pardiso').displacement, p.solve('scipy').displacement) < 1e-10)"
+    assert python("-c", script, cwd=ROOT / "tests", MKL_INTERFACE_LAYER="ILP64").stdout == "True\n"
+
+
+def test_superlu_without_memory_says_so(monkeypatch):
+    def failing(*_, **__):
+        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+
+    monkeypatch.setattr(scipy.sparse.linalg, "splu", failing)
+    with pytest.raises(fv.SolverError, match="ran out of memory"):
+        hanging(quads(SQUARE, 3, 2)).solve("scipy")
+
+
+def test_a_complex_petsc_is_refused(monkeypatch):
+    modules = types.SimpleNamespace(
+        import_module=lambda _: types.SimpleNamespace(ScalarType=complex), util=_ranks.importlib.util
+    )
+    monkeypatch.setattr(_ranks, "importlib", modules)
+    with pytest.raises(fv.SolverError, match="not for complex128"):
+        _ranks.petsc.__wrapped__()
+
+
+def test_a_mesh_beyond_memory_is_refused_with_both_sizes():
+    with pytest.raises(fv.MeshError, match=r"need about [\d,.]+ GiB, and [\d,.]+ GiB are available"):
+        quads(SQUARE, 3_000_000, 2_000_000)
+    with pytest.raises(fv.MeshError, match="at most 100,000"):
+        voronoi(SQUARE, 10, lloyd=10**9)
