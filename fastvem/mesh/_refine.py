@@ -14,6 +14,9 @@ from fastvem.mesh._select import select_cells
 from fastvem.mesh._subdivision import subdivided
 from fastvem.mesh._topology import edge_keys
 from fastvem.mesh._twins import Twins, box_periods, looks_periodic, matching_sides, twins_of
+from fastvem.runtime._limits import check_memory
+
+_BYTES_PER_CUT_CELL = 500
 
 
 def _covered_by_points(mesh: Mesh, where: Where, points: Ints) -> Covered:
@@ -85,5 +88,6 @@ def refined_mesh(mesh: Mesh, where: Where | None, periodic: bool | None) -> Mesh
     if periodic and not matching_sides(mesh)[0].any():
         raise MeshError("the mesh is not periodic: no two opposite sides have the same points")
     cells = np.arange(mesh.n_cells) if where is None else select_cells(mesh, where, MeshError)
+    check_memory(_BYTES_PER_CUT_CELL * len(cells), f"the parts of {len(cells):,} cells")
     periods = box_periods(mesh, looks_periodic(mesh) if periodic is None else bool(periodic))
     return refine(mesh, cells, periods, may_warn=True)[0]

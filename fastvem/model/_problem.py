@@ -45,6 +45,7 @@ from fastvem.model._supports import Foundation, modulus_places, supports_of
 from fastvem.results._model_plot import plot_model
 from fastvem.results._modes import Modes, modes_of
 from fastvem.results._solution import Solution
+from fastvem.runtime._limits import check_memory
 from fastvem.solvers._choose import check_solver
 from fastvem.solvers._eigen import lowest_modes
 
@@ -104,7 +105,11 @@ class Problem(LoadCase):
         if not isinstance(mesh, Mesh):
             raise ModelError(f"a Problem needs a Mesh, such as read_mesh returns, not {mesh!r:.60}")
         materials = CellMaterials.assign(mesh, material, plane, formulation, thickness)
-        super().__init__(mesh, Unknowns(mesh, _checked_order(order, formulation)), materials)
+        order = _checked_order(order, formulation)
+        # Half of each element's 2 × 2 blocks: no solver needs less.
+        needed = 16 * order**2 * float((np.diff(mesh.offsets).astype(float) ** 2).sum())
+        check_memory(needed, f"{mesh.n_cells:,} cells of order {order}", ModelError)
+        super().__init__(mesh, Unknowns(mesh, order), materials)
         self._assembler = Assembler(
             plan_of(self._unknowns, materials), self._unknowns.of_elements, self._unknowns.stars
         )
@@ -297,6 +302,8 @@ class Problem(LoadCase):
         mass_root, available = root_of_mass(model.unknowns, model.materials), model.free_count
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= available:
             raise ModelError(f"the count of modes must be a whole number from 1 to {available}, not {count!r}")
+        size = model.unknowns.positions.size
+        check_memory(24.0 * int(count) * size, f"{count:,} modes of {size:,} unknowns", ModelError)
         self._warn_of_stored()
         timings: dict[str, float] = {}
         squares, shapes = lowest_modes(model, self._assembler, mass_root, int(count), solver, timings)

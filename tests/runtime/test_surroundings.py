@@ -111,3 +111,15 @@ def test_a_mesh_beyond_memory_is_refused_with_both_sizes():
         quads(SQUARE, 3_000_000, 2_000_000)
     with pytest.raises(fv.MeshError, match="at most 100,000"):
         voronoi(SQUARE, 10, lloyd=10**9)
+
+
+def test_refining_high_orders_and_many_modes_are_refused_beyond_memory(monkeypatch):
+    mesh, solid = quads(SQUARE, 200, 200), fv.Isotropic(7, 0.3, density=2)
+    monkeypatch.setattr(_limits, "available_memory", lambda: 18_000_000)
+    for request in (
+        mesh.refined,
+        lambda: fv.Problem(mesh, solid, plane="stress", order=4),
+        lambda: fv.Problem(mesh, solid, plane="stress").modes(9000),
+    ):
+        with pytest.raises(fv.FastVEMError, match="GiB are available"):
+            request()
