@@ -33,6 +33,7 @@ class _Block(NamedTuple):
 
     nodes: Ints  # in order round or along each
     corners: int  # 2 for lines, and 0 for what is left out
+    is_shell: bool = False
 
 
 class _Ids(NamedTuple):
@@ -154,7 +155,7 @@ class _Model:
             places = np.concatenate(self.points)[nodes]
             if (places[:, 0] == places[:, -1]).all(axis=1).any():
                 card.fail(f"has cohesive elements ({kind}) of no thickness, which are not supported")
-        self._blocks.append(_Block(nodes, corners))
+        self._blocks.append(_Block(nodes, corners, bool(re.match(r"D?S|F?M3D", kind))))
         self._register(_ELEMENTS, scope, table[:, 0], card, "elset")
 
     def add_set(self, card: Card, scope: str) -> None:
@@ -193,6 +194,8 @@ class _Model:
         for target, *rest in filter(None, card.data):
             members, side = self._members(kind, scope, target, card), rest[0].upper() if rest else ""
             counts = np.diff(offsets)[members] if kind == _ELEMENTS else members
+            if kind == _ELEMENTS and re.fullmatch("S[1-6]", side) and self._are_shells(members, card):
+                side = "SPOS" if side < "S3" else f"E{int(side[1]) - 2}"  # CalculiX counts the two faces first
             if kind == _NODES or side in ("SPOS", "SNEG"):
                 self._extend(kind, scope, name, members)
             elif not side:
@@ -204,6 +207,12 @@ class _Model:
                 self._extend("edge", scope, name, _edges(offsets, nodes, members, first_nodes, per_side))
             else:
                 card.fail(f"{name!r} names the side {side:.10}, which its elements do not have")
+
+    def _are_shells(self, members: Ints, card: Card) -> bool:
+        found = np.repeat([each.is_shell for each in self._blocks], [len(each.nodes) for each in self._blocks])[members]
+        if found.any() != found.all() and len(found):
+            card.fail("names one side of both shells and plane elements, which number their sides differently")
+        return bool(found.any())
 
     def _surface(self, card: Card, scope: str, word: str) -> tuple[str, Ints]:
         owner, _, last = word.lower().rpartition(".")
@@ -235,9 +244,9 @@ class _Model:
 
     def elements(self) -> tuple[Ints, Ints, Ints]:
         """Offsets, nodes and corner counts of all elements so far."""
-        counts = _joined(np.full(len(nodes), nodes.shape[1]) for nodes, _ in self._blocks)
-        corners = _joined(np.full(len(nodes), corners) for nodes, corners in self._blocks)
-        return offsets_of(counts), _joined(nodes.ravel() for nodes, _ in self._blocks), corners
+        counts = _joined(np.full(len(nodes), nodes.shape[1]) for nodes, *_ in self._blocks)
+        corners = _joined(np.full(len(nodes), corners) for nodes, corners, _ in self._blocks)
+        return offsets_of(counts), _joined(nodes.ravel() for nodes, *_ in self._blocks), corners
 
     def add(self, card: Card, scope: str, placement: Floats) -> None:
         if card.keyword == "node":

@@ -84,6 +84,8 @@ def read_exodus(path: Path) -> Contents:
         file = _loaded(data)
         arrays = file.arrays
         axes = arrays["coord"] if "coord" in arrays else [arrays[f"coord{a}"] for a in "xyz" if f"coord{a}" in arrays]
+        if not len(axes):
+            raise MeshError("the file holds no nodes")
         elements, first_sides = Elements(np.column_stack(list(axes)).astype(float), 1), []
         for number, name in file.groups("eb", "connect"):
             keys, kind = _add_block(elements, file, number), file.kinds[f"connect{number}"]

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,50 +14,70 @@ from fastvem.io._rows import Rows, sections_of
 from fastvem.io._text import read_plain
 
 
-def _add(elements: Elements, heading: list[str], rows: Rows) -> tuple[Ints, Ints]:
-    """The ids and the keys."""
-    kind, count = " ".join(heading[2:]), int(rows.lengths[0]) - 2
-    table, is_condition = (
-        rows.table([count + 2], "a number, a property and nodes", is_whole=True),
-        heading[1].lower() == "conditions",
-    )
-    if re.search("Tetra|Hexa|Prism|Pyramid", kind) or (
-        "3D" in kind and count > 3 and not re.search("Quad|Tri|Shell|Membr|Surf", kind)
-    ):
+class _Block(NamedTuple):
+    kind: str
+    title: str
+    rows: Rows
+    parts: list[str]  # that it lies in, as "outer" and "outer.inner"
+
+
+def _corners(kind: str, count: int, is_condition: bool) -> int:
+    is_surface = re.search("Quad|Tri|Shell|Membr|Surf", kind)
+    if re.search("Tetra|Hexa|Prism|Pyramid", kind) or ("3D" in kind and count > 3 and not is_surface):
         raise solid_error(f"{kind} elements")
-    is_line = count == 2 or (count == 3 and ("Line" in kind.replace("Linear", "") or (is_condition and "2D" in kind)))
-    corners = POINT if count == 1 else LINE if is_line else TRIANGLE if count in (3, 6) else QUAD
-    keys = elements.add(corners, table[:, 2:])
-    if not is_condition:
+    if count == 3 and ("Line" in kind.replace("Linear", "") or (is_condition and "2D" in kind)):
+        return LINE
+    return {1: POINT, 2: LINE, 3: TRIANGLE, 6: TRIANGLE}.get(count, QUAD)
+
+
+def _add(elements: Elements, block: _Block) -> tuple[Ints, Ints]:
+    """The ids and the keys. A geometry has no property."""
+    first = 1 if block.kind == "geometries" else 2
+    table = block.rows.table([max(int(block.rows.lengths[0]), first + 1)], "a number and nodes", is_whole=True)
+    keys = elements.add(_corners(block.title, table.shape[1] - first, block.kind == "conditions"), table[:, first:])
+    if block.kind == "elements":
         elements.name_by_tags(keys, table[:, 1])
     return table[:, 0], keys
 
 
-def read_mdpa(path: Path) -> Contents:
-    sections = [(heading.row(0), rows) for heading, rows in sections_of(Rows.of_text(read_plain(path), comment=b"//"))]
-    words = [heading[0].lower() for heading, _ in sections]
-    if words.count("begin") != words.count("end"):
+def _blocks(rows: Rows) -> list[_Block]:
+    found: list[_Block] = []
+    opened: list[_Block] = []
+    for heading, own in sections_of(rows):
+        word, kind, *title = [*heading.row(0), ""]
+        if word.lower() == "begin":
+            parts, name = opened[-1].parts if opened else [], " ".join(title).strip()
+            if kind.lower() == "submodelpart":
+                parts = [*parts, ".".join([*parts[-1:], name])]
+            opened.append(_Block(kind.lower(), name, own, parts))
+        elif word.lower() == "end":
+            found.append(opened.pop() if opened else heading.fail(0, "End has no Begin"))
+    if opened:
         raise MeshError("a block has no End; the file may be cut short")
-    blocks = [
-        (heading[1].lower(), heading, rows)
-        for heading, rows in sections
-        if heading[0].lower() == "begin" and heading[1:]
-    ]
-    if not (nodes := [rows for kind, _, rows in blocks if kind == "nodes"]):
+    return [block for block in found if len(block.rows)]
+
+
+def read_mdpa(path: Path) -> Contents:
+    blocks = _blocks(Rows.of_text(read_plain(path), comment=b"//"))
+    if not (nodes := [block.rows for block in blocks if block.kind == "nodes"]):
         raise MeshError("a Kratos file needs a block Nodes")
     points = np.concatenate([rows.leading(4, "a number, x, y and z")[:, 1:] for rows in nodes])
-    elements, part = Elements(points, joined([rows.first_integers() for rows in nodes])), ""
-    added: dict[str, list[tuple[Ints, Ints]]] = {"elements": [], "conditions": []}
-    for kind, heading, rows in blocks:
-        members = kind.removeprefix("submodelpart")
-        if kind == "submodelpart":
-            part = " ".join(heading[2:])
-        elif kind in added and len(rows):
-            added[kind].append(_add(elements, heading, rows))
-        elif members == "nodes" and kind != members and len(rows):
-            elements.name_points(part, rows.integers())
-        elif members in added and len(rows):
+    elements = Elements(points, joined([rows.first_integers() for rows in nodes]))
+    cells = "elements" if any(block.kind == "elements" for block in blocks) else "geometries"
+    added: dict[str, list[tuple[Ints, Ints]]] = {cells: [], "conditions": []}
+    unread = set()
+    for block in blocks:
+        members = block.kind.removeprefix("submodelpart")
+        if block.kind in added:
+            added[block.kind].append(_add(elements, block))
+        elif block.kind == "submodelpartnodes":
+            for part in block.parts:
+                elements.name_points(part, block.rows.integers())
+        elif members in added:
             ids, keys = (joined([each[column] for each in added[members]]) for column in (0, 1))
-            elements.name(part, keys[Ids(ids, members[:-1]).places(rows.integers())])
-    warn_of_unread("blocks", {heading[1] for kind, heading, rows in blocks if kind.endswith("aldata") and len(rows)})
+            for part in block.parts:
+                elements.name(part, keys[Ids(ids, "element").places(block.rows.integers())])
+        elif block.kind != "nodes":
+            unread.add(block.kind)
+    warn_of_unread("blocks", unread)
     return elements.contents()

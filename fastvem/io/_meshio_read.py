@@ -27,7 +27,10 @@ with contextlib.suppress(ImportError, OSError, ValueError):
     import resource
     resource.setrlimit(resource.RLIMIT_DATA, (int(memory), int(memory)))
 try:
-    importlib.import_module("meshio.med._med").med_to_meshio_type.update(QU9="quad9", TR7="triangle7")
+    med = importlib.import_module("meshio.med._med")
+    med.med_to_meshio_type.update(QU9="quad9", TR7="triangle7")
+    families = med._read_families  # it fails on a family without groups
+    med._read_families = lambda found: families({key: each for key, each in found.items() if "GRO" in each})
     found = importlib.import_module("meshio." + module).read(path)
 except ImportError as error:
     found = error
@@ -56,10 +59,10 @@ def _add_block(elements: Elements, block: Any) -> Ints:
     raise MeshError(f"cells of the type {block.type} are not supported")
 
 
-def _read_apart(path: Path, name: str, implied_bytes: int) -> Any:
+def _read_apart(path: Path, name: str) -> Any:
     """meshio loops for ever on some damaged files, and takes whatever memory a count asks for."""
     size = path.stat().st_size
-    seconds, memory = _SECONDS + size / _BYTES_PER_SECOND, _BYTES + _BYTES_PER_BYTE * size + implied_bytes
+    seconds, memory = _SECONDS + size / _BYTES_PER_SECOND, _BYTES + _BYTES_PER_BYTE * size
     command = [sys.executable, "-P", "-c", _CHILD, _MODULES.get(name, name), str(path), str(memory)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:
@@ -73,11 +76,10 @@ def _read_apart(path: Path, name: str, implied_bytes: int) -> Any:
     return source
 
 
-def read_with_meshio(path: Path, implied_bytes: int = 0) -> Contents:
-    """`implied_bytes` are those of a grid that the file describes and does not list."""
+def read_with_meshio(path: Path) -> Contents:
     name = formats_of(path)[0]
     with foreign_errors(name):
-        source = _read_apart(path, name, implied_bytes)
+        source = _read_apart(path, name)
         elements = Elements(source.points, 0)
         keys = [_add_block(elements, block) for block in source.cells]
         elements.point_sets = dict(source.point_sets)
@@ -102,7 +104,7 @@ def _tagged_sets(source: Any) -> dict[str, list[Ints]]:
         if key in source.cell_data:
             tags = source.cell_data[key]
             for tag in np.setdiff1d(np.concatenate(tags), [0]).tolist():
-                for name in getattr(source, "cell_tags", {}).get(tag) or [str(tag)]:
+                for name in getattr(source, "cell_tags", {}).get(tag) or [str(tag)] * (tag > 0):
                     sets.setdefault(name, []).append(tag)
             return {name: [np.flatnonzero(np.isin(block, own)) for block in tags] for name, own in sets.items()}
     return {}

@@ -7,7 +7,7 @@ import numpy as np
 from fastvem._errors import MeshError, warn
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, outline_order, solid_error
-from fastvem.io._elements import LINE, QUAD, TRIANGLE, Elements, warn_of_unread
+from fastvem.io._elements import LINE, QUAD, TRIANGLE, Elements, joined, warn_of_unread
 from fastvem.io._nastran_cards import read_cards
 from fastvem.io._nastran_systems import SYSTEM_CARDS, grid_points
 from fastvem.io._rows import Rows
@@ -31,11 +31,13 @@ _SOLIDS = ("CHEXA", "CPENTA", "CTETRA", "CPYRA")
 _OTHER_CELLS = ("CTRI", "CQUAD", "CTAXI", "CQAXI", "CQDMEM", "CTRMEM", "CIFQ", "CRAC2D")
 
 
-def _add(elements: Elements, name: str, rows: Rows, keys: Ints) -> None:
+def _add(elements: Elements, name: str, rows: Rows, keys: Ints, used_properties: Ints) -> None:
     """Any of the nodes on the sides may be left out."""
     corners, most = _SHAPES[name]
     table = rows.padded(1, 2 + most, is_whole=True)
-    properties, nodes = table[:, 1], table[:, 2:]
+    # A blank property is the element's own number. That names nothing, unless another element has it too.
+    properties = np.where((table[:, 1] == 0) & np.isin(table[:, 0], used_properties), table[:, 0], table[:, 1])
+    nodes = table[:, 2:]
     rows.require(nodes[:, :corners].min(axis=1) > 0, f"expected a number, a property and {corners} nodes for {name}")
     if most == corners:
         elements.add(corners, nodes, keys)
@@ -60,9 +62,12 @@ def read_bulk(path: Path) -> Contents:
         if name in _AXISYMMETRIC:
             warn(f"{name} elements are axisymmetric, but fastvem takes them as plane")
     elements = Elements(*grid_points(cards))
+    used = np.unique(
+        joined([rows.padded(2, 1, is_whole=True)[:, 0] for name, rows in cards.items() if name in _SHAPES])
+    )
     for name, rows in cards.items():
         if name in _SHAPES:
-            _add(elements, name, rows, rows.words.lines)
+            _add(elements, name, rows, rows.words.lines, used)
     contents = elements.contents()
     unused = cards.keys() - {*_SHAPES, *SYSTEM_CARDS, "GRID", "GRDSET", "PARAM"}
     warn_of_unread("materials, supports, loads or other elements", unused)

@@ -42,6 +42,8 @@ def read_tess(path: Path) -> Contents:
     grains, counts = faces.leading(2, "a number and a count", is_whole=True).T
     faces.require(faces.lengths == counts + 2, "expected a number, a count and that many vertices")
     keys = elements.add_polygons(counts, faces.columns(2).integers())
+    if "**cell*id" in sections and len(ids := sections["**cell*id"].integers()) == len(keys):
+        grains = ids
     elements.add_field("grain", keys, grains)
     if "**cell*group" in sections and len(groups := sections["**cell*group"].integers()) == len(keys):
         elements.add_tags("group", keys, groups)

@@ -6,19 +6,20 @@ import numpy as np
 
 from fastvem._errors import MeshError
 from fastvem._types import Ints
-from fastvem.io._contents import Contents, solid_error
+from fastvem.io._contents import Contents
 from fastvem.io._elements import LINE, POINT, QUAD, TRIANGLE, Elements
 from fastvem.io._rows import Rows, sections_of
 from fastvem.io._text import read_plain
 
 _SHAPES = {1: (POINT, 1), 3: (LINE, 2), 5: (TRIANGLE, 3), 9: (QUAD, 4)}
+_SHAPES |= {21: (LINE, 3), 22: (TRIANGLE, 6), 23: (QUAD, 8), 28: (QUAD, 9)}
 
 
 def _add(elements: Elements, rows: Rows) -> Ints:
     kinds, keys = rows.first_integers(), rows.words.lines
     for kind in np.unique(kinds).tolist():
         if kind not in _SHAPES:
-            raise solid_error(f"elements of the type {kind}")
+            raise MeshError(f"elements of the type {kind} are not supported, only plane ones of order 1 or 2")
         own, (corners, count) = rows[kinds == kind], _SHAPES[kind]
         nodes = own.leading(1 + count, f"a type and {count} points", is_whole=True)[:, 1:]
         elements.add(corners, nodes, own.words.lines)

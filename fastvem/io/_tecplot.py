@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import MeshError
+from fastvem._errors import MeshError, warn
 from fastvem._types import Floats, Ints
 from fastvem.io._contents import Contents, solid_error
 from fastvem.io._elements import QUAD, TRIANGLE, Elements, joined
 from fastvem.io._files import read_bytes
 from fastvem.io._rows import Rows
-from fastvem.io._text import decoded
+from fastvem.io._text import decoded, number
 
 _RECORD = re.compile(r"^\s*(ZONE|TEXT|GEOMETRY|DATASETAUXDATA|VARAUXDATA|CUSTOMLABELS)\b", re.IGNORECASE | re.MULTILINE)
 _OPTION = re.compile(r'[\s,]*(?:AUXDATA\s+)?([A-Za-z][\w.]*)\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+)')
+_MOST_REPEATS = 20  # for each character of a zone
 _CORNERS = {"TRIANGLE": TRIANGLE, "QUADRILATERAL": QUAD}
 
 
@@ -24,6 +25,8 @@ class _Zone(NamedTuple):
     columns: list[Floats]
     in_cells: set[int]  # of the columns
     cells: Ints
+    strand: str
+    time: float
 
 
 def _variables(header: str) -> list[str]:
@@ -50,7 +53,9 @@ def _zone(text: str, first_line: int, count: int) -> _Zone:
     if kind not in _CORNERS or any("SHARE" in key or key in ("D", "PASSIVEVARLIST") for key in options):
         raise MeshError(f"line {first_line}: only zones of triangles or quadrilaterals with their own data are read")
     sizes = [options.get(long) or options.get(long[0], "") for long in ("NODES", "ELEMENTS")]
-    rows = Rows.of_text(text[position:].replace(",", " ").encode(), first_line + text.count("\n", 0, position))
+    rows = Rows.of_text(
+        _written_out(text[position:].replace(",", " ")).encode(), first_line + text.count("\n", 0, position)
+    )
     if not all(re.fullmatch("[0-9]{1,18}", each) for each in sizes):
         raise MeshError(f"line {first_line}: the zone needs its numbers of nodes and elements; it may be cut short")
     (n_points, n_cells), in_cells = map(int, sizes), _in_cells(options.get("VARLOCATION", ""), count)
@@ -62,7 +67,23 @@ def _zone(text: str, first_line: int, count: int) -> _Zone:
     if ((cells < 0) | (cells >= n_points)).any():
         raise MeshError(f"line {first_line}: the zone refers to a node that it does not have")
     columns = list(data.reshape(-1, count).T) if is_by_point else np.split(data, np.cumsum(lengths)[:-1])
-    return _Zone(options.get("T", ""), columns, in_cells, cells)
+    time = number(options.get("SOLUTIONTIME", "")) or 0.0
+    return _Zone(options.get("T", ""), columns, in_cells, cells, options.get("STRANDID", ""), time)
+
+
+def _at_last_time(zones: list[_Zone]) -> list[_Zone]:
+    last = {zone.strand: zone.time for zone in sorted(zones, key=lambda each: each.time)}
+    if len(kept := [zone for zone in zones if not zone.time < last[zone.strand]]) < len(zones):
+        warn("the file has several time steps, and only the last is read")
+    return kept
+
+
+def _written_out(text: str) -> str:
+    """3*0.5 stands for three numbers."""
+    repeats = re.compile(r"(?<![\w.])(\d{1,12})\*([^\s*]+)")
+    if (total := sum(int(count) for count, _ in repeats.findall(text))) > _MOST_REPEATS * len(text):
+        raise MeshError(f"it repeats {total:,} numbers, which is more than its mesh can have")
+    return repeats.sub(lambda found: f"{found[2]} " * int(found[1]), text)
 
 
 def read_tecplot(path: Path) -> Contents:
@@ -71,6 +92,7 @@ def read_tecplot(path: Path) -> Contents:
     for keyword, text in zip(records[::2], records[1::2], strict=True):
         zones += [_zone(text, line, len(names))] if keyword.upper() == "ZONE" else []
         line += text.count("\n")
+    zones = _at_last_time(zones)
     axes = [
         index for axis in "xyz" for index, name in enumerate(names) if re.match(rf"(?i)(coordinate)?{axis}\b", name)
     ]

@@ -40,6 +40,8 @@ def _add_elements(elements: Elements, rows: Rows) -> tuple[Ints, Ints]:
         raise solid_error(f"elements of the type {kinds.max()}")
     is_line = kinds <= _LAST_LINE
     corners = np.where(is_line, LINE, np.where(np.isin(kinds % 10, (1, 2, 3)), TRIANGLE, QUAD))
+    if (is_odd := ~is_line & (counts != corners) & (counts != 2 * corners)).any():
+        raise MeshError(f"plane elements of {counts[is_odd][0]} nodes are not supported in this format: use .msh")
     nodes = values[ranges(np.array(starts, np.int64) + 6 + 3 * is_line, counts)]  # already in order round each
     return labels, elements.add_polygons(counts, nodes, corners=corners)
 

@@ -9,11 +9,10 @@ from urllib.parse import unquote
 import numpy as np
 
 from fastvem._errors import MeshError
-from fastvem._types import Ints
+from fastvem._types import Floats, Ints
 from fastvem.io._contents import Contents, Named
 from fastvem.io._elements import warn_of_unread
 from fastvem.io._files import read_bytes
-from fastvem.io._meshio_read import read_with_meshio
 from fastvem.io._rows import Rows
 from fastvem.io._text import decoded
 from fastvem.io._vtk_cells import (
@@ -33,6 +32,7 @@ from fastvem.runtime._limits import check_memory
 _LISTS = {"VERTICES": VERTICES, "LINES": LINES, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": STRIP}
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
 _PLAIN_LINES = re.compile(rb"[0-9.eE+\- \n]*[0-9. ]\n")
+_COORDINATES = ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES")
 _BYTES_PER_POINT = 400
 _SIGNED = {"char": "i1", "short": "i2", "int": "i4", "long": "i8"}
 _TYPES = {
@@ -47,11 +47,12 @@ class _Cursor:
     def __init__(self, data: bytes) -> None:
         self.is_binary = bool(re.match(rb"[^\n]*\n[^\n]*\n\s*BINARY", data, re.IGNORECASE))
         self._data = data if self.is_binary else decoded(data).encode()
-        self._position = self._line = 0
+        self._position = self.number = 0
+        self.components = 3  # of the last array
         self._spare: list[str] = []
 
     def fail(self, message: str) -> NoReturn:
-        raise MeshError(message if self.is_binary else f"line {self._line}: {message}")
+        raise MeshError(message if self.is_binary else f"line {self.number}: {message}")
 
     def line(self) -> list[str] | None:
         if self._spare:
@@ -60,15 +61,16 @@ class _Cursor:
         if self._position >= len(self._data):
             return None
         end = self._data.find(b"\n", self._position) + 1 or len(self._data)
-        text, self._position, self._line = self._data[self._position : end], end, self._line + 1
+        text, self._position, self.number = self._data[self._position : end], end, self.number + 1
         return text.decode(errors="replace").split()
 
     def words(self) -> list[str]:
         """The next line that is not blank or part of a block of metadata; empty at the end."""
         while (words := self.line()) is not None:
             if words and words[0].upper() == "METADATA":
-                while self.line():
-                    pass
+                while words := self.line():
+                    for _ in range(self.components if words == ["COMPONENT_NAMES"] else 0):
+                        self.line()  # blank for one without a name
             elif words:
                 return words
         return []
@@ -112,14 +114,14 @@ class _Cursor:
             self._position += count * dtype.itemsize
             return np.frombuffer(self._data, dtype, count, self._position - count * dtype.itemsize)
         run = _PLAIN_LINES.match(self._data, self._position)
-        if run and not self._spare and len((plain := Rows.of_text(run[0], self._line + 1)).numbers) == count:
-            self._position, self._line = run.end(), self._line + run[0].count(b"\n")
+        if run and not self._spare and len((plain := Rows.of_text(run[0], self.number + 1)).numbers) == count:
+            self._position, self.number = run.end(), self.number + run[0].count(b"\n")
             return plain.values() if dtype.kind == "f" else plain.integers()
         rows, numbers = [], []
         while count:
             words = self.words() or self.fail("the file is truncated")
             rows.append(words[:count])
-            numbers.append(self._line)
+            numbers.append(self.number)
             self._spare, count = words[count:], count - len(rows[-1])
         return Rows.of_words(rows, numbers).values() if dtype.kind == "f" else Rows.of_words(rows, numbers).integers()
 
@@ -138,6 +140,7 @@ def _attributes(cursor: _Cursor, words: list[str], count: int) -> Named:
     def read(name: str, tuples: int, components: int, kind: str) -> None:
         if not 0 < components < 2**20:
             cursor.fail(f"{name!r:.30} cannot have {components} components")
+        cursor.components = components
         if kind.lower() in ("string", "utf8_string", "variant"):
             cursor.skip_texts(tuples * components)
             warn_of_unread("fields of text", [unquote(name)])
@@ -166,6 +169,21 @@ def _attributes(cursor: _Cursor, words: list[str], count: int) -> Named:
     return found
 
 
+def _structured(dataset: str, grid: Named, points: Floats) -> tuple[Floats, Ints]:
+    sizes = whole_numbers(grid["DIMENSIONS"], "the dimensions").tolist()
+    check_memory(_BYTES_PER_POINT * math.prod(sizes), f"{math.prod(sizes):,} points")
+    if min(sizes) != 1 or sizes.count(1) != 1:
+        raise MeshError(f"a grid of {' × '.join(map(str, sizes))} points is not plane")
+    if dataset != "STRUCTURED_GRID":
+        origin, steps = grid.get("ORIGIN", np.zeros(3)), grid.get("SPACING", grid.get("ASPECT_RATIO", np.ones(3)))
+        x, y, z = (grid.get(name, origin[i] + steps[i] * np.arange(sizes[i])) for i, name in enumerate(_COORDINATES))
+        points = np.stack(np.meshgrid(z, y, x, indexing="ij")[::-1], axis=-1).reshape(-1, 3)
+    if len(points) != math.prod(sizes):
+        raise MeshError("the grid does not have the points that its dimensions announce")
+    index = np.arange(len(points)).reshape(sizes[::-1]).squeeze()
+    return points, np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1).reshape(-1, 4)
+
+
 def read_vtk(path: Path) -> Contents:
     cursor = _Cursor(read_bytes(path))
     if "vtk datafile" not in " ".join(cursor.words()).lower():
@@ -173,13 +191,9 @@ def read_vtk(path: Path) -> Contents:
     while (words := cursor.words()) and (len(words) != 2 or words[0].upper() != "DATASET"):
         pass
     dataset = words[1].upper() if words else cursor.fail("the file has no DATASET")
-    if dataset in ("STRUCTURED_POINTS", "STRUCTURED_GRID", "RECTILINEAR_GRID"):
-        while (words := cursor.words()) and words[0].upper() != "DIMENSIONS":
-            pass
-        count = math.prod(cursor.count(words, axis) for axis in (1, 2, 3))
-        check_memory(_BYTES_PER_POINT * count, f"{count:,} points")
-        return read_with_meshio(path, _BYTES_PER_POINT * count)
-    points, lists = np.empty((0, 3)), {}
+    grid: Named = {}
+    points: Floats = np.empty((0, 3))
+    lists = {}
     types: Ints = np.empty(0, int)
     data: dict[str, Named] = {"POINT_DATA": {}, "CELL_DATA": {}}
     current: Named = {}
@@ -188,6 +202,10 @@ def read_vtk(path: Path) -> Contents:
         keyword = words[0].upper()
         if keyword == "POINTS":
             points = cursor.array(3 * cursor.count(words, 1), cursor.word(words, 2), words[3:]).reshape(-1, 3)
+        elif keyword in ("DIMENSIONS", "ORIGIN", "SPACING", "ASPECT_RATIO"):
+            grid[keyword] = Rows.of_words([words[1:]], [cursor.number]).table([3], "three numbers")[0]
+        elif keyword in _COORDINATES:
+            grid[keyword] = cursor.array(cursor.count(words, 1), cursor.word(words, 2), words[3:])
         elif keyword in _LISTS or keyword == "CELLS":
             lists[keyword] = _cell_list(cursor, words)
         elif keyword == "CELL_TYPES":
@@ -196,6 +214,9 @@ def read_vtk(path: Path) -> Contents:
             current, count = data[keyword], cursor.count(words, 1)
         else:
             current.update(_attributes(cursor, words, count))
+    if "DIMENSIONS" in grid:
+        points, quads = _structured(dataset, grid, points)
+        lists, types = {"CELLS": (4 * np.arange(len(quads) + 1), quads.ravel())}, np.full(len(quads), POLYGON)
     polydata = [(*lists[name], kind) for name, kind in _LISTS.items() if name in lists]
     offsets, connectivity, types = (*lists["CELLS"], types) if "CELLS" in lists else joined_lists(polydata)
     offsets, connectivity, sources = plane_cells(offsets, connectivity, types, data["CELL_DATA"].pop(GHOSTS, None))

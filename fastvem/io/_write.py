@@ -10,6 +10,7 @@ from fastvem._checks import check_name
 from fastvem._errors import MeshError, listed, warn
 from fastvem._types import FilePath
 from fastvem.io._contents import KINDS_OF_VERSION_2, Contents, named_arrays
+from fastvem.io._deck_write import LAYOUTS, write_deck
 from fastvem.io._files import as_path, check_writable, replacing
 from fastvem.io._meshio_read import formats_of
 from fastvem.io._meshio_write import HOLD_POLYGONS, check_holds_cells, write_with_meshio
@@ -19,6 +20,7 @@ from fastvem.io._vtu_write import write_pictured_vtu, write_pvtu, write_vtu
 from fastvem.mesh._mesh import Mesh
 
 _WRITERS = {".vtu": write_vtu, ".pvtu": write_pvtu, ".npz": write_npz}
+_OFFERED = ".vtu, .npz, .vtk, .obj or .ply, or without polygons .msh, .inp, .bdf or .xdmf"
 Fields = Mapping[str, np.ndarray]
 
 
@@ -27,7 +29,7 @@ def check_output(path: FilePath, mesh: Mesh | None = None) -> None:
     path = as_path(path)
     if path.suffix.lower() not in _WRITERS:
         if not formats_of(path):
-            raise MeshError(f"cannot write {path}: unknown format {path.suffix!r}; use .vtu, .npz or one of meshio's")
+            raise MeshError(f"cannot write {path}: unknown format {path.suffix!r} for writing; use {_OFFERED}")
         if mesh is not None:
             check_holds_cells(path, mesh)
     check_writable(path)
@@ -73,7 +75,10 @@ def write_mesh(
         elif staged.suffix.lower() in _WRITERS:
             _WRITERS[staged.suffix.lower()](staged, mesh, point_data, cell_data)
         else:
-            write_with_meshio(staged, mesh, point_data, cell_data)
+            if staged.suffix.lower() in LAYOUTS:
+                write_deck(staged, mesh)
+            else:
+                write_with_meshio(staged, mesh, point_data, cell_data)
             _compare(staged, mesh, [*point_data, *cell_data])
 
 

@@ -1,5 +1,8 @@
 """What other programs put into their files, beyond the plain samples."""
 
+import re
+import warnings
+
 import h5py
 import meshio
 import numpy as np
@@ -151,3 +154,45 @@ def test_meshio_is_stopped(tmp_path, monkeypatch):
     monkeypatch.setattr("fastvem.io._meshio_read._SECONDS", 0.01)
     with pytest.raises(fv.MeshError, match="did not finish"):
         read(tmp_path, "a.avs", "6 2 0 0 0\n")
+
+
+def test_calculix_counts_the_faces_of_a_shell_first(tmp_path):
+    more = "*SURFACE, NAME=A\n1, S3\n*SURFACE, NAME=B\n1, S6\n*SURFACE, NAME=C\n2, S1\n*SURFACE, NAME=D\n1, E3\n"
+    mesh = read(tmp_path, "a.inp", DECK.replace("CPE4", "S4R") + more)
+    assert named(mesh.boundaries) == {"A": [[0, 1]], "B": [[3, 0]], "D": [[4, 3]]}
+    assert named(mesh.regions)["C"] == [1]
+
+
+def test_tecplot_time_steps_and_repeats(tmp_path):
+    zone = "ZONE N=3 E=1 ZONETYPE=FETRIANGLE STRANDID=1 SOLUTIONTIME={}\n0 {} 0\n2*0 0.7\n1 2 3\n".format
+    with pytest.warns(fv.FastVEMWarning, match="only the last"):
+        mesh = read(tmp_path, "a.tec", "VARIABLES = X Y\n" + zone(2.5, 4) + zone(0.5, 3))
+    assert mesh.areas == pytest.approx([1.4])
+
+
+def test_nested_parts_grain_numbers_and_blank_properties(tmp_path):
+    part = "Begin SubModelPart {}\nBegin SubModelPart in\nBegin SubModelPartElements\n{}\n" + "End x\n" * 3
+    regions = named(read(tmp_path, "a.mdpa", SAMPLES["a.mdpa"] + part.format("A", 1) + part.format("B", 2)).regions)
+    assert [regions[name] for name in ("A", "A.in", "B", "B.in")] == [[0], [0], [1], [1]]
+    grains = read(tmp_path, "a.tess", SAMPLES["a.tess"].replace(" *group", " *id\n 7 9\n *group")).cell_data["grain"]
+    assert grains.tolist() == [7, 9]
+    assert named(read(tmp_path, "a.bdf", SAMPLES["a.bdf"].replace("*,2,8,", "*,3,,")).regions) == {"3": [0, 1]}
+
+
+def test_a_structured_vtk_file_with_unnamed_components(tmp_path):
+    text = "# vtk DataFile\nt\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 1\nSPACING 1.1 0.7 1\nORIGIN 5 0 0\n"
+    text += "CELL_DATA 2\nFIELD f 1\nv 2 2 int\n3 4 5 6\nMETADATA\nCOMPONENT_NAMES\n\nb\nINFORMATION 0\n\n"
+    mesh = read(tmp_path, "a.vtk", text)
+    assert mesh.centroids == pytest.approx(np.array([(5.55, 0.35), (6.65, 0.35)]))
+    assert mesh.cell_data["v"].tolist() == [[3, 4], [5, 6]]
+
+
+@pytest.mark.parametrize("suffix", [".inp", ".bdf", ".su2", ".xdmf", ".med", ".mesh"])
+def test_what_is_offered_can_be_written(tmp_path, suffix):
+    mesh = fv.Mesh((POINTS - 1) / 3, [[0, 1, 4, 3], [1, 2, 5], [1, 5, 4]])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the order of the cells")
+        mesh.write(path := tmp_path / f"a{suffix}")
+    assert fv.read_mesh(path).points == pytest.approx(mesh.points, rel=1e-9)
+    if suffix == ".inp":
+        assert re.findall(r"TYPE=(\w+)", path.read_text("utf-8")) == ["CPS4", "CPS3"]
