@@ -26,6 +26,7 @@ PINS = {
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py")))
+@pytest.mark.slow
 def test_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pick, expected, tolerance = PINS[name]

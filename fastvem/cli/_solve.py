@@ -18,7 +18,7 @@ from fastvem.results._summary import Summary
 from fastvem.runtime._jit import compile_clock
 from fastvem.runtime._launcher import launched_tasks
 from fastvem.runtime._orders import follow, leading
-from fastvem.runtime._progress import notice, timed
+from fastvem.runtime._progress import announce, timed
 from fastvem.runtime._ranks import petsc, world
 from fastvem.runtime._threads import set_threads
 from fastvem.solvers._choose import check_solver
@@ -103,7 +103,9 @@ def run(case: str, output: str | None, plot: str | None, json: bool, threads: in
             if world().rank:
                 return follow()
         elif launched_tasks() > 1:
-            notice(f'one of {launched_tasks()} tasks solves {case} alone; only solver "petsc" shares a case among them')
+            announce(
+                f'one of {launched_tasks()} tasks solves {case} alone; only solver "petsc" shares a case among them'
+            )
         with leading() if on_ranks else contextlib.nullcontext():
             _check_combinations(table)
             folder = Path(case).parent

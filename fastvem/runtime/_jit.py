@@ -8,7 +8,7 @@ import numba
 from numba.core import event
 
 from fastvem.runtime._cache import KernelCache
-from fastvem.runtime._progress import notice
+from fastvem.runtime._progress import announce
 
 # No fastmath beyond fused multiply-add: the checks rely on NaN comparing false.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
@@ -44,7 +44,7 @@ class _CompileClock(event.Listener):
         dispatcher = compiling.data["dispatcher"]
         if self._outermost is None and dispatcher.py_func.__module__.startswith("fastvem."):
             if not self.seconds:
-                notice("compiling kernels for this machine; later runs reuse them")
+                announce("compiling kernels for this machine; later runs reuse them")
             self._outermost, self._began = dispatcher, time.perf_counter()
 
     def on_end(self, compiling: Any) -> None:

@@ -16,6 +16,12 @@ def _on_terminal() -> bool:
 
 
 def notice(message: str) -> None:
+    if _on_terminal():
+        print(message, file=sys.stderr, flush=True)
+
+
+def announce(message: str) -> None:
+    """Also into a log."""
     if sys.stderr is not None and speaks() and not os.environ.get("FASTVEM_QUIET"):
         with suppress(OSError):  # a log on a full disk
             print(f"fastvem: {message}", file=sys.stderr, flush=True)

@@ -188,6 +188,7 @@ def test_a_structured_vtk_file_with_unnamed_components(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".inp", ".bdf", ".su2", ".xdmf", ".med", ".mesh"])
+@pytest.mark.slow
 def test_what_is_offered_can_be_written(tmp_path, suffix):
     mesh = fv.Mesh((POINTS - 1) / 3, [[0, 1, 4, 3], [1, 2, 5], [1, 5, 4]])
     with warnings.catch_warnings():

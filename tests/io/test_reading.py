@@ -73,6 +73,7 @@ def test_bad_files_are_refused_with_the_cause(tmp_path, name, old, new, message)
 @pytest.mark.parametrize("name", [*SAMPLES, "own.vtu", "own.npz"])
 @settings(max_examples=120)
 @given(seed=st.integers(0, 10**9))
+@pytest.mark.slow
 def test_a_mutated_file_gives_a_mesh_or_a_mesh_error(tmp_path, name, seed):
     if name not in SAMPLES:
         read(tmp_path, "a.inp", SAMPLES["a.inp"]).write(tmp_path / name)

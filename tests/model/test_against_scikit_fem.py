@@ -71,6 +71,7 @@ def test_through_python(plane, seed, as_case):
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
+@pytest.mark.slow
 def test_higher_orders(plane, seed, order):
     model = given.geometry(seed)
     expected, problem = given.solved(model, plane, order), supported(model, plane, order)

@@ -20,6 +20,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and t
 AREA = "import fastvem as fv; print(fv.Mesh([(0, 0), (2, 0), (0, 1)], [[0, 1, 2]]).areas[0])"
 
 
+@pytest.mark.slow
 def test_several_python_threads_solve_at_once():
     mesh, solvers = voronoi(SQUARE, 10_000, 2), ["auto", "multigrid"] * 3
     expected = hanging(mesh).solve().displacement
@@ -89,6 +90,7 @@ def test_compiling_is_announced_on_a_terminal_and_ctrl_c_leaves_no_traceback(tmp
     assert b"Traceback" not in shown
 
 
+@pytest.mark.slow
 def test_without_petsc4py_the_error_says_how_to_install_it():
     script = "import sys; sys.modules['petsc4py.PETSc'] = None\nfrom helpers import *\n"
     script += "hanging(fv.meshing.quads(SQUARE, 1, 1)).solve('petsc')"
