@@ -30,7 +30,8 @@ def halved_cells(dual: Dual, walls: Walls, mesh: Mesh, cells: Ints, spans: Float
     """All seeds, with one in each half of these cells in place of its own. A thin bent cell does not hold its span."""
     offsets, corners = take_rows(mesh.offsets, cells)
     rings = shapely.linearrings(mesh.points[mesh.connectivity[corners]], indices=row_of_entries(offsets))
-    round_ends = shapely.buffer(shapely.points(spans), np.hypot(*(spans[:, 1] - spans[:, 0]).T)[:, None] / 2)
+    radii = np.hypot(*(spans[:, 1] - spans[:, 0]).T).repeat(2) / 2  # flat, since Shapely 2.1.0 cannot broadcast them
+    round_ends = shapely.buffer(shapely.points(spans).ravel(), radii).reshape(-1, 2)
     halves = shapely.intersection(shapely.make_valid(shapely.polygons(rings))[:, None], round_ends)
     seeds = walls.from_grid(dual.mesh.points[dual.mesh.first_seed :])
     return np.concatenate([np.delete(seeds, cells, axis=0), shapely.get_coordinates(shapely.point_on_surface(halves))])
