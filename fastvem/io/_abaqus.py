@@ -1,7 +1,6 @@
 """Abaqus and CalculiX .inp: plane elements, sets and surfaces, in parts and instances or without."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from fastvem._types import Floats, Ints
 from fastvem.io._abaqus_deck import Card, read_cards
 from fastvem.io._abaqus_instances import placed_cards, placement_of
 from fastvem.io._contents import Contents, Named, outline_order, solid_error
+from fastvem.io._elements import edges_along, joined
 from fastvem.io._rows import Rows
 from fastvem.mesh._topology import edge_keys
 from fastvem.runtime._arrays import offsets_of, ranges
@@ -79,7 +79,7 @@ class _Model:
         """All of a scope, sorted by id. It takes the place of its pieces, so that it is sorted once."""
         pieces = self._ids.setdefault((kind, scope.lower()), [])
         if len(pieces) != 1 or (np.diff(pieces[0].ids) <= 0).any():
-            ids, indices = _joined(piece.ids for piece in pieces), _joined(piece.indices for piece in pieces)
+            ids, indices = joined([piece.ids for piece in pieces]), joined([piece.indices for piece in pieces])
             order = np.argsort(ids)
             pieces[:] = [_Ids(ids[order], indices[order])]
             if (twice := np.diff(ids[order]) == 0).any():
@@ -108,7 +108,7 @@ class _Model:
         in_instance = _SetKey(kind, owners[-1] if owners else scope.lower(), last)
         for key in (as_written, in_instance):
             if key in self.sets:
-                return _joined(self.sets[key].pieces)
+                return joined(self.sets[key].pieces)
             if key.name.isdecimal():
                 return self._indices(kind, key.scope, Rows.of_words([[key.name]], [card.line]).integers(), card)
         card.fail(f"refers to the unknown {kind} set {word!r:.40}")
@@ -180,7 +180,7 @@ class _Model:
                 found += [self._members(kind, source, word, card) for word in words if not word.isdecimal()]
                 rows = Rows.of_words([[word for word in words if word.isdecimal()]], [card.line])
             found.append(self._indices(kind, source, self._defined(kind, source, rows.integers(), card), card))
-        self._extend(kind, scope, name, np.unique(_joined(found)))
+        self._extend(kind, scope, name, np.unique(joined(found)))
 
     def add_surface(self, card: Card, scope: str) -> None:
         name, kind = card.required("name"), card.options.get("type", _ELEMENTS).lower()
@@ -199,12 +199,12 @@ class _Model:
             if kind == _NODES or side in ("SPOS", "SNEG"):
                 self._extend(kind, scope, name, members)
             elif not side:
-                edges = _edges(offsets, nodes, members, 0, counts)
+                edges = edges_along(offsets, nodes, members, 0, counts)
                 self._extend("edge", scope, name, edges[np.isin(edge_keys(edges), self._outer_edge_keys())])
             elif re.fullmatch("[SE][1-4]", side) and (corners[members] >= max(3, int(side[1]))).all():
                 per_side = counts // corners[members]
                 first_nodes = per_side * (int(side[1]) - 1)
-                self._extend("edge", scope, name, _edges(offsets, nodes, members, first_nodes, per_side))
+                self._extend("edge", scope, name, edges_along(offsets, nodes, members, first_nodes, per_side))
             else:
                 card.fail(f"{name!r} names the side {side:.10}, which its elements do not have")
 
@@ -238,15 +238,15 @@ class _Model:
     def _outer_edge_keys(self) -> Ints:
         offsets, nodes, corners = self.elements()
         cells = np.flatnonzero(corners > 2)
-        edges = _edges(offsets, nodes, cells, 0, np.diff(offsets)[cells])
+        edges = edges_along(offsets, nodes, cells, 0, np.diff(offsets)[cells])
         keys, uses = np.unique(edge_keys(edges), return_counts=True)
         return keys[uses == 1]
 
     def elements(self) -> tuple[Ints, Ints, Ints]:
         """Offsets, nodes and corner counts of all elements so far."""
-        counts = _joined(np.full(len(nodes), nodes.shape[1]) for nodes, *_ in self._blocks)
-        corners = _joined(np.full(len(nodes), corners) for nodes, corners, _ in self._blocks)
-        return offsets_of(counts), _joined(nodes.ravel() for nodes, *_ in self._blocks), corners
+        counts = joined([np.full(len(nodes), nodes.shape[1]) for nodes, *_ in self._blocks])
+        corners = joined([np.full(len(nodes), corners) for nodes, corners, _ in self._blocks])
+        return offsets_of(counts), joined([nodes.ravel() for nodes, *_ in self._blocks]), corners
 
     def add(self, card: Card, scope: str, placement: Floats) -> None:
         if card.keyword == "node":
@@ -261,10 +261,6 @@ class _Model:
             card.fail("is not supported: write the nodes and elements out in full")
 
 
-def _joined(arrays: Iterable[Ints]) -> Ints:
-    return np.concatenate([np.empty(0, int), *arrays])
-
-
 def _generated_range(row: Rows) -> tuple[int, int, int]:
     numbers = row.integers().tolist()
     if len(numbers) == 2:
@@ -272,12 +268,6 @@ def _generated_range(row: Rows) -> tuple[int, int, int]:
     if len(numbers) != 3 or numbers[2] < 1 or numbers[1] < numbers[0]:
         row.fail(0, "expected a first number, a last one and a step")
     return numbers[0], numbers[1], numbers[2]
-
-
-def _edges(offsets: Ints, nodes: Ints, elements: Ints, first: Ints | int, counts: Ints) -> Ints:
-    """`counts` edges of each element, from its node `first` on."""
-    starts, owners = ranges(offsets[elements] + first, counts), np.repeat(elements, counts)
-    return nodes[np.column_stack([starts, np.where(starts + 1 < offsets[owners + 1], starts + 1, offsets[owners])])]
 
 
 def read_inp(path: Path) -> Contents:
@@ -305,7 +295,7 @@ def read_inp(path: Path) -> Contents:
         if key.kind == _ELEMENTS:
             cells, lines = members[is_cell[members]], members[corners[members] == 2]
             add(contents.regions, name, key.scope, cell_numbers[cells])
-            add(contents.boundaries, name, key.scope, _edges(offsets, nodes, lines, 0, counts[lines] - 1))
+            add(contents.boundaries, name, key.scope, edges_along(offsets, nodes, lines, 0, counts[lines] - 1))
         else:
             add(contents.point_sets if key.kind == _NODES else contents.boundaries, name, key.scope, members)
     if unused := sorted({f"*{card.keyword.upper()}" for card in cards if _NOT_USED.fullmatch(card.keyword)}):

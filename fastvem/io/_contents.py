@@ -50,7 +50,10 @@ class Contents:
             raise MeshError(f"{error}{' (counting from 0 in the order of the file)' if numbered else ''}") from None
         mesh = with_names(mesh, point_sets=self.point_sets | self.boundary_lists, regions=self.regions)
         boundaries = _edges_between(mesh, self.boundary_lists)
-        boundaries |= {name: _on_cells(mesh, name, edges) for name, edges in self.boundaries.items()}
+        for name, given in self.boundaries.items():
+            # A name that has lost all its lines would take a load and carry none.
+            if np.size(edges := _on_cells(mesh, name, given)) or not np.size(given):
+                boundaries[name] = edges
         mesh = with_names(mesh, boundaries)
         extras = Extras(
             point_data=_checked_fields(self.point_data, mesh.n_points),

@@ -69,6 +69,12 @@ def in_outline_order(corners: int, nodes: Ints, between: int | None = None) -> I
     return nodes[:, outline_order(corners, between)]
 
 
+def edges_along(offsets: Ints, nodes: Ints, elements: Ints, first: Ints | int, counts: Ints) -> Ints:
+    """`counts` edges of each element, from its node `first` on."""
+    starts, owners = ranges(offsets[elements] + first, counts), np.repeat(elements, counts)
+    return nodes[np.column_stack([starts, np.where(starts + 1 < offsets[owners + 1], starts + 1, offsets[owners])])]
+
+
 class _All(NamedTuple):
     keys: Ints
     corners: Ints
@@ -142,9 +148,7 @@ class Elements:
         return _All(keys[order], corners[order], offsets, nodes[taken])
 
     def _edges(self, rows: Ints, first: Ints | int, counts: Ints) -> Ints:
-        _, _, offsets, nodes = self._all
-        starts, owners = ranges(offsets[rows] + first, counts), np.repeat(rows, counts)
-        return nodes[np.column_stack([starts, np.where(starts + 1 < offsets[owners + 1], starts + 1, offsets[owners])])]
+        return edges_along(self._all.offsets, self._all.nodes, rows, first, counts)
 
     def _of_sides(self, name: str, rows: Ints, sides: Ints) -> Ints:
         corners = self._all.corners[rows]
@@ -216,3 +220,7 @@ class Elements:
 def warn_of_unread(what: str, names: set[str] | list[str]) -> None:
     if names:
         warn(f"the file holds {what} that are not used: {listed('', sorted(set(names)), 12).partition(' ')[2]}")
+
+
+def warn_of_time_steps() -> None:
+    warn("the file has several time steps, and only the last is read")

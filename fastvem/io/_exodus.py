@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import MeshError, warn
+from fastvem._errors import MeshError
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, Named, solid_error
-from fastvem.io._elements import LINE, POINT, QUAD, TRIANGLE, Elements, joined
+from fastvem.io._elements import LINE, POINT, QUAD, TRIANGLE, Elements, joined, warn_of_time_steps
 from fastvem.io._files import read_bytes
 from fastvem.io._foreign import foreign_errors
 from fastvem.io._hdf5 import HDF5, array_of, opened
@@ -106,5 +106,5 @@ def read_exodus(path: Path) -> Contents:
                 elements.point_data[field] = steps[-1]
         elements.point_data = _with_vectors(elements.point_data)
         if len(arrays.get("time_whole", ())) > 1:
-            warn("the file has several time steps, and only the last is read")
+            warn_of_time_steps()
         return elements.contents()

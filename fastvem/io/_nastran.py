@@ -70,5 +70,8 @@ def read_bulk(path: Path) -> Contents:
             _add(elements, name, rows, rows.words.lines, used)
     contents = elements.contents()
     unused = cards.keys() - {*_SHAPES, *SYSTEM_CARDS, "GRID", "GRDSET", "PARAM"}
+    for name in cards.keys() & {"GRID", "GRDSET"}:
+        if cards[name].padded(7, 1).any():
+            unused.add(f"the field PS of {name}")
     warn_of_unread("materials, supports, loads or other elements", unused)
     return contents

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import MeshError, warn
+from fastvem._errors import MeshError
 from fastvem._types import Floats, Ints
 from fastvem.io._contents import Contents, solid_error
-from fastvem.io._elements import QUAD, TRIANGLE, Elements, joined
+from fastvem.io._elements import QUAD, TRIANGLE, Elements, joined, warn_of_time_steps
 from fastvem.io._files import read_bytes
 from fastvem.io._rows import Rows
 from fastvem.io._text import decoded, number
@@ -74,7 +74,7 @@ def _zone(text: str, first_line: int, count: int) -> _Zone:
 def _at_last_time(zones: list[_Zone]) -> list[_Zone]:
     last = {zone.strand: zone.time for zone in sorted(zones, key=lambda each: each.time)}
     if len(kept := [zone for zone in zones if not zone.time < last[zone.strand]]) < len(zones):
-        warn("the file has several time steps, and only the last is read")
+        warn_of_time_steps()
     return kept
 
 

@@ -27,6 +27,7 @@ from fastvem.io._vtk_cells import (
     split_counted,
 )
 from fastvem.mesh._arrays import whole_numbers
+from fastvem.runtime._arrays import quads_of
 from fastvem.runtime._limits import check_memory
 
 _LISTS = {"VERTICES": VERTICES, "LINES": LINES, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": STRIP}
@@ -181,7 +182,7 @@ def _structured(dataset: str, grid: Named, points: Floats) -> tuple[Floats, Ints
     if len(points) != math.prod(sizes):
         raise MeshError("the grid does not have the points that its dimensions announce")
     index = np.arange(len(points)).reshape(sizes[::-1]).squeeze()
-    return points, np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1).reshape(-1, 4)
+    return points, quads_of(index)
 
 
 def read_vtk(path: Path) -> Contents:

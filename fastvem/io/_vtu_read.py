@@ -8,6 +8,7 @@ import numpy as np
 from fastvem._errors import MeshError
 from fastvem._types import Ints
 from fastvem.io._contents import Contents, Named, add_named_arrays, check_version
+from fastvem.io._elements import warn_of_unread
 from fastvem.io._vtk_cells import GHOSTS, LINES, POLYGON, STRIP, VERTICES, corner_counts, joined_lists, plane_cells
 from fastvem.io._vtk_xml import TYPES, XmlFile, count_of
 from fastvem.io._vtu_write import CELL_NUMBER, COLUMNS, POINT_NUMBER, VERSION, WHOLE
@@ -18,13 +19,17 @@ _LISTS = {"Verts": VERTICES, "Lines": LINES, "Polys": POLYGON, "Strips": STRIP}
 
 
 def _arrays(file: XmlFile, parent: Element | None, count: int | None = None) -> Named:
-    found = {}
+    found, unread = {}, []
     for element in () if parent is None else parent:
-        if (name := element.get("Name")) and element.get("type") in TYPES:
+        if (name := element.get("Name")) and element.get("type") not in TYPES:
+            unread.append(name)
+        elif name:
             values = file.array(element, repr(name))
             if count is not None and len(values) != count:
                 raise MeshError(f"the array {name!r} has {len(values)} values for {count} items")
             found[name] = values[:, :2] if element.get(COLUMNS) == "2" and values.ndim == 2 else values
+    if count is not None:  # ParaView keeps its own notes as text in the field data
+        warn_of_unread("fields of text or bits", unread)
     return found
 
 

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
-from fastvem._errors import MeshError, warn
+from fastvem._errors import MeshError
 from fastvem._types import Floats, Ints
 from fastvem.io._contents import Contents, solid_error
-from fastvem.io._elements import LINE, POINT, QUAD, TRIANGLE, Elements, warn_of_unread
+from fastvem.io._elements import LINE, POINT, QUAD, TRIANGLE, Elements, warn_of_time_steps, warn_of_unread
 from fastvem.io._files import read_bytes
 from fastvem.io._foreign import foreign_errors
 from fastvem.io._hdf5 import array_of, opened
@@ -60,7 +60,7 @@ def _item(item: Element, folder: Path) -> np.ndarray:
 def _grids(parent: Element) -> list[Element]:
     grids = parent.findall("Grid")
     if _option(parent, "CollectionType") == "temporal" and len(grids) > 1:
-        warn("the file has several time steps, and only the last is read")
+        warn_of_time_steps()
         for tag in ("Topology", "Geometry"):
             if grids[-1].find(tag) is None:
                 grids[-1].extend(grids[0].findall(tag))

@@ -9,6 +9,7 @@ from fastvem._errors import MeshError
 from fastvem._types import Floats, Ints
 from fastvem.mesh._mesh import Mesh
 from fastvem.meshing._shapes import Rectangle
+from fastvem.runtime._arrays import quads_of
 from fastvem.runtime._limits import check_memory
 
 _BYTES_PER_CELL = 150
@@ -35,26 +36,22 @@ def _grid(rectangle: Rectangle, nx: int, ny: int, columns_per_cell: int = 1) -> 
     return points, index, sides
 
 
-def _corners(index: Ints) -> Ints:
-    return np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1).reshape(-1, 4)
-
-
 def quads(rectangle: Rectangle, nx: int, ny: int) -> Mesh:
     """nx × ny equal rectangles, row by row from the bottom left."""
     points, index, sides = _grid(rectangle, nx, ny)
-    return Mesh(points, _corners(index), boundaries=sides)
+    return Mesh(points, quads_of(index), boundaries=sides)
 
 
 def triangles(rectangle: Rectangle, nx: int, ny: int) -> Mesh:
     """nx × ny rectangles, each cut in two along its rising diagonal."""
     points, index, sides = _grid(rectangle, nx, ny)
-    return Mesh(points, _corners(index)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), boundaries=sides)
+    return Mesh(points, quads_of(index)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), boundaries=sides)
 
 
 def nonconvex(rectangle: Rectangle, nx: int, ny: int) -> Mesh:
     """nx × ny rectangles, each cut by a zigzag into two nonconvex heptagons."""
     points, index, sides = _grid(rectangle, nx, ny, columns_per_cell=2)
-    left, right = _corners(index)[0::2], _corners(index)[1::2]
+    left, right = quads_of(index)[0::2], quads_of(index)[1::2]
     low, high = points[left[:, :1]], points[right[:, 2:3]]
     bends = (low + _ZIGZAG * (high - low)).reshape(-1, 2)
     cut = len(points) + np.arange(len(bends)).reshape(-1, 3)

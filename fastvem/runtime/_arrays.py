@@ -41,6 +41,11 @@ def places_in_rows(counts: Ints) -> tuple[Ints, Ints]:
     return rows, np.arange(len(rows)) - offsets_of(counts)[rows]
 
 
+def quads_of(grid: Ints) -> Ints:
+    """The corners of each cell, from a grid of points' numbers by row and column."""
+    return np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=-1).reshape(-1, 4)
+
+
 def least_of_groups(groups: Ints, values: np.ndarray) -> Ints:
     """For each group that occurs, in rising order, the position of its least value."""
     order = np.lexsort((values, groups))

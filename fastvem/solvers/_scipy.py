@@ -8,9 +8,8 @@ from fastvem._errors import SolverError
 from fastvem._types import Floats
 from fastvem.assembly._matrix import as_scipy
 from fastvem.runtime._arrays import unknowns_of
-from fastvem.runtime._limits import available_memory
 from fastvem.runtime._progress import progress, timed
-from fastvem.solvers._interface import NOT_DEFINITE, Solver, System, TooLarge
+from fastvem.solvers._interface import NOT_DEFINITE, Solver, System, TooLarge, require_memory
 from fastvem.solvers._pardiso import LARGE_ROWS
 
 
@@ -23,10 +22,8 @@ class SuperLU(Solver):
         super().__init__(timings)
         matrix, large = system.matrix, system.matrix.n_rows >= LARGE_ROWS
         # SuperLU gives no estimate. On plane meshes, L and U take about this much.
-        needed = 6 * math.log2(matrix.n_rows) * matrix.blocks.array.size
-        sizes = f"about {needed / 2**30:.2f} GiB, and {available_memory() / 2**30:.2f} GiB are available"
-        if needed > available_memory():
-            raise TooLarge(f'SciPy\'s factor needs {sizes}; solver "multigrid" needs less')
+        needed = int(6 * math.log2(matrix.n_rows) * matrix.blocks.array.size)
+        require_memory("SciPy's factor", needed)
         with progress("factorising", at_once=large), timed(timings, "solve.setup"):
             scalar = as_scipy(matrix).tocsc()
             self._order = None
@@ -40,7 +37,9 @@ class SuperLU(Solver):
                 # SuperLU reports a failed allocation in any of these ways.
                 if "singular" in str(error):
                     raise SolverError(NOT_DEFINITE) from None
-                raise TooLarge(f'SciPy ran out of memory: it needs {sizes}; solver "multigrid" needs less') from None
+                raise TooLarge(
+                    f'SciPy ran out of memory: it needs about {needed / 2**30:.2f} GiB; solver "multigrid" needs less'
+                ) from None
         self.statistics.update(factor_entries=self._factor.nnz, factor_bits=64)
 
     def solve(self, right_side: Floats) -> Floats:

@@ -197,3 +197,25 @@ def test_what_is_offered_can_be_written(tmp_path, suffix):
     assert fv.read_mesh(path).points == pytest.approx(mesh.points, rel=1e-9)
     if suffix == ".inp":
         assert re.findall(r"TYPE=(\w+)", path.read_text("utf-8")) == ["CPS4", "CPS3"]
+
+
+def test_supports_on_grid_cards_are_not_dropped_silently(tmp_path):
+    text = "GRID,1,,0.,0.,0.,,12\nGRID,2,,2.3,0.\nGRID,3,,0.,0.7\nCTRIA3,1,4,1,2,3\n"
+    with pytest.warns(fv.FastVEMWarning, match="PS of GRID"):
+        assert read(tmp_path, "a.bdf", text).n_cells == 1
+
+
+def test_a_field_of_text_is_not_dropped_silently(tmp_path):
+    field = '<CellData><Array type="String" Name="alloy" format="ascii">65 0 66 0</Array></CellData></Piece>'
+    with pytest.warns(fv.FastVEMWarning, match="alloy"):
+        assert not read(tmp_path, "a.vtu", SAMPLES["a.vtu"].replace("</Piece>", field)).cell_data
+
+
+def test_a_name_that_loses_all_its_lines_is_gone(tmp_path):
+    with pytest.warns(fv.FastVEMWarning, match="not edges of any cell"):
+        assert not read(tmp_path, "a.inp", DECK + "*ELEMENT, TYPE=T2D2, ELSET=TIE\n3, 1, 6\n").boundaries
+
+
+def test_a_periodic_tessellation_has_no_sides(tmp_path):
+    mesh = read(tmp_path, "a.tess", SAMPLES["a.tess"].replace("côté\n 1 6", "x0\n 0"))
+    assert (mesh.n_cells, len(mesh.boundaries)) == (2, 0)

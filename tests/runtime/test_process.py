@@ -1,3 +1,4 @@
+import ctypes.util
 import os
 import shutil
 import signal
@@ -31,8 +32,12 @@ def test_several_python_threads_solve_at_once():
 
 @posix
 @pytest.mark.slow
-def test_a_forked_pool_works_after_a_solve_in_the_parent():
-    script = """
+@pytest.mark.parametrize("has_gnu_threads", [False, True])
+def test_a_forked_pool_works_after_a_solve_in_the_parent(has_gnu_threads):
+    if has_gnu_threads and not ctypes.util.find_library("gomp"):
+        pytest.skip("needs GNU OpenMP, which Gmsh loads")
+    script = 'import ctypes; ctypes.CDLL("libgomp.so.1", ctypes.RTLD_GLOBAL)' * has_gnu_threads
+    script += """
 import multiprocessing
 from helpers import *
 def solve(_):

@@ -220,3 +220,18 @@ if world().rank == 0:
 """
     finished = on_ranks(3, "-c", script)
     assert finished.stdout == "1 True True\n", finished.stderr
+
+
+@pytest.mark.parametrize("solver", ["petsc", "scipy"])
+def test_ranks_with_cases_of_their_own_do_them_or_say_why_not(tmp_path, solver):
+    for rank in range(2):
+        (tmp_path / f"{rank}.toml").write_text(CASE.replace("petsc", solver).replace("1500", str(60 + rank)))
+    script = f"""
+import os, sys
+from fastvem.cli._main import main
+own = os.path.join({str(tmp_path)!r}, os.environ.get("PMI_RANK") or os.environ["OMPI_COMM_WORLD_RANK"])
+sys.exit(main(["solve", own + ".toml", "-o", own + ".vtu"]))
+"""
+    finished, written = on_ranks(2, "-c", script), sorted(path.name for path in tmp_path.glob("*.vtu"))
+    assert (finished.returncode, written) == ((2, []) if solver == "petsc" else (0, ["0.vtu", "1.vtu"]))
+    assert ("were given different ones" in finished.stderr) == (solver == "petsc")
