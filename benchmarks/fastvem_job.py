@@ -6,14 +6,29 @@ from pathlib import Path
 from typing import Any
 
 import fastvem as fv
+from benchmarks.hard_models import CARBON, MODELS, Model
 from benchmarks.worker import Result, Stopwatch, load_arrays, peak_memory, serve
 
 
-def speed_problem(mesh: fv.Mesh, **options: Any) -> fv.Problem:
-    problem = fv.Problem(mesh, fv.Isotropic(1, 0.3), plane="strain", **options)
+def speed_problem(mesh: fv.Mesh, model: Model = MODELS["plain"], **options: Any) -> fv.Problem:
+    if model.material == "carbon":
+        problem = fv.Problem(mesh, fv.Orthotropic(*CARBON.values()), plane="stress", **options)
+    elif model.material == "rubber":
+        problem = fv.Problem(mesh, fv.Isotropic(1, 0.4999), plane="strain", formulation="locking-free", **options)
+    else:
+        problem = fv.Problem(mesh, fv.Isotropic(1, 0.3, density=1), plane="strain", **options)
+    if model.factors:
+        problem.scale_stiffness(model.factors(*mesh.centroids.T))
     problem.fix(lambda x, y: x == 0)
-    problem.body_force((0, -1))
+    problem.body_force((lambda x, y: (0, -1.0 * (x > model.loaded_from))) if model.loaded_from else (0, -1))
     return problem
+
+
+def _modes(job: dict[str, Any], problem: fv.Problem, watch: Stopwatch) -> Result:
+    with watch("whole"):
+        modes = problem.modes(job["modes"], job.get("solver", "auto"))
+    frequencies = {str(index): float(each) for index, each in enumerate(modes.frequencies)}
+    return {"seconds": watch.seconds | modes.timings, "dofs": modes.shapes[0].size, "frequencies": frequencies}
 
 
 def run(job: dict[str, Any], path: str) -> Result:
@@ -24,7 +39,10 @@ def run(job: dict[str, Any], path: str) -> Result:
             mesh = fv.Mesh.from_offsets(**arrays)
         del arrays
         with watch("model"):
-            problem = speed_problem(mesh, **job.get("options", {}))
+            problem = speed_problem(mesh, MODELS[job.get("model", "plain")], **job.get("options", {}))
+    if "modes" in job:
+        return _modes(job, problem, watch)
+    with watch("whole"):
         solution = problem.solve(job.get("solver", "auto"))
         lowest = float(solution.displacement[:, 1].min())
     peak = peak_memory()

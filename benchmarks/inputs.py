@@ -8,21 +8,40 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.runner import Job, run_once
-from fastvem import meshing
+from fastvem import Mesh, meshing
 
 KINDS = ("voronoi", "nonconvex", "quads", "triangles")
 _folder = tempfile.TemporaryDirectory(prefix="fastvem-benchmarks-")
 
 
-@functools.cache
-def mesh_file(kind: str, dofs: int, *, shuffled: bool = True) -> str:
-    """The unit square with about `dofs` unknowns, by default in random order."""
-    rectangle = meshing.Rectangle(0, 0, 1, 1)
+def _square(kind: str, dofs: int, stretch: int = 1) -> Mesh:
+    """Its cells are `stretch` times as wide as they are high."""
     if kind == "voronoi":
-        mesh = meshing.voronoi(rectangle, round(dofs / 3.82), lloyd=10)  # under 4, since short edges are collapsed
-    else:
-        rows = round(math.sqrt(dofs / (10 if kind == "nonconvex" else 2)))
-        mesh = getattr(meshing, kind)(rectangle, rows, rows)
+        cells = round(dofs / 3.82)  # under 4, since short edges are collapsed
+        mesh = meshing.voronoi(meshing.Rectangle(0, 0, 1, stretch), cells, lloyd=10)
+        return Mesh.from_offsets(mesh.points / [1, stretch], mesh.offsets, mesh.connectivity)
+    columns = round(math.sqrt(dofs / stretch / (10 if kind == "nonconvex" else 2)))
+    return getattr(meshing, kind)(meshing.Rectangle(0, 0, 1, 1), columns, columns * stretch)
+
+
+def shaped_mesh(kind: str, dofs: int, shape: str) -> Mesh:
+    if shape == "adapted":
+        mesh, reach = _square(kind, dofs // 20), 0.5
+        while 2 * mesh.n_points < 0.95 * dofs:  # towards the two singular corners
+            x, y = mesh.centroids.T
+            mesh, reach = mesh.refined(np.hypot(x, np.minimum(y, 1 - y)) < reach), 0.55 * reach
+        return mesh
+    mesh = _square(kind, dofs, 30 if shape == "stretched" else 1)
+    if shape == "layered":  # the cells at the bottom are 150 times as wide as high
+        x, y = mesh.points.T
+        return Mesh.from_offsets(np.column_stack([x, np.expm1(7 * y) / np.expm1(7)]), mesh.offsets, mesh.connectivity)
+    return mesh
+
+
+@functools.cache
+def mesh_file(kind: str, dofs: int, *, shuffled: bool = True, shape: str = "even") -> str:
+    """The unit square with about `dofs` unknowns, by default in random order."""
+    mesh = shaped_mesh(kind, dofs, shape)
     points, offsets, connectivity = mesh.points, mesh.offsets, mesh.connectivity
     if shuffled:
         random = np.random.default_rng(0)
@@ -31,7 +50,7 @@ def mesh_file(kind: str, dofs: int, *, shuffled: bool = True) -> str:
         new_offsets = np.append(0, np.cumsum(counts))
         corners = np.repeat(offsets[new_cells] - new_offsets[:-1], counts) + np.arange(len(connectivity))
         points, offsets, connectivity = (points[np.argsort(new_points)], new_offsets, new_points[connectivity[corners]])
-    path = Path(_folder.name, f"{kind}-{dofs}-{shuffled}.npz")
+    path = Path(_folder.name, f"{kind}-{dofs}-{shuffled}-{shape}.npz")
     np.savez(path, points=points, offsets=offsets, connectivity=connectivity)
     return str(path)
 

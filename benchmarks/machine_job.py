@@ -41,16 +41,14 @@ def run(job: dict[str, Any], path: str) -> Result:
     assert isinstance(plan, ElementPlan)
     whole = plan.elements.degrees != SPLIT
     flops = kernel_flops(np.diff(plan.cells.offsets)[whole], plan.elements.degrees[whole].astype(float)).sum()
-    x, y, sums = (
-        columns(np.ones((matrix.n_rows, 2))),
-        columns(np.ones((matrix.n_rows, 2))),
-        np.empty(chunks_of(matrix.n_rows)),
-    )
+    x, y = columns(np.ones((matrix.n_rows, 2))), columns(np.ones((matrix.n_rows, 2)))
+    chunks, size = chunks_of(matrix.n_rows)
+    sums = np.empty(chunks)
     moved = sum(each.nbytes for each in (matrix.indptr, matrix.indices, matrix.blocks.array, x.array, y.array))
     stream, square = np.ones(moved // 8), np.ones((2000, 2000))
     rates = {
         "kernels": flops / _fastest(plan.triplets),
-        "block product": moved / _fastest(lambda: in_parallel(multiply, len(sums), matrix, x, y, sums, grain=1)),
+        "block product": moved / _fastest(lambda: in_parallel(multiply, chunks, size, matrix, x, y, sums, grain=1)),
         "reading": moved / _fastest(lambda: in_parallel(lambda start, stop: stream[start:stop].max(), len(stream))),
         "dgemm": 2 * len(square) ** 3 / _fastest(lambda: square @ square),
     }

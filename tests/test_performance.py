@@ -44,7 +44,7 @@ def test_thin_cells_along_a_curve_are_left_to_metis(monkeypatch):
 def test_single_precision_factors_flush_subnormals_and_leave_the_mode_as_it_was():
     # The second pivot is subnormal in single precision, so it counts as zero.
     arrays = np.arange(3, dtype=np.int32), np.arange(2, dtype=np.int32), np.array([1, 1e-40], np.float32)
-    factor = _mkl.Factor(*arrays, None, 1, True)
+    factor = _mkl.Factor(*arrays, None, True)
     factor.analyse()
     with pytest.raises(fv.SolverError, match="not positive definite"):
         factor.factorise()

@@ -10,6 +10,8 @@ from fastvem.element._cell_materials import CellMaterials, thickness_beside
 from fastvem.element._higher_elements import HigherElements
 from fastvem.element._higher_loads import add_element_forces
 from fastvem.element._loads import add_cell_forces, add_stress_forces
+from fastvem.runtime._rows import by_rows, copied
+from fastvem.runtime._threads import in_parallel
 
 
 class EdgeForces(NamedTuple):
@@ -93,7 +95,10 @@ class LoadSum:
     def _added(self, total: Floats | None, elements: Ints | slice, values: Floats) -> Floats:
         if total is None:
             total = np.zeros((len(self._materials.index), *values.shape[1:]))
-        total[elements] += values
+        if isinstance(elements, slice):
+            by_rows(np.add, total[elements], np.broadcast_to(values, total[elements].shape), out=total[elements])
+        else:
+            total[elements] += values
         return total
 
     def keep_from_expanding(self, elements: Ints) -> None:
@@ -104,15 +109,16 @@ class LoadSum:
     def total(self) -> Loading:
         higher = self.unknowns.higher
         loading = Loading(
-            self._forces.copy(), None, tuple(self._edge_loads), None, self._temperature_spread, self._body_force_spread
+            copied(self._forces), None, tuple(self._edge_loads), None, self._temperature_spread, self._body_force_spread
         )._replace(point_loads=tuple(self._point_loads))
         return self._with_constants(loading) if higher is None else self._with_polynomials(loading, higher)
 
     def _with_constants(self, loading: Loading) -> Loading:
         materials, cells, resultants = self._materials, self.unknowns.of_elements, None
         if self._body_forces is not None:
-            resultants = self._body_forces * (materials.thickness * self.unknowns.layout.areas)[:, None]
-            add_cell_forces(loading.forces, cells, resultants)
+            volumes, stars = materials.thickness * self.unknowns.layout.areas, self.unknowns.stars
+            resultants = by_rows(np.multiply, self._body_forces, volumes[:, None])
+            in_parallel(add_cell_forces, len(cells.points), loading.forces, cells.offsets, stars, resultants)
         if self._temperature is not None:
             thermal_stress = materials.stress(materials.thermal_strain(self._temperature))
             add_stress_forces(loading.forces, cells, materials.thickness[:, None] * thermal_stress)

@@ -7,6 +7,7 @@ from fastvem.assembly._constraints import Constraints, block_array
 from fastvem.assembly._matrix import BlockMatrix, times_differences, with_rows
 from fastvem.assembly._springs import Springs
 from fastvem.runtime._arrays import row_of_entries, take_rows
+from fastvem.runtime._rows import by_rows, copied
 from fastvem.runtime._tiles import Tiles
 
 
@@ -66,7 +67,7 @@ class ConstrainedSystem:
 
     def right_side(self, forces: Floats, values: Floats) -> Floats:
         if not values.any():
-            return self.reduced(forces.copy())
+            return self.reduced(copied(forces))
         return self.reduced(self.imbalance(self.expanded(np.zeros(forces.shape), values), forces))
 
     def imbalance(self, displacement: Floats, forces: Floats) -> Floats:
@@ -74,7 +75,7 @@ class ConstrainedSystem:
         internal = times_differences(self.matrix, displacement)
         internal[self._changed] = times_differences(self._rows_before, displacement, self._changed)
         np.add.at(internal, self._springs.nodes, self._springs.row_sums_times(displacement))
-        return np.subtract(forces, internal, out=internal)
+        return by_rows(np.subtract, forces, internal, out=internal)
 
     def take_reactions(self, imbalance: Floats) -> Floats:
         """The forces of the constraints at their nodes. What they leave of the imbalance is the residual."""

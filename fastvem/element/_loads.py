@@ -1,18 +1,18 @@
 """The nodal forces of loads that act inside cells."""
 
-from fastvem._types import Floats
-from fastvem.mesh._topology import Cells
+from fastvem._types import Floats, Ints
+from fastvem.mesh._topology import Cells, Stars
 from fastvem.runtime._jit import kernel
 
 
 @kernel
-def add_cell_forces(forces: Floats, cells: Cells, resultants: Floats) -> None:
+def add_cell_forces(start: int, stop: int, forces: Floats, offsets: Ints, stars: Stars, resultants: Floats) -> None:
     """The paper's rule: each cell's resultant is shared equally among its nodes."""
-    for cell in range(len(resultants)):
-        share = 1.0 / (cells.offsets[cell + 1] - cells.offsets[cell])
-        for corner in range(cells.offsets[cell], cells.offsets[cell + 1]):
-            forces[cells.connectivity[corner], 0] += share * resultants[cell, 0]
-            forces[cells.connectivity[corner], 1] += share * resultants[cell, 1]
+    for point in range(start, stop):
+        for cell in stars.cells[stars.offsets[point] : stars.offsets[point + 1]]:
+            share = 1.0 / (offsets[cell + 1] - offsets[cell])
+            forces[point, 0] += share * resultants[cell, 0]
+            forces[point, 1] += share * resultants[cell, 1]
 
 
 @kernel

@@ -9,6 +9,7 @@ from fastvem._errors import MeshError, listed
 from fastvem._types import Floats, Ints
 from fastvem.runtime._arrays import following, offsets_of
 from fastvem.runtime._jit import kernel
+from fastvem.runtime._rows import copied, extremes_of
 from fastvem.runtime._threads import in_parallel
 
 MAX_VERTICES = 2_000
@@ -34,7 +35,7 @@ def whole_numbers(values: Any, what: str) -> Ints:
             broken = ~((array == np.round(array)) & (np.abs(array) < 2.0**53))
         if broken.any():
             raise MeshError(f"{what} must be whole numbers, not {array[broken][0]}")
-    return array.astype(np.int64, order="C")
+    return copied(array, np.int64)
 
 
 def checked_points(points: Any) -> Floats:
@@ -42,8 +43,9 @@ def checked_points(points: Any) -> Floats:
     if array.ndim != 2 or array.shape[1] not in (2, 3) or not len(array):
         raise MeshError(f"points must have the shape (n, 2), not {array.shape}")
     with np.errstate(invalid="ignore"):
-        array = array.astype(np.float64, order="C")
-        if not -_COORDINATE_LIMIT < array.min() <= array.max() < _COORDINATE_LIMIT:
+        array = copied(array, np.float64)
+        lowest, highest = extremes_of(array)
+        if not -_COORDINATE_LIMIT < lowest <= highest < _COORDINATE_LIMIT:
             bad = np.flatnonzero(~(np.abs(array) < _COORDINATE_LIMIT).all(axis=1))
             raise MeshError(
                 f"{listed('point', bad)}: coordinates must be finite and below 1e60, not {array[bad[0]].tolist()}"
@@ -125,7 +127,7 @@ def _check_counts(offsets: Ints) -> None:
 
 
 def _check_range(offsets: Ints, connectivity: Ints, n_points: int) -> None:
-    low, high = connectivity.min(), connectivity.max()
+    low, high = extremes_of(connectivity)
     if low < 0 or high >= n_points:
         corners = np.flatnonzero((connectivity < 0) | (connectivity >= n_points))
         cells = np.unique(np.searchsorted(offsets, corners, side="right") - 1)

@@ -10,6 +10,7 @@ from fastvem.mesh._mesh import Mesh, chain_of, extras_of, layout_of
 from fastvem.mesh._select import boundary_edges, select_edges, tested
 from fastvem.mesh._topology import cells_of_corners, edge_keys, edges_from
 from fastvem.runtime._arrays import lowest_linked
+from fastvem.runtime._rows import taken
 
 _NO_EDGES, _NO_CELLS = np.empty((0, 2), np.int64), np.empty(0, np.int64)
 _FEWEST_SURE_POINTS = 5  # in a row: fewer may be separate pins that happen to be neighbours
@@ -37,7 +38,7 @@ def joining(mesh: Mesh, points: Ints) -> _Joining:
     _, offsets, connectivity = layout.cells
     is_chosen = np.zeros(len(layout.cells.points), bool)
     is_chosen[layout.point_rank[points]] = True
-    corners = np.flatnonzero(is_chosen[connectivity])
+    corners = np.flatnonzero(taken(is_chosen, connectivity))
     ends = edges_from(offsets, connectivity, corners)
     corners, ends = corners[is_chosen[ends[:, 1]]], ends[is_chosen[ends[:, 1]]]
     return _Joining(corners, layout.point_order[ends].astype(np.int64), layout.neighbours[corners] >= 0)
@@ -103,7 +104,8 @@ def covered_by(mesh: Mesh, where: Where, points: Ints) -> Covered:
     layout, found, doubt = layout_of(mesh), joining(mesh, points), ""
     if not len(found.edges):
         return Covered(points)
-    offsets, is_chosen = layout.cells.offsets, np.isin(layout.point_order, points)
+    offsets, is_chosen = layout.cells.offsets, np.zeros(len(layout.point_order), bool)
+    is_chosen[layout.point_rank[points]] = True
     middles = extras_of(mesh).curved.positions_along(mesh.points, found.edges, np.array([0.5]))[0][:, 0]
     if (at_middles := _verdicts(where, layout.cells.points, is_chosen, middles)) is not None:
         is_covered = _by_a_function(mesh, found, at_middles)

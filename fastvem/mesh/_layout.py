@@ -23,6 +23,7 @@ from fastvem.mesh._topology import (
 )
 from fastvem.runtime._arrays import offsets_of, stable_order
 from fastvem.runtime._jit import kernel
+from fastvem.runtime._rows import inverse_of, put, taken
 from fastvem.runtime._threads import in_parallel
 
 _SOUND, _CLOCKWISE, _NO_AREA, _CROSSING = range(4)
@@ -62,18 +63,22 @@ class Layout:
         return sides
 
     def user_points(self, values: Array, fill: float = 0.0) -> Array:
-        result: Any = np.take(values, self.point_rank, axis=0)
+        result: Any = taken(values, self.point_rank)
         result[self.point_rank < 0] = fill
         return result
 
     def user_cells(self, values: Floats) -> Floats:
-        return np.take(values, self.cell_rank, axis=0)
+        return taken(values, self.cell_rank)
+
+    def user_connectivity(self, user_offsets: Ints) -> Ints:
+        points, offsets, connectivity = self.cells
+        reordered = Cells(points, user_offsets, np.empty_like(connectivity))
+        in_parallel(_copy_cells, len(self.areas), taken(offsets, self.cell_rank), connectivity, reordered)
+        return taken(self.point_order, reordered.connectivity)
 
     @cached_property
     def cell_rank(self) -> Ints:
-        rank = np.empty_like(self.cell_order)
-        rank[self.cell_order] = np.arange(len(rank))
-        return rank
+        return inverse_of(self.cell_order, len(self.cell_order), np.int64)
 
 
 @kernel
@@ -134,23 +139,22 @@ def _reverse_cells(start: int, stop: int, chosen: Ints, offsets: Ints, connectiv
 
 def _along_curve(points: Floats, offsets: Ints, connectivity: Ints) -> tuple[Cells, Ints, Ints, Ints]:
     used = np.zeros(len(points), bool)
-    used[connectivity] = True
+    put(used, connectivity, True)
     point_order = hilbert_order(points) if used.all() else np.flatnonzero(used)[hilbert_order(points[used])]
-    rank = np.full(len(points), -1, np.int32)
-    rank[point_order] = np.arange(len(point_order), dtype=np.int32)
+    rank = inverse_of(point_order, len(points), np.int32)
 
     n_cells = len(offsets) - 1
     renumbered, lowest = np.empty(len(connectivity), np.uint32), np.empty(n_cells, np.int32)
     in_parallel(_renumber_corners, n_cells, offsets, connectivity, rank, renumbered, lowest)
     cell_order = stable_order(lowest)
-    sorted_offsets = offsets_of(np.diff(offsets).astype(np.int16)[cell_order])
-    cells = Cells(np.take(points, point_order, axis=0), sorted_offsets, np.empty_like(renumbered))
-    in_parallel(_copy_cells, n_cells, offsets[cell_order], renumbered, cells)
+    sorted_offsets = offsets_of(taken(np.diff(offsets).astype(np.int16), cell_order))
+    cells = Cells(taken(points, point_order), sorted_offsets, np.empty_like(renumbered))
+    in_parallel(_copy_cells, n_cells, taken(offsets, cell_order), renumbered, cells)
     return cells, point_order, rank, cell_order
 
 
 def lay_out(points: Floats, offsets: Ints, connectivity: Ints) -> Layout:
-    """Check the geometry and build the layout. Clockwise cells are reversed, in `connectivity` too."""
+    """Check the geometry and build the layout. Clockwise cells are reversed."""
     cells, point_order, rank, cell_order = _along_curve(points, offsets, connectivity)
     n_cells = len(cell_order)
     areas, centroids, verdicts = np.empty(n_cells), np.empty((n_cells, 2)), np.empty(n_cells, np.uint8)
@@ -166,7 +170,6 @@ def lay_out(points: Floats, offsets: Ints, connectivity: Ints) -> Layout:
                 raise MeshError(f"{listed('cell', np.sort(cell_order[verdicts == verdict]))}: {fault}")
         clockwise = np.flatnonzero(verdicts)
         in_parallel(_reverse_cells, len(clockwise), clockwise, cells.offsets, cells.connectivity)
-        in_parallel(_reverse_cells, len(clockwise), cell_order[clockwise], offsets, connectivity)
     stars = stars_of(cells)
     neighbours = neighbours_of(cells, stars, point_order, cell_order)
     return Layout(cells, stars, neighbours, areas, centroids, point_order, rank, cell_order)

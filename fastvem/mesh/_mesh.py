@@ -75,9 +75,9 @@ class Mesh:
 
     def _build(self, points: Any, offsets: Any, connectivity: Any) -> None:
         points = checked_points(points)
-        self._offsets, self._connectivity = checked_cells(offsets, connectivity, len(points))
-        self._points = flattened(points, self._connectivity)
-        self._layout = lay_out(self._points, self._offsets, self._connectivity)
+        self._offsets, connectivity = checked_cells(offsets, connectivity, len(points))
+        self._points = flattened(points, connectivity)
+        self._layout = lay_out(self._points, self._offsets, connectivity)
         self._boundaries: dict[str, Ints] = {}
         self._point_sets: dict[str, Ints] = {}
         self._regions: dict[str, Ints] = {}
@@ -144,6 +144,11 @@ class Mesh:
     def centroids(self) -> Floats:
         """(n_cells, 2): the centre of area of each cell."""
         return read_only(self._centroids)
+
+    @cached_property
+    def _connectivity(self) -> Ints:
+        """A solve does not need it, and has the memory instead."""
+        return self._layout.user_connectivity(self._offsets)
 
     @cached_property
     def _areas(self) -> Floats:

@@ -10,6 +10,7 @@ from fastvem.mesh._doubts import are_edges, doubt_edge_array, doubt_indices, dou
 from fastvem.mesh._spans import SLIVER, Spans, Test, selected_spans, spans_from_first_ends
 from fastvem.mesh._topology import Cells, edges_from, outline_edges
 from fastvem.runtime._arrays import take_rows
+from fastvem.runtime._rows import copied
 
 if TYPE_CHECKING:
     from fastvem.mesh._mesh import Mesh
@@ -26,7 +27,7 @@ def described(where: Where) -> str:
 
 
 def tested(test: Field, positions: Floats, fault: Fault) -> Flags:
-    chosen = np.asarray(test(*np.array(positions.T)))
+    chosen = np.asarray(test(*copied(positions, order="F").T))
     if chosen.dtype != bool or chosen.shape not in ((), (len(positions),)):
         raise fault(
             f"{described(test)} must return one boolean for each point, not {chosen.dtype.name} of shape {chosen.shape}"

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._errors import MeshError, listed
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
 from fastvem.runtime._arrays import following, number_sets, offsets_of, take_rows, unite
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 
 _SHARED_TWICE = -2
+_SLICES, _RUN = 62, 64  # of the points, one for each bit of a mark; and the rows that share a mark
 
 
 class Cells(NamedTuple):
@@ -31,26 +32,53 @@ class Stars(NamedTuple):
 
 
 @kernel
-def _fill_stars(cells: Cells, stars: Stars) -> None:
-    for point in cells.connectivity:
-        stars.offsets[point + 1] += 1
-    total = 0
-    for point in range(1, len(stars.offsets)):
-        total, stars.offsets[point] = total + stars.offsets[point], total
-    for cell in range(len(cells.offsets) - 1):
-        for corner in range(cells.offsets[cell], cells.offsets[cell + 1]):
-            cursor = cells.connectivity[corner] + 1
-            stars.cells[stars.offsets[cursor]] = cell
-            stars.places[stars.offsets[cursor]] = corner - cells.offsets[cell]
-            stars.offsets[cursor] += 1
+def _mark_slices(start: int, stop: int, offsets: Ints, indices: Ints, shift: int, marks: Ints) -> None:
+    for run in range(start, stop):
+        mark = 0
+        for entry in range(offsets[run * _RUN], offsets[min(run * _RUN + _RUN, len(offsets) - 1)]):
+            mark |= 1 << (indices[np.uint64(entry)] >> shift)
+        marks[run] = mark
+
+
+@kernel
+def _fill_stars(
+    start: int, stop: int, offsets: Ints, indices: Ints, shift: int, marks: Ints, firsts: Ints, stars: Stars
+) -> None:
+    """Of the points in some slices. Without `stars.cells` it counts, into their offsets and `firsts`."""
+    low, high, counts = start << shift, min(stop << shift, len(stars.offsets) - 1), len(stars.cells) == 0
+    total = firsts[start]
+    for point in range(low, high):
+        total, stars.offsets[point + 1] = (total, 0) if counts else (total + stars.offsets[point + 1], total)
+    for run in range(len(marks)):
+        is_near = marks[run] >> start & (1 << stop - start) - 1
+        for row in range(run * _RUN, min(run * _RUN + _RUN, len(offsets) - 1) if is_near else 0):
+            for entry in range(offsets[row], offsets[row + 1]):
+                own = np.int64(indices[np.uint64(entry)])
+                if low <= own < high:
+                    place = stars.offsets[np.uint64(own + 1)]
+                    stars.offsets[np.uint64(own + 1)] = place + 1
+                    if not counts:
+                        stars.cells[place], stars.places[place] = row, entry - offsets[row]
+    for point in range(low, high if counts else 0):
+        firsts[(point >> shift) + 1] += stars.offsets[point + 1]
+
+
+def stars_of_rows(offsets: Ints, indices: Ints, n_points: int) -> Stars:
+    """The transpose of a ragged array. Each thread takes slices of the points, and the runs of rows that reach them."""
+    shift = max((n_points // _SLICES).bit_length(), 4)
+    slices, marks = -(-n_points >> shift), np.empty(-(-(len(offsets) - 1) // _RUN), np.int64)
+    in_parallel(_mark_slices, len(marks), offsets, indices, shift, marks, grain=64)
+    cells, places = np.empty(len(indices), np.uint32), np.empty(len(indices), np.uint16)
+    stars = Stars(np.zeros(n_points + 1, np.uint32), cells, places)
+    firsts, rows = np.zeros(slices + 1, np.int64), (offsets, indices, shift, marks)
+    grain = 1 + 8192 * slices // (len(indices) + 1)
+    in_parallel(_fill_stars, slices, *rows, firsts, stars._replace(cells=cells[:0]), grain=grain)
+    in_parallel(_fill_stars, slices, *rows, np.cumsum(firsts), stars, grain=grain)
+    return stars
 
 
 def stars_of(cells: Cells) -> Stars:
-    corners = len(cells.connectivity)
-    offsets = np.zeros(len(cells.points) + 1, np.uint32)
-    stars = Stars(offsets, np.empty(corners, np.uint32), np.empty(corners, np.uint16))
-    _fill_stars(cells, stars)
-    return stars
+    return stars_of_rows(cells.offsets, cells.connectivity, len(cells.points))
 
 
 @step
@@ -164,15 +192,26 @@ def sides_of(cells: Cells, stars: Stars, edges: Ints) -> Ints:
 
 
 @kernel
-def _label_parts(offsets: Ints, neighbours: Ints, labels: Ints) -> int:
-    for cell in range(len(labels)):
+def _unite_cells(start: int, stop: int, offsets: Ints, neighbours: Ints, labels: Ints, on_seam: Flags) -> None:
+    for cell in range(start, stop):
+        labels[cell] = cell
         for corner in range(offsets[cell], offsets[cell + 1]):
-            if 0 <= neighbours[corner] < cell:
+            if start <= neighbours[corner] < cell:
+                unite(labels, cell, np.int64(neighbours[corner]))
+            on_seam[cell] |= 0 <= neighbours[corner] < start
+
+
+@kernel
+def _label_parts(seams: Ints, offsets: Ints, neighbours: Ints, labels: Ints) -> int:
+    for cell in seams:
+        for corner in range(offsets[cell], offsets[cell + 1]):
+            if neighbours[corner] >= 0:
                 unite(labels, cell, np.int64(neighbours[corner]))
     return number_sets(labels)
 
 
 def parts_of(cells: Cells, neighbours: Ints) -> tuple[int, Ints]:
     """The number of parts whose cells are joined by edges, and the part of each cell."""
-    labels = np.arange(len(cells.offsets) - 1, dtype=np.int32)
-    return _label_parts(cells.offsets, neighbours, labels), labels
+    labels, on_seam = np.empty(len(cells.offsets) - 1, np.int32), np.zeros(len(cells.offsets) - 1, bool)
+    in_parallel(_unite_cells, len(labels), cells.offsets, neighbours, labels, on_seam)
+    return _label_parts(np.flatnonzero(on_seam), cells.offsets, neighbours, labels), labels

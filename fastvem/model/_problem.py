@@ -290,14 +290,14 @@ class Problem(LoadCase):
 
         Args:
             count: how many. Every material needs a `density`.
-            solver: "auto", "pardiso", "cholesky" or "scipy".
+            solver: as in `solve`, but not "petsc".
 
         >>> problem.modes(3).shapes.shape
         (3, 27, 2)
         """
         check_solver(solver)
-        if solver in ("petsc", "multigrid"):
-            raise ModelError(f'modes need a factorisation, so solver "{solver}" is not supported')
+        if solver == "petsc":
+            raise ModelError('solver "petsc" is not supported for modes')
         model = self._discretised(Case(()))
         mass_root, available = root_of_mass(model.unknowns, model.materials), model.free_count
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 1 <= int(count) <= available:

@@ -4,6 +4,9 @@ import numpy as np
 
 from fastvem._types import Array, Flags, Ints
 from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._pages import paged_zeros
+from fastvem.runtime._rows import ROWS_FOR_A_THREAD, by_rows
+from fastvem.runtime._threads import in_parallel
 
 
 def offsets_of(counts: Ints | Flags) -> Ints:
@@ -70,13 +73,29 @@ def stable_order(keys: Ints) -> Ints:
 
     NumPy sorts plain integers several times faster than it argsorts them.
     """
-    bits = len(keys).bit_length()
-    packed = keys.astype(np.int64)
-    packed <<= bits
-    packed |= np.arange(len(keys))
-    packed.sort()
-    packed &= (1 << bits) - 1
-    return packed
+    bits, order = len(keys).bit_length(), np.empty(len(keys), np.int64)
+
+    def sorted_run(start: int, stop: int) -> Ints:
+        packed = np.left_shift(keys[start:stop], bits, out=paged_zeros(stop - start, dtype=np.int64), dtype=np.int64)
+        packed |= np.arange(start, stop)
+        packed.sort()
+        return packed
+
+    runs = in_parallel(sorted_run, len(keys), grain=ROWS_FOR_A_THREAD)
+    if len(runs) == 1:
+        return by_rows(np.bitwise_and, runs[0], (1 << bits) - 1, out=runs[0])
+    sample = np.sort(np.concatenate([run[::256] for run in runs]))
+    limits = np.append(sample[len(sample) * np.arange(len(runs)) // len(runs)], np.iinfo(np.int64).max)
+    cuts = np.array([np.searchsorted(run, limits) for run in runs])
+
+    def merge(start: int, stop: int) -> None:
+        own = order[cuts[:, start].sum() : cuts[:, stop].sum()]
+        np.concatenate([run[cut[start] : cut[stop]] for run, cut in zip(runs, cuts, strict=True)], out=own)
+        own.sort()
+        own &= (1 << bits) - 1
+
+    in_parallel(merge, len(runs), grain=1)
+    return order
 
 
 def read_only(array: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 
 from fastvem.runtime._cache import KernelCache
@@ -15,10 +16,30 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "n
 _njit: Any = numba.njit  # its stubs lack the options used here
 
 
+_types: dict[Any, Any] = {}
+
+
+def _kind_of(value: Any) -> Any:
+    """All that decides its type in compiled code."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    if isinstance(value, tuple):
+        return type(value), *map(_kind_of, value)
+    return getattr(value, "_numba_type_", type(value))
+
+
+def _type_of(value: Any) -> Any:
+    """Numba works out the type of a tuple with tiles anew at each call, which takes longer than a small kernel."""
+    kind = _kind_of(value)
+    if kind not in _types:
+        _types[kind] = numba.typeof(value)
+    return _types[kind]
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL, and allocates nothing."""
     compiled = _njit(nogil=True, _nrt=False, **_OPTIONS)(function)
-    compiled._cache = KernelCache(function)
+    compiled._cache, compiled.typeof_pyval = KernelCache(function), _type_of
     return compiled
 
 

@@ -5,6 +5,7 @@ either abort when two Python threads call at once or hang in a forked child, and
 exceptions.
 """
 
+import contextvars
 import functools
 import itertools
 import operator
@@ -76,7 +77,8 @@ def in_parallel(task: Callable[..., Any], count: int, *arguments: Any, grain: in
             results[index] = task(count * index // ranges, count * (index + 1) // ranges, *arguments)
 
     pool = _pool(threads - 1)
-    helpers = [pool.submit(drain) for _ in range(min(threads, ranges) - 1)]
+    # The context carries NumPy's treatment of errors.
+    helpers = [pool.submit(contextvars.copy_context().run, drain) for _ in range(min(threads, ranges) - 1)]
     drain()
     for helper in helpers:
         if not helper.cancel():

@@ -35,7 +35,7 @@ class Tiles:
         *self.extents, rows, columns = array.shape
         self.array = array
         self.address = array.ctypes.data
-        self._numba_type_ = _TilesType(rows, columns, array.itemsize, len(self.extents))
+        self._numba_type_ = _tiles_type(rows, columns, array.itemsize, len(self.extents))
 
     def __getitem__(self, index: Any) -> Tile:
         return self.array[index]
@@ -72,10 +72,18 @@ class _TilesType(types.Type):
         super().__init__(f"Tiles{rows}x{columns}_f{itemsize}_{ndim}d")
 
 
+_tiles_type = functools.cache(_TilesType)
+
+
+def _register(size: int) -> Any:
+    """LLVM carries a vector round a loop number by number, unless its length is a power of two."""
+    return ir.VectorType(_DOUBLE, 1 << (size - 1).bit_length())
+
+
 @register_model(_TileType)
 class _TileModel(models.PrimitiveModel):
     def __init__(self, manager: Any, tile: _TileType) -> None:
-        super().__init__(manager, tile, ir.VectorType(_DOUBLE, tile.size))
+        super().__init__(manager, tile, _register(tile.size))
 
 
 @register_model(_TilesType)
@@ -99,8 +107,10 @@ def _unbox(tiles: _TilesType, source: Any, c: Any) -> Any:
     return NativeValue(native._getvalue())
 
 
-def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, len(order)), order))
+def _shuffled(builder: Any, vector: Any, order: list[int], is_padded: bool = True) -> Any:
+    spare = _register(len(order)).count - len(order) if is_padded else 0
+    mask = ir.Constant(ir.VectorType(_INT32, len(order) + spare), order + [vector.type.count] * spare)
+    return builder.shuffle_vector(vector, vector.type(ir.Undefined), mask)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any, size: int) -> Any:
@@ -150,6 +160,8 @@ def _extract(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     itemsize = signature.args[0].itemsize
     value = builder.load(_pointer(context, builder, signature, arguments), align=itemsize)
+    if isinstance(signature.return_type, _TileType):
+        value = _shuffled(builder, value, list(range(signature.return_type.size)))
     return value if itemsize == 8 else builder.fpext(value, context.get_value_type(signature.return_type))
 
 
@@ -159,6 +171,7 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     pointer = _pointer(context, builder, signature, arguments)
     if isinstance(_entry_type(tiles, index), _TileType):
         value = _as_vector(context, builder, arguments[2], kind, tiles.tile.size)
+        value = _shuffled(builder, value, list(range(tiles.tile.size)), is_padded=False)
     else:
         value = context.cast(builder, arguments[2], kind, types.float64)
     stored = value if tiles.itemsize == 8 else builder.fptrunc(value, pointer.type.pointee)
@@ -235,7 +248,7 @@ def _row_sums(typing_context: Any, tile: Any) -> Any:
 def _root(typing_context: Any, tile: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{tile.size}f64")
+        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{arguments[0].type.count}f64")
         return builder.call(sqrt, arguments)
 
     return tile(tile), lower
@@ -243,7 +256,7 @@ def _root(typing_context: Any, tile: Any) -> Any:
 
 @intrinsic
 def _zero_of(typing_context: Any, tiles: Any) -> Any:
-    return tiles.tile(tiles), lambda c, b, s, a: ir.Constant(ir.VectorType(_DOUBLE, tiles.tile.size), None)
+    return tiles.tile(tiles), lambda c, b, s, a: ir.Constant(_register(tiles.tile.size), None)
 
 
 @intrinsic

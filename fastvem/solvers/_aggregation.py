@@ -1,4 +1,4 @@
-"""Smoothed aggregation: the map from rigid motions of small groups of points to a finer level."""
+"""Gathers the rows of a level into small groups that are strongly coupled."""
 
 import math
 from typing import NamedTuple
@@ -7,157 +7,161 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
-from fastvem.runtime._jit import kernel
+from fastvem.runtime._arrays import offsets_of
+from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
-from fastvem.runtime._tiles import Tiles, columns, shape_of, transposed, zero_of
-from fastvem.solvers._cg import CHUNK, chunks_of, row_product
-from fastvem.solvers._products import empty_matrix, product
-from fastvem.solvers._smoother import block_norm, invert
+from fastvem.solvers._cg import chunks_of
+from fastvem.solvers._smoother import block_norm
 
-_POWER_STEPS = 5
-_DAMPING = 4 / 3
-_ALONE = -1
+ALONE = -1
+LENGTHWISE, _WEAK = 1, 2  # the lowest strengths of rows that are coupled at all
+STRETCHED = 3.0  # the length of a row's neighbourhood over its width
+# Of a link's squared reach along a stretched neighbourhood, over the mean.
+_WEAK_FROM, _LENGTHWISE_FROM = 0.3, 0.5
 
 
 class Sites(NamedTuple):
-    """Where the rows of a level sit. A rotation unknown is the angle times the radius."""
+    """Where the rows of a level sit. A rotation unknown is the angle times the radius, and so is a stretch."""
 
     centres: Floats
     radii: Floats
+    axes: Floats  # along (cos 2θ, sin 2θ) where the cells are stretched at the angle θ, and else 0
+
+
+class Groups(NamedTuple):
+    count: int  # type: ignore[assignment]
+    of_rows: Ints
+    strengths: Ints  # of each block of the matrix
+    weights: Floats  # 1 / √|A_ii|
+
+
+@step
+def _spread(indptr: Ints, indices: Ints, centres: Floats, row: int) -> tuple[float, float, float]:
+    """The mean squared reach of a row's links along its longest axis, and (cos 2θ, sin 2θ); or 0 if not stretched."""
+    xx = xy = yy = 0.0
+    for entry in range(indptr[row], indptr[row + 1]):
+        column = indices[np.uint64(entry)]
+        x, y = centres[column, 0] - centres[row, 0], centres[column, 1] - centres[row, 1]
+        xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+    cosine, sine = (xx - yy) / (xx + yy + 1e-300), 2 * xy / (xx + yy + 1e-300)
+    excess = math.sqrt(cosine * cosine + sine * sine)
+    if 1 + excess <= STRETCHED**2 * (1 - excess):
+        return 0.0, 0.0, 0.0
+    return (xx + yy) * (1 + excess) / (2 * (indptr[row + 1] - indptr[row] - 1)), cosine / excess, sine / excess
 
 
 @kernel
-def _diagonal(start: int, stop: int, matrix: BlockMatrix, inverse: Tiles, weights: Floats) -> None:
+def _find_axes(start: int, stop: int, indptr: Ints, indices: Ints, sites: Sites) -> int:
+    count = 0
+    for row in range(start, stop):
+        reach, cosine, sine = _spread(indptr, indices, sites.centres, row)
+        if reach:
+            sites.axes[row, 0], sites.axes[row, 1], count = cosine, sine, count + 1
+    return count
+
+
+def sites_of(matrix: BlockMatrix, points: Floats) -> tuple[Sites, float]:
+    """With the share of the rows whose cells are stretched."""
+    sites = Sites(points, paged_zeros(len(points)), paged_zeros(len(points), 2, dtype=np.float32))
+    return sites, sum(in_parallel(_find_axes, len(points), matrix.indptr, matrix.indices, sites)) / len(points)
+
+
+@kernel
+def _weigh(start: int, stop: int, matrix: BlockMatrix, weights: Floats) -> None:
     for row in range(start, stop):
         entry = matrix.indptr[row]
         while matrix.indices[entry] != row:
             entry += 1
-        inverse[row] = matrix.blocks[entry]
-        weights[row] = 1 / math.sqrt(block_norm(inverse, row))
-        invert(inverse, row)
+        weights[row] = 1 / math.sqrt(block_norm(matrix.blocks, entry))
 
 
 @kernel
-def _strengths(start: int, stop: int, matrix: BlockMatrix, weights: Floats, strengths: Ints) -> None:
-    """|A_ij| / √(|A_ii| |A_jj|) in 255ths, rounded up. It is small across a jump in stiffness."""
+def _strengths(start: int, stop: int, matrix: BlockMatrix, sites: Sites, weights: Floats, strengths: Ints) -> None:
+    """|A_ij| / √(|A_ii| |A_jj|) in 255ths, which is small across a jump in stiffness.
+
+    Along stretched cells the blocks are large but cancel, so there the geometry says which links are weak.
+    """
     for row in range(start, stop):
         for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
             column = matrix.indices[np.uint64(entry)]
             ratio = block_norm(matrix.blocks, entry) * weights[row] * weights[column]
-            strengths[np.uint64(entry)] = int(min(ratio, 1.0) * 254 + 0.999999) * (column != row)
+            strengths[np.uint64(entry)] = (int(min(ratio, 1.0) * 253) + _WEAK) * ((column != row) & (ratio > 0))
+        if sites.axes[row, 0] or sites.axes[row, 1]:
+            mean, cosine, sine = _spread(matrix.indptr, matrix.indices, sites.centres, row)
+            for entry in range(matrix.indptr[row], matrix.indptr[row + 1] if mean else 0):
+                column = matrix.indices[entry]
+                x, y = (
+                    sites.centres[column, 0] - sites.centres[row, 0],
+                    sites.centres[column, 1] - sites.centres[row, 1],
+                )
+                reach = (x * x + y * y + cosine * (x * x - y * y)) / 2 + sine * x * y
+                if reach > _WEAK_FROM * mean:
+                    strengths[entry] = min(strengths[entry], LENGTHWISE if reach > _LENGTHWISE_FROM * mean else _WEAK)
+
+
+class _Links(NamedTuple):
+    indptr: Ints
+    indices: Ints
+    strengths: Ints
+    threshold: int
+
+
+@step
+def _claim(links: _Links, row: int, first: int, end: int, group: int, groups: Ints) -> None:
+    for entry in range(links.indptr[row], links.indptr[row + 1]):
+        column = links.indices[entry]
+        if links.strengths[entry] >= links.threshold and first <= column < end and groups[column] == ALONE:
+            groups[column] = group
 
 
 @kernel
-def _aggregate(indptr: Ints, indices: Ints, strengths: Ints, threshold: int, groups: Ints) -> int:
-    """A row whose strong neighbours are all free founds a group with them. The others join one."""
-    count = 0
-    for row in range(len(groups)):
-        founds = False
-        for entry in range(indptr[row], indptr[row + 1] if groups[row] == _ALONE else 0):
-            if strengths[entry] >= threshold:
-                founds = groups[indices[entry]] == _ALONE
-                if not founds:
-                    break
-        if founds:
-            groups[row] = count
-            for entry in range(indptr[row], indptr[row + 1]):
-                if strengths[entry] >= threshold:
-                    groups[indices[entry]] = count
-            count += 1
-    return count
-
-
-@kernel
-def _join_groups(
-    start: int, stop: int, indptr: Ints, indices: Ints, strengths: Ints, founded: Ints, groups: Ints
-) -> None:
-    for row in range(start, stop):
-        groups[row], strongest = founded[row], 0
-        for entry in range(indptr[row], indptr[row + 1] if founded[row] == _ALONE else 0):
-            if strengths[entry] > strongest and founded[indices[entry]] != _ALONE:
-                groups[row], strongest = founded[indices[entry]], strengths[entry]
-
-
-@kernel
-def _rigid_motions(fine: Sites, groups: Ints, members: Floats, coarse: Sites, out: BlockMatrix) -> None:
-    """Place each group, and write how its two translations and its rotation move its members."""
-    for row in range(len(groups)):
-        group = groups[row]
-        if group != _ALONE:
-            members[group] += 1
-            for axis in range(2):
-                coarse.centres[group, axis] += (fine.centres[row, axis] - coarse.centres[group, axis]) / members[group]
-    for row in range(len(groups)):
-        group = groups[row]
-        if group != _ALONE:
-            dx, dy = fine.centres[row, 0] - coarse.centres[group, 0], fine.centres[row, 1] - coarse.centres[group, 1]
-            coarse.radii[group] = max(coarse.radii[group], math.sqrt(dx * dx + dy * dy) + fine.radii[row] + 1e-200)
-    for row in range(len(groups)):
-        group = groups[row]
-        if group != _ALONE:
-            entry, per_radius = out.indptr[row], 1 / coarse.radii[group]
-            out.indices[entry], out.blocks[entry] = group, 0.0
-            out.blocks[entry, 0] = out.blocks[entry, 4] = 1.0
-            out.blocks[entry, 2] = (coarse.centres[group, 1] - fine.centres[row, 1]) * per_radius
-            out.blocks[entry, 5] = (fine.centres[row, 0] - coarse.centres[group, 0]) * per_radius
-            if shape_of(out.blocks)[0] == 3:
-                out.blocks[entry, 8] = fine.radii[row] * per_radius
-
-
-@kernel
-def _power_step(start: int, stop: int, matrix: BlockMatrix, inverse: Tiles, x: Tiles, y: Tiles, sums: Floats) -> None:
-    """y = D⁻¹A x, with each chunk's share of xᵀAx and of xᵀA D⁻¹A x."""
+def _found_groups(start: int, stop: int, size: int, links: _Links, groups: Ints, counts: Ints) -> None:
+    """A row whose strong neighbours in its chunk are all free founds a group. Each chunk counts its own from 0."""
+    indptr, indices, strengths, threshold = links
     for chunk in range(start, stop):
-        energy = squared = 0.0
-        for row in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, len(matrix.indptr) - 1)):
-            force = row_product(matrix, row, x, zero_of(x))
-            y[row] = inverse[row] @ force
-            energy += (transposed(force) @ x[row])[0]
-            squared += (transposed(force) @ y[row])[0]
-        sums[0, chunk], sums[1, chunk] = energy, squared
-
-
-def _spectral_radius(matrix: BlockMatrix, inverse: Tiles, weights: Floats) -> float:
-    """Of D⁻¹A, from below."""
-    shape = inverse.array.shape[:2]
-    x, y = columns((np.random.default_rng(0).random(shape) - 0.5) * weights[:, None]), columns(np.empty(shape))
-    sums = np.empty((2, chunks_of(matrix.n_rows)))
-    for _ in range(_POWER_STEPS):
-        in_parallel(_power_step, sums.shape[1], matrix, inverse, x, y, sums, grain=1)
-        x, y = y, x
-    return sums[1].sum() / sums[0].sum()
+        first, end, count = chunk * size, min(chunk * size + size, len(groups)), 0
+        for row in range(first, end):
+            groups[row] = ALONE
+        for row in range(first, end):
+            founds = is_stretched = False
+            for entry in range(indptr[row], indptr[row + 1] if groups[row] == ALONE else 0):
+                is_stretched |= strengths[entry] == LENGTHWISE
+                if strengths[entry] >= threshold and first <= indices[entry] < end:
+                    founds = groups[indices[entry]] == ALONE
+                    if not founds:
+                        break
+            if founds:
+                groups[row] = count
+                _claim(links, row, first, end, count, groups)
+                # Few links are strong there, so the group reaches one link further.
+                for entry in range(indptr[row], indptr[row + 1] if is_stretched else 0):
+                    if strengths[entry] >= threshold and first <= indices[entry] < end:
+                        _claim(links, np.int64(indices[entry]), first, end, count, groups)
+                count += 1
+        counts[chunk] = count
 
 
 @kernel
-def _smooth(
-    start: int, stop: int, rigid: BlockMatrix, forces: BlockMatrix, inverse: Tiles, damping: float, out: Tiles
-) -> None:
-    """out = rigid − damping D⁻¹ forces, where forces = A rigid."""
+def _join_groups(start: int, stop: int, size: int, firsts: Ints, links: _Links, before: Ints, groups: Ints) -> None:
+    """The other rows follow their strongest link to a group. `firsts` is added to the numbers of each chunk."""
     for row in range(start, stop):
-        own = rigid.indptr[row]
-        for entry in range(forces.indptr[row], forces.indptr[row + 1]):
-            block = (-damping * inverse[row]) @ forces.blocks[entry]
-            if own < rigid.indptr[row + 1] and forces.indices[entry] == rigid.indices[own]:
-                block += rigid.blocks[own]
-            out[entry] = block
+        leader, strongest = np.int64(row), 0
+        for entry in range(links.indptr[row], links.indptr[row + 1] if before[row] == ALONE else 0):
+            if links.strengths[entry] > strongest and before[links.indices[entry]] != ALONE:
+                leader, strongest = np.int64(links.indices[entry]), links.strengths[entry]
+        groups[row] = ALONE if before[leader] == ALONE else before[leader] + firsts[leader // size]
 
 
-def prolongator(matrix: BlockMatrix, sites: Sites, threshold: float) -> tuple[BlockMatrix, Sites] | None:
-    """The map from the next coarser level, and its sites; None if no rows are strongly coupled."""
-    n, size = matrix.n_rows, matrix.blocks.array.shape[1]
-    inverse, weights, strengths = Tiles(np.empty((n, size, size))), np.empty(n), np.empty(len(matrix.indices), np.uint8)
-    in_parallel(_diagonal, n, matrix, inverse, weights)
-    in_parallel(_strengths, n, matrix, weights, strengths)
-    founded, groups = np.full((2, n), _ALONE, np.int32)
-    count = _aggregate(matrix.indptr, matrix.indices, strengths, math.ceil(255 * threshold), founded)
-    if not count:
-        return None
-    in_parallel(_join_groups, n, matrix.indptr, matrix.indices, strengths, founded, groups)
-
-    coarse = Sites(np.zeros((count, 2)), np.zeros(count))
-    rigid = empty_matrix(np.append(0, groups != _ALONE), size, 3, np.float32)
-    _rigid_motions(sites, groups, np.zeros(count), coarse, rigid)
-    forces = product(matrix, rigid, count)
-    blocks = Tiles(np.empty(forces.blocks.array.shape, np.float32))
-    in_parallel(_smooth, n, rigid, forces, inverse, _DAMPING / _spectral_radius(matrix, inverse, weights), blocks)
-    return BlockMatrix(forces.indptr, forces.indices, blocks), coarse
+def groups_of(matrix: BlockMatrix, sites: Sites, threshold: float) -> Groups:
+    n, (chunks, size) = matrix.n_rows, chunks_of(matrix.n_rows)
+    weights, strengths = np.empty(n), paged_zeros(len(matrix.indices), dtype=np.uint8)
+    in_parallel(_weigh, n, matrix, weights, grain=512)
+    in_parallel(_strengths, n, matrix, sites, weights, strengths, grain=512)
+    links = _Links(matrix.indptr, matrix.indices, strengths, _WEAK + round(253 * threshold))
+    (groups, joined), counts = np.empty((2, n), np.int32), np.empty(chunks, np.int64)
+    in_parallel(_found_groups, chunks, size, links, groups, counts, grain=1)
+    firsts = offsets_of(counts)
+    in_parallel(_join_groups, n, size, firsts, links, groups, joined, grain=512)
+    in_parallel(_join_groups, n, size, 0 * firsts, links, joined, groups, grain=512)  # rows that are two links away
+    return Groups(int(firsts[-1]), groups, strengths, weights)

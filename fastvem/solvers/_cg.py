@@ -12,17 +12,20 @@ import numpy as np
 from fastvem._types import Floats
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._progress import progress
+from fastvem.runtime._rows import by_rows, largest_of
 from fastvem.runtime._threads import in_parallel
 from fastvem.runtime._tiles import Tile, Tiles, columns, transposed, zero_of
 from fastvem.solvers._interface import Stalled
 
-CHUNK = 8192
 _PATIENCE = 25  # iterations over which progress is judged
 
 
-def chunks_of(n_rows: int) -> int:
-    return -(-n_rows // CHUNK)
+def chunks_of(n_rows: int) -> tuple[int, int]:
+    """Their count and their length. Longer ones smooth better, and there should be enough for many threads."""
+    length = min(max(-(-n_rows // 32), 512), 8192)
+    return -(-n_rows // length), length
 
 
 @step
@@ -34,11 +37,13 @@ def row_product(matrix: BlockMatrix, row: int, vector: Tiles, total: Tile) -> Ti
 
 
 @kernel
-def multiply(start: int, stop: int, matrix: BlockMatrix, vector: Tiles, product: Tiles, sums: Floats) -> None:
+def multiply(
+    start: int, stop: int, size: int, matrix: BlockMatrix, vector: Tiles, product: Tiles, sums: Floats
+) -> None:
     """product = A · vector on chunks start to stop, and each chunk's share of vector · product."""
     for chunk in range(start, stop):
         total = 0.0
-        for row in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, len(matrix.indptr) - 1)):
+        for row in range(chunk * size, min(chunk * size + size, len(matrix.indptr) - 1)):
             value = product[row] = row_product(matrix, row, vector, zero_of(product))
             total += (transposed(value) @ vector[row])[0]
         sums[chunk] = total
@@ -48,6 +53,7 @@ def multiply(start: int, stop: int, matrix: BlockMatrix, vector: Tiles, product:
 def _advance(
     start: int,
     stop: int,
+    size: int,
     n: int,
     length: float,
     direction: Tiles,
@@ -59,7 +65,7 @@ def _advance(
     """Take a step; sums = the greatest squares of the direction and of x."""
     for chunk in range(start, stop):
         longest = largest = 0.0
-        for row in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, n)):
+        for row in range(chunk * size, min(chunk * size + size, n)):
             moved = x[row] = x[row] + length * direction[row]
             residual[row] -= length * product[row]
             longest = max(longest, (transposed(direction[row]) @ direction[row])[0])
@@ -68,13 +74,12 @@ def _advance(
 
 
 @kernel
-def _overlaps(start: int, stop: int, n: int, guess: Tiles, residual: Tiles, product: Tiles, sums: Floats) -> None:
+def _overlap(start: int, stop: int, size: int, n: int, guess: Tiles, residual: Tiles, sums: Floats) -> None:
     for chunk in range(start, stop):
-        with_residual = with_product = zero_of(guess)
-        for row in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, n)):
-            with_residual += guess[row] * residual[row]
-            with_product += guess[row] * product[row]
-        sums[0, chunk], sums[1, chunk] = with_residual[0] + with_residual[1], with_product[0] + with_product[1]
+        total = zero_of(guess)
+        for row in range(chunk * size, min(chunk * size + size, n)):
+            total += guess[row] * residual[row]
+        sums[chunk] = total[0] + total[1]
 
 
 @kernel
@@ -93,40 +98,47 @@ def conjugate_gradients(
 ) -> tuple[Floats, int]:
     """The solution and the iteration count. Raises Stalled rather than return an unconverged one.
 
+    It overwrites what `precondition` returns.
     It stops on the estimated error, both in the largest displacement and in energy. The residual
     alone says little: it is tiny long before a slender or soft part has settled.
     """
-    n, chunks, scale = matrix.n_rows, chunks_of(matrix.n_rows), max(right_side.max(), -right_side.min())
+    n, (chunks, size), scale = matrix.n_rows, chunks_of(matrix.n_rows), largest_of(right_side)
+    grain = -(-4096 // size)
     if scale == 0:
         return np.zeros((n, 2)), 0
-    x, direction, product = (columns(np.zeros((n, 2))) for _ in range(3))
-    residual, sums = columns(right_side / scale), np.empty((2, chunks))
-    curvature, energy, steps = 1.0, 0.0, []
+    x, direction = (columns(paged_zeros(n, 2)) for _ in range(2))
+    residual, sums = columns(by_rows(np.divide, right_side, scale)), np.empty((2, chunks))
+    descent, energy, steps = 1.0, 0.0, []
+
+    def scaled() -> Floats:
+        return by_rows(np.multiply, x.array[..., 0], scale, out=x.array[..., 0])
+
     if start is not None:
         x.array[..., 0] = start / scale
-        in_parallel(multiply, chunks, matrix, x, product, sums[0], grain=1)
-        residual.array[:] -= product.array
+        in_parallel(multiply, chunks, size, matrix, x, direction, sums[0], grain=grain)
+        residual.array[:] -= direction.array
+        direction.array[:] = 0
         energy = sums[0].sum()
     with progress("iterating") as report:
         for iteration in range(1, most_iterations + 1):
             guess = precondition(residual)
-            in_parallel(_overlaps, chunks, n, guess, residual, product, sums, grain=4)
-            descent, overlap = sums.sum(axis=1)
+            in_parallel(_overlap, chunks, size, n, guess, residual, sums[0], grain=grain)
+            former, descent = descent, sums[0].sum()
             if descent == 0 and not residual.array.any():
-                return x.array[..., 0] * scale, iteration
-            # The flexible form, since a single-precision preconditioner is not exactly linear.
-            in_parallel(_redirect, n, guess, -overlap / curvature, direction, grain=4 * CHUNK)
-            in_parallel(multiply, chunks, matrix, direction, product, sums[0], grain=1)
+                return scaled(), iteration
+            in_parallel(_redirect, n, guess, descent / former, direction, grain=8192)
+            product = guess  # which has served
+            in_parallel(multiply, chunks, size, matrix, direction, product, sums[0], grain=grain)
             curvature = sums[0].sum()
             if not (0 < descent < math.inf and 0 < curvature < math.inf):
                 raise Stalled(f"the iteration broke down at step {iteration}")
             length = descent / curvature
-            in_parallel(_advance, chunks, n, length, direction, product, x, residual, sums, grain=4)
+            in_parallel(_advance, chunks, size, n, length, direction, product, x, residual, sums, grain=grain)
             energy += length * descent
             longest, largest = sums.max(axis=1)
             steps.append(max(length * math.sqrt(longest / largest), 0.1 * math.sqrt(length * descent / energy)))
             if _remaining_error(steps) < tolerance or steps[-1] < 1e-15:
-                return x.array[..., 0] * scale, iteration
+                return scaled(), iteration
             report(math.log(max(min(steps), tolerance)) / math.log(tolerance))
             if _hopeless(steps, tolerance, most_iterations):
                 break

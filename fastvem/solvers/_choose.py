@@ -3,8 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
+import numpy as np
+
 from fastvem._errors import ModelError, SolverError, unknown
 from fastvem._types import Floats
+from fastvem.assembly._model import DiscreteModel
+from fastvem.mesh._topology import cells_of_corners
 from fastvem.solvers._cholesky import Cholesky
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
 from fastvem.solvers._mkl import library
@@ -18,6 +22,7 @@ _MOST_DIRECT_ROWS = 50_000
 _MOST_DIRECT_WORK = 5000  # for a node of a higher order and a load case. Holes keep a far larger factor under it
 _MOST_SCIPY_ROWS = 15_000
 _MOST_ITERATIVE_CONTRAST = 40  # between a material's stiffest and softest strain; ν = 0.475 in plane strain
+_JUMP, _MOST_JUMPS = 100, 0.2  # with more, stiff cells form hinged chains, which groups cannot follow
 _MOST_ITERATIVE_SOLVES = 4
 _AUTO_ITERATIONS = 200
 
@@ -69,12 +74,32 @@ def _suits_a_factor(system: System, load_cases: int) -> bool:
     return is_higher and system.dissection is not None and system.dissection().work_per_point <= most_work
 
 
-def fastest_first(name: str, system: System, load_cases: int, material_contrast: float) -> Iterator[str]:
+def _share_of_jumps(model: DiscreteModel) -> float:
+    """Among a sample of the inner edges, those across which the stiffness jumps."""
+    layout, materials = model.unknowns.layout, model.materials
+    corners = np.random.default_rng(0).integers(len(layout.neighbours), size=2000)
+    corners = corners[layout.neighbours[corners] >= 0]
+    cells = np.array([cells_of_corners(layout.cells.offsets, corners), layout.neighbours[corners]])
+    of_materials = materials.C.max(axis=(1, 2)) * materials.thicknesses
+    stiffness = of_materials[materials.index[cells]] * materials.factors[cells]
+    return np.count_nonzero(stiffness.max(axis=0) > _JUMP * stiffness.min(axis=0)) / max(len(corners), 1)
+
+
+def suits_multigrid(system: System, model: DiscreteModel, load_cases: int) -> bool:
+    if model.materials.contrast > _MOST_ITERATIVE_CONTRAST or load_cases > _MOST_ITERATIVE_SOLVES:
+        return False
+    return not _suits_a_factor(system, load_cases) and _share_of_jumps(model) <= _MOST_JUMPS
+
+
+def fastest_first(name: str, system: System, model: DiscreteModel, load_cases: int) -> Iterator[str]:
     """The solvers to try in turn."""
-    suits_multigrid = material_contrast <= _MOST_ITERATIVE_CONTRAST and load_cases <= _MOST_ITERATIVE_SOLVES
-    if name == "auto" and suits_multigrid and not _suits_a_factor(system, load_cases):
+    if name == "auto" and suits_multigrid(system, model, load_cases):
         yield "impatient multigrid"
     yield from direct_first(name, system)
+
+
+def not_converged(name: str, error: Stalled) -> str:
+    return f"{name} did not converge ({error}); a direct solver does not depend on convergence"
 
 
 class ChosenSolver:
@@ -91,20 +116,20 @@ class ChosenSolver:
     def solve(self, right_side: Floats, start: Callable[[], Floats] | None = None) -> tuple[Floats, Solver]:
         """The solution, and the solver that found it."""
         failures: list[str] = []
+        fault: type[SolverError] = SolverError
         while name := self._name:
             try:
                 self._active = self._active or _STARTERS[name](self._system, self.timings, self._solves_once)
                 self._active.timings = self.timings
                 return self._active.solve_from(start, right_side), self._active
             except Stalled as error:
-                failures.append(
-                    f"{name.split()[-1]} did not converge ({error}); a direct solver does not depend on convergence"
-                )
+                failures.append(not_converged(name.split()[-1], error))
             except TooLarge as error:
                 failures.append(str(error))
+                fault = TooLarge
             self.close()
             self._name = next(self._candidates, None)
-        raise SolverError("; and ".join(failures[-2:]))
+        raise fault("; and ".join(failures[-2:]))
 
     def close(self) -> None:
         if self._active is not None:

@@ -1,11 +1,11 @@
-"""The lowest natural modes, by shift-invert Lanczos on our factorisation.
+"""The lowest natural modes, by shift-invert Lanczos on a factor, or by LOBPCG where multigrid suits.
 
 Lanczos can skip copies of a repeated frequency. So the inertia of K − ω²M counts the modes below
 the last one, and the search goes on beside those that are known until it has them all.
 """
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +19,20 @@ from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._system import ConstrainedSystem
 from fastvem.runtime._arrays import row_of_entries
 from fastvem.runtime._progress import timed
-from fastvem.solvers._choose import ChosenSolver, direct_first, negative_eigenvalues
-from fastvem.solvers._interface import TooLarge, system_of
+from fastvem.runtime._tiles import Tiles
+from fastvem.solvers._choose import ChosenSolver, direct_first, negative_eigenvalues, not_converged, suits_multigrid
+from fastvem.solvers._interface import Stalled, TooLarge, system_of
+from fastvem.solvers._lobpcg import block_size, lowest_pairs
+from fastvem.solvers._multigrid import MOST_DIRECT_ROWS, Multigrid
+from fastvem.solvers._panels import WIDTH
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
 
 _SPARE_MODES = 2  # so that a pair seldom needs a second search
 _NO_MASS = 1e-13  # of 1/ω², beside that of the lowest mode
 _LEAST_GAP = 1e-7  # between an ω² and the limit of a count, relative
+_ROOM_FOR_A_BLOCK = 10  # unknowns with mass for each of its vectors
+_MOST_ITERATED_MODES = 36  # the work on a block grows with its square
+_AUTO_ITERATIONS, _MOST_ITERATIONS = 80, 1000
 
 
 class _Pairs(NamedTuple):
@@ -61,6 +68,34 @@ class _Pencil:
     def _mass_blocks(self) -> Floats:
         return self._mass.data[:, None, None] * np.eye(2)
 
+    def _constrained_mass(self) -> Any:
+        T = self._constraints.whole_T(n := self.system.matrix.n_rows)
+        return T.T @ (block_array(self._mass.row, self._mass.col, self._mass_blocks, n) @ T)
+
+    def iterated(self, rigid: _Pairs, wanted: int, most_iterations: int, timings: dict[str, float]) -> _Pairs:
+        """The lowest modes beside the rigid ones. They have no `vectors`, since no search follows."""
+        mass, random = self._constrained_mass(), np.random.default_rng(0)
+        M = BlockMatrix(mass.indptr.astype(np.int64), mass.indices.astype(np.uint32), Tiles(mass.data))
+        motions = np.empty((M.n_rows, 2, len(rigid.squares)))
+        for index, shape in enumerate(rigid.shapes.T):
+            motions[..., index] = self.constrained.guess_from(shape.reshape(-1, 2).copy())
+
+        def random_forces() -> Floats:
+            vectors = random.random((len(rigid.vectors), WIDTH), np.float32) - 0.5
+            if len(rigid.squares):
+                vectors = vectors - rigid.vectors @ (rigid.vectors.T @ vectors)
+            forces = (self._root @ vectors.reshape(-1, 2 * WIDTH)).reshape(-1, 2, WIDTH)
+            for column in range(WIDTH):
+                self.constrained.reduced(forces[..., column])
+            return forces
+
+        with closing(Multigrid(self.system, timings)) as multigrid, timed(timings, "solve.iterate"):
+            arguments = multigrid, motions, random_forces, wanted, most_iterations
+            squares, shapes = lowest_pairs(self.system.matrix, M, *arguments)
+        for shape in shapes:
+            self.constrained.expanded(shape)
+        return _Pairs(squares - self._shift, np.empty((0, wanted)), shapes.reshape(wanted, -1).T)
+
     def rigid(self, motions: Floats) -> _Pairs:
         count = motions.shape[1]
         weighted = self._root.T @ motions.reshape(len(motions) // 2, 2 * count)
@@ -92,8 +127,7 @@ class _Pencil:
 
     def count_below(self, square: float, solver: str) -> int:
         matrix, blocks = self.system.matrix, self.system.matrix.blocks.array
-        T = self._constraints.whole_T(matrix.n_rows)
-        mass = T.T @ (block_array(self._mass.row, self._mass.col, self._mass_blocks, matrix.n_rows) @ T)
+        mass = self._constrained_mass()
         entries = positions(matrix, row_of_entries(mass.indptr), mass.indices)
         before = blocks[entries]
         blocks[entries] = before - (square + self._shift) * mass.data
@@ -147,6 +181,49 @@ def _completed(pencil: _Pencil, chosen: ChosenSolver, name: str, found: _Pairs, 
     return found
 
 
+def _by_lanczos(
+    pencil: _Pencil, rigid: _Pairs, count: int, available: int, names: list[str], timings: dict[str, float]
+) -> _Pairs:
+    with closing(ChosenSolver(names, pencil.system, timings, solves_once=False)) as chosen:
+        elastic = pencil.search(chosen, rigid.vectors, min(count + _SPARE_MODES, available) - len(rigid.squares))
+        check_rounding(*pencil.energies(elastic, 0))
+        found = rigid.joined(elastic)
+        if len(found.squares) < count:
+            raise ModelError(f"this mesh has only {len(found.squares)} modes with mass, not {count}: refine it")
+        return _completed(pencil, chosen, names[0], found, count, available)
+
+
+def _by_lobpcg(pencil: _Pencil, rigid: _Pairs, count: int, most_iterations: int, timings: dict[str, float]) -> _Pairs:
+    elastic = pencil.iterated(rigid, count - len(rigid.squares), most_iterations, timings)
+    check_rounding(*pencil.energies(elastic, 0))
+    return rigid._replace(vectors=np.empty((0, len(rigid.squares)))).joined(elastic) if len(rigid.squares) else elastic
+
+
+def _with_elastic(
+    pencil: _Pencil,
+    rigid: _Pairs,
+    count: int,
+    available: int,
+    name: str,
+    model: DiscreteModel,
+    timings: dict[str, float],
+) -> _Pairs:
+    system, block = pencil.system, block_size(count - len(rigid.squares))
+    can_iterate = system.matrix.n_rows > MOST_DIRECT_ROWS and _ROOM_FOR_A_BLOCK * block < available
+    if not can_iterate or name not in ("auto", "multigrid"):
+        return _by_lanczos(pencil, rigid, count, available, direct_first(name, system), timings)
+    if name == "auto":
+        if model.unknowns.order == 1 and block <= _MOST_ITERATED_MODES and suits_multigrid(system, model, 1):
+            with suppress(Stalled, TooLarge):
+                return _by_lobpcg(pencil, rigid, count, _AUTO_ITERATIONS, timings)
+        with suppress(TooLarge):
+            return _by_lanczos(pencil, rigid, count, available, direct_first(name, system)[:-1], timings)
+    try:
+        return _by_lobpcg(pencil, rigid, count, _MOST_ITERATIONS, timings)
+    except Stalled as error:
+        raise SolverError(not_converged("multigrid", error)) from None
+
+
 def lowest_modes(
     model: DiscreteModel, assembler: Assembler, mass_root: Any, count: int, name: str, timings: dict[str, float]
 ) -> tuple[Floats, Floats]:
@@ -156,17 +233,12 @@ def lowest_modes(
     motions = supports.free_motions.displacements()
     n_rigid = motions.shape[1]
     pencil = _Pencil(matrix, model, assembler, mass_root, is_free=n_rigid > 0)
-    system = pencil.system
     found = pencil.rigid(motions)
     if count > n_rigid:
-        chosen = ChosenSolver(direct_first(name, system), system, timings, solves_once=False)
-        with closing(chosen), timed(timings, "solve"):
-            elastic = pencil.search(chosen, found.vectors, min(count + _SPARE_MODES, available) - n_rigid)
-            check_rounding(*pencil.energies(elastic, 0))
-            found = found.joined(elastic)
-            if len(found.squares) < count:
-                raise ModelError(f"this mesh has only {len(found.squares)} modes with mass, not {count}: refine it")
-            found = _completed(pencil, chosen, name, found, count, available)
-    shapes = np.array(found.shapes[:, :count].T, order="C")
-    shapes *= np.sign(shapes[np.arange(count), np.abs(shapes).argmax(axis=1)])[:, None]
-    return found.squares[:count], np.array([pencil.constrained.expanded(shape.reshape(-1, 2)) for shape in shapes])
+        with timed(timings, "solve"):
+            found = _with_elastic(pencil, found, count, available, name, model, timings)
+    shapes = np.ascontiguousarray(found.shapes[:, :count].T).reshape(count, -1, 2)
+    for shape in shapes:
+        pencil.constrained.expanded(shape)
+        shape *= np.sign(shape.flat[np.abs(shape).argmax()])
+    return found.squares[:count], shapes

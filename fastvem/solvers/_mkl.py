@@ -76,13 +76,11 @@ class Factor:
     The arrays' types choose the precision and the width of the indices.
     """
 
-    def __init__(
-        self, indptr: Ints, indices: Ints, values: Floats, order: Ints | None, threads: int | None, definite: bool
-    ) -> None:
+    def __init__(self, indptr: Ints, indices: Ints, values: Floats, order: Ints | None, definite: bool) -> None:
         self._handle = np.zeros(64, np.int64)
         if "ILP64" in os.environ.get("MKL_INTERFACE_LAYER", "").upper():  # every routine then takes wide integers
             indptr, indices = (each.astype(np.int64, copy=False) for each in (indptr, indices))
-        self._arrays, self._threads, integer = (values, indptr, indices), threads, indices.dtype
+        self._arrays, integer = (values, indptr, indices), indices.dtype
         self._order = np.zeros(len(indptr) - 1, integer) if order is None else order.astype(integer)
         self._settings = np.zeros(64, integer)
         self._settings[[_OWN_SETTINGS, _ZERO_BASED]] = 1
@@ -129,7 +127,7 @@ class Factor:
         arguments: list[np.ndarray] = [self._handle, one, one, scalar(self._kind), scalar(phase)]
         arguments += [size, *self._arrays, self._order, one, self._settings, silent, *vectors, error]
         pardiso = mkl.pardiso_64 if self._settings.itemsize == 8 else mkl.pardiso
-        before = mkl.MKL_Set_Num_Threads_Local(1 if _has_lost_its_threads else self._threads or get_threads())
+        before = mkl.MKL_Set_Num_Threads_Local(1 if _has_lost_its_threads else get_threads())
         try:
             # On stretched cells a single-precision factor underflows, which would make it take 15 times as long.
             with subnormals_as_zero() if self._settings[_SINGLE] else contextlib.nullcontext():

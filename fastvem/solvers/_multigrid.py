@@ -10,37 +10,103 @@ from fastvem._types import Floats
 from fastvem.assembly._constraints import Constraints, block_array
 from fastvem.assembly._matrix import BlockMatrix, as_scipy, of_complex, positions
 from fastvem.assembly._unknowns import Unknowns
+from fastvem.mesh._topology import Stars, stars_of_rows
 from fastvem.runtime._jit import kernel
+from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._progress import progress, timed
 from fastvem.runtime._threads import in_parallel
-from fastvem.runtime._tiles import Tiles, columns, zero_of
-from fastvem.solvers._aggregation import Sites, prolongator
+from fastvem.runtime._tiles import Tiles, columns, transposed, zero_of
+from fastvem.solvers._aggregation import groups_of, sites_of
 from fastvem.solvers._cg import conjugate_gradients, row_product
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
-from fastvem.solvers._mkl import library
-from fastvem.solvers._pardiso import LARGE_ROWS, Pardiso
+from fastvem.solvers._pardiso import LARGE_ROWS
 from fastvem.solvers._patches import PatchSmoother
-from fastvem.solvers._products import product, transpose
+from fastvem.solvers._products import coarse_matrix
+from fastvem.solvers._prolongation import prolongator
 from fastvem.solvers._scipy import SuperLU
 from fastvem.solvers._smoother import Smoother
 
 TOLERANCE = 3e-9
-_COARSEST_ROWS = 3000
-_FINE_THRESHOLD, _COARSE_THRESHOLD = 0.08, 0.02
+MOST_DIRECT_ROWS, _COARSEST_ROWS = 3000, 100
+_FINE_THRESHOLD, _COARSE_THRESHOLD = 0.05, 0.02
+_MANY_STRETCHED = 0.03  # of the rows. From there the groups get a fourth motion
 
 
 class _Level(NamedTuple):
     smoother: Smoother | PatchSmoother
     prolongation: BlockMatrix
-    restriction: BlockMatrix
-    coarse_side: Tiles
+    stars: Stars  # of its columns
     coarse: BlockMatrix | None  # the next matrix, if its level is visited twice
 
 
+class _Vectors(NamedTuple):
+    x: Tiles
+    forces: Tiles
+    coarse_side: Tiles
+
+
 @kernel
-def _transfer(start: int, stop: int, matrix: BlockMatrix, vector: Tiles, add: bool, out: Tiles) -> None:
+def _restrict(start: int, stop: int, P: BlockMatrix, stars: Stars, residual: Tiles, out: Tiles) -> None:
     for row in range(start, stop):
-        out[row] = row_product(matrix, row, vector, out[row] if add else zero_of(out))
+        total = zero_of(out)
+        for member in range(stars.offsets[row], stars.offsets[row + 1]):
+            fine = stars.cells[np.uint64(member)]
+            total += transposed(P.blocks[P.indptr[fine] + stars.places[np.uint64(member)]]) @ residual[fine]
+        out[row] = total
+
+
+@kernel
+def _prolong(start: int, stop: int, P: BlockMatrix, correction: Tiles, right_side: Tiles, own: _Vectors) -> None:
+    for row in range(start, stop):
+        own.x[row], own.forces[row] = row_product(P, row, correction, own.x[row]), right_side[row]
+
+
+@kernel
+def _subtract_product(start: int, stop: int, matrix: BlockMatrix, scale: float, x: Tiles, forces: Tiles) -> None:
+    for row in range(start, stop):
+        forces[row] -= scale * row_product(matrix, row, x, zero_of(x))
+
+
+@kernel
+def _stiffen(start: int, stop: int, matrix: BlockMatrix) -> None:
+    """In a small group a stretch may be no motion at all, or nearly a rotation."""
+    for row in range(start, stop):
+        for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
+            if matrix.indices[entry] == row:
+                matrix.blocks[entry, 15] += 1e-5 * matrix.blocks[entry, 15] + 1e-11 * matrix.blocks[entry, 0]
+
+
+class _Coarsening(NamedTuple):
+    prolongation: BlockMatrix
+    stars: Stars
+    coarse: BlockMatrix
+
+
+def _coarsened(matrix: BlockMatrix, prolongation: BlockMatrix, count: int) -> _Coarsening:
+    stars = stars_of_rows(prolongation.indptr, prolongation.indices, count)
+    coarse = coarse_matrix(matrix, prolongation, stars)
+    if coarse.blocks.array.shape[1] == 4:
+        in_parallel(_stiffen, count, coarse, grain=512)
+    return _Coarsening(prolongation, stars, coarse)
+
+
+def _coarsenings(system: System) -> list[_Coarsening]:
+    matrix, points, threshold = system.matrix, system.points, _FINE_THRESHOLD
+    if matrix.n_rows <= MOST_DIRECT_ROWS:
+        return []
+    found = []
+    if (unknowns := system.unknowns) and unknowns.higher:
+        points = unknowns.layout.cells.points
+        found.append(_coarsened(matrix, _from_vertices(unknowns, system.constraints), len(points)))
+        matrix = found[-1].coarse
+    sites, stretched = sites_of(matrix, points)
+    most_rows = MOST_DIRECT_ROWS if found and matrix.n_rows <= MOST_DIRECT_ROWS else _COARSEST_ROWS
+    while matrix.n_rows > most_rows and (groups := groups_of(matrix, sites, threshold)).count:
+        prolongation, sites = prolongator(matrix, sites, groups, 4 if stretched > _MANY_STRETCHED else 3)
+        del groups
+        found.append(_coarsened(matrix, prolongation, len(sites.radii)))
+        matrix, threshold = found[-1].coarse, _COARSE_THRESHOLD
+    return found
 
 
 class Multigrid(Solver):
@@ -50,51 +116,48 @@ class Multigrid(Solver):
         super().__init__(timings)
         self._matrix, self._most_iterations = system.matrix, most_iterations
         self._levels: list[_Level] = []
-        # Beside the sweeps of a higher order a W-cycle costs little, and it keeps the iterations level.
-        self._visits_twice = system.unknowns is not None and system.unknowns.order > 1
+        self._vectors: dict[tuple[int, int], _Vectors] = {}  # by depth and by the count of right sides
+        # Single precision has too little range for some units.
+        self.scale = 1 / system.matrix.blocks.array[: system.matrix.indptr[1]].max()
         with timed(timings, "solve.setup"), progress("setting up", at_once=system.matrix.n_rows >= LARGE_ROWS):
-            matrix, sites = system.matrix, Sites(system.points, np.zeros(len(system.points)))
-            # Single precision has too little range for some units.
-            self._scale = 1 / matrix.blocks.array[: matrix.indptr[1]].max()
-            threshold = _FINE_THRESHOLD
-            if matrix.n_rows > _COARSEST_ROWS and (unknowns := system.unknowns) and unknowns.higher:
-                vertices = unknowns.layout.cells.points
-                smoother = PatchSmoother(matrix, self._scale, unknowns.higher)
-                matrix = self._add_level(matrix, smoother, _from_vertices(unknowns, system.constraints), len(vertices))
-                sites = Sites(vertices, np.zeros(len(vertices)))
-            while matrix.n_rows > _COARSEST_ROWS and (coarsened := prolongator(matrix, sites, threshold)):
-                prolongation, sites = coarsened
-                matrix = self._add_level(matrix, Smoother(matrix, self._scale), prolongation, len(sites.radii))
-                threshold = _COARSE_THRESHOLD
-            self._coarsest = _direct(matrix, sites.centres, bool(self._levels))
+            higher, coarsenings = system.unknowns and system.unknowns.higher, _coarsenings(system)
+            self._coarsest = _direct(coarsenings[-1].coarse if coarsenings else system.matrix, bool(coarsenings))
+            # From the coarsest up, so that those matrices are gone before the largest smoother takes its memory.
+            while coarsenings:
+                coarse: BlockMatrix | None
+                prolongation, stars, coarse = coarsenings.pop()
+                matrix, is_first = coarsenings[-1].coarse if coarsenings else system.matrix, not coarsenings
+                # A second visit costs little below the first coarse level, or beside the sweeps of a higher order.
+                coarse = coarse if self._levels and (higher or not is_first) else None
+                smoother = (
+                    PatchSmoother(matrix, self.scale, higher) if higher and is_first else Smoother(matrix, self.scale)
+                )
+                self._levels.insert(0, _Level(smoother, prolongation, stars, coarse))
         self.statistics["levels"] = len(self._levels) + 1
 
-    def _add_level(
-        self, matrix: BlockMatrix, smoother: Smoother | PatchSmoother, prolongation: BlockMatrix, count: int
-    ) -> BlockMatrix:
-        """Returns the matrix of the next coarser one, which has `count` rows."""
-        restriction = transpose(prolongation, count)
-        coarse = product(restriction, product(matrix, prolongation, count), count)
-        coarse_side = columns(np.empty((count, prolongation.blocks.array.shape[2])))
-        self._levels.append(
-            _Level(smoother, prolongation, restriction, coarse_side, coarse if self._visits_twice else None)
-        )
-        return coarse
-
-    def _cycle(self, right_side: Tiles, depth: int = 0) -> Tiles:
-        """An approximate solution with scale × A."""
+    def cycle(self, right_side: Tiles, depth: int = 0) -> Tiles:
+        """Approximate solutions with scale × A, valid until the next call."""
+        shape, real = right_side.array.shape, right_side.array.dtype.type
+        if shape[2] > 1 and depth < len(self._levels) and isinstance(self._levels[depth].smoother, PatchSmoother):
+            each = (columns(np.array(right_side.array[..., k], float)) for k in range(shape[2]))
+            return Tiles(np.concatenate([self.cycle(column).array.copy() for column in each], axis=-1, dtype=real))
         if depth == len(self._levels):
-            return columns(self._coarsest.solve(right_side.array[..., 0]) / self._scale)
-        smoother, prolongation, restriction, coarse_side, coarse = self._levels[depth]
-        residual = smoother.before(right_side)
-        in_parallel(_transfer, restriction.n_rows, restriction, residual, False, coarse_side, grain=1024)
-        correction = self._cycle(coarse_side, depth + 1)
-        if coarse is not None and depth + 1 < len(self._levels):
-            first = correction.array[..., 0].copy()
-            in_parallel(_transfer, coarse.n_rows, coarse, columns(-self._scale * first), True, coarse_side, grain=1024)
-            correction = columns(first + self._cycle(coarse_side, depth + 1).array[..., 0])
-        in_parallel(_transfer, prolongation.n_rows, prolongation, correction, True, smoother.x)
-        return smoother.after(right_side)
+            solved = [self._coarsest.solve(np.array(right_side.array[..., k], float)) for k in range(shape[2])]
+            return Tiles((np.stack(solved, axis=-1) / self.scale).astype(real))
+        smoother, prolongation, stars, coarse = self._levels[depth]
+        if (depth, shape[2]) not in self._vectors:
+            shapes = shape, shape, (len(stars.offsets) - 1, prolongation.blocks.array.shape[2], shape[2])
+            self._vectors[depth, shape[2]] = _Vectors(*(Tiles(paged_zeros(*each, dtype=real)) for each in shapes))
+        own = x, forces, coarse_side = self._vectors[depth, shape[2]]
+        smoother.before(right_side, x, forces)
+        in_parallel(_restrict, len(coarse_side.array), prolongation, stars, forces, coarse_side, grain=64)
+        correction = self.cycle(coarse_side, depth + 1)
+        if coarse is not None:
+            in_parallel(_subtract_product, coarse.n_rows, coarse, self.scale, correction, coarse_side, grain=64)
+            correction = Tiles(correction.array.copy() + self.cycle(coarse_side, depth + 1).array)
+        in_parallel(_prolong, shape[0], prolongation, correction, right_side, own, grain=512)
+        smoother.after(x, forces)
+        return x
 
     def solve(self, right_side: Floats) -> Floats:
         return self.solve_from(None, right_side)
@@ -102,7 +165,7 @@ class Multigrid(Solver):
     def solve_from(self, start: Callable[[], Floats] | None, right_side: Floats) -> Floats:
         with timed(self.timings, "solve.iterate"):
             solution, iterations = conjugate_gradients(
-                self._matrix, self._cycle, right_side, TOLERANCE, self._most_iterations, start() if start else None
+                self._matrix, self.cycle, right_side, TOLERANCE, self._most_iterations, start() if start else None
             )
         self.statistics["iterations"] = iterations
         return solution
@@ -127,20 +190,19 @@ def _from_vertices(unknowns: Unknowns, constraints: Constraints | None) -> Block
     return BlockMatrix(tied.indptr.astype(np.int64), tied.indices.astype(np.uint32), Tiles(tied.data))
 
 
-def _direct(matrix: BlockMatrix, centres: Floats, is_coarse: bool) -> Solver:
+def _direct(matrix: BlockMatrix, is_coarse: bool) -> Solver:
     if is_coarse:
         ordered = as_scipy(matrix).sorted_indices()
         matrix = BlockMatrix(matrix.indptr, ordered.indices.astype(np.uint32), Tiles(ordered.data))
-    if matrix.blocks.array.shape[1] == 3:
+    if matrix.blocks.array.shape[1] > 2:
         # A group of coincident points has no stiffness against rotation.
         rows = np.arange(matrix.n_rows)
         diagonal = positions(matrix, rows, rows)
         empty = diagonal[matrix.blocks.array[diagonal, 2, 2] <= 0]
         matrix.blocks.array[empty, 2, 2] = matrix.blocks.array[empty, 0, 0]
-    system = System(matrix, centres)
+    system = System(matrix, np.empty((0, 2)))
     try:
-        # One thread, since MKL's idle threads spin and would slow ours.
-        return Pardiso(system, {}, single=False, threads=1) if library() else SuperLU(system, {})
+        return SuperLU(system, {})  # each call of PARDISO has a fixed cost of a millisecond
     except TooLarge:
         raise
     except SolverError as error:

@@ -76,11 +76,10 @@ class Pardiso(Solver):
         timings: dict[str, float],
         *,
         single: bool,
-        threads: int | None = None,
         definite: bool = True,
     ) -> None:
         super().__init__(timings)
-        self._system, self._threads, self._definite = system, threads, definite
+        self._system, self._definite = system, definite
         self._single = single and system.matrix.n_rows >= LARGE_ROWS
         self._factor: Factor | None = None
         try:
@@ -118,7 +117,7 @@ class Pardiso(Solver):
         matrix, real = self._system.matrix, np.float32 if self._single else np.float64
         # Single precision has too little range for some units.
         self._scale = 1 / matrix.blocks.array.max() if self._single else 1.0
-        self._factor = Factor(*upper_triangle(matrix, self._scale, real, integer), order, self._threads, self._definite)
+        self._factor = Factor(*upper_triangle(matrix, self._scale, real, integer), order, self._definite)
         entries, needed = self._factor.analyse()
         self.statistics.update(factor_entries=entries, factor_bits=32 if self._single else 64)
         require_memory("PARDISO", needed)

@@ -162,21 +162,18 @@ class PatchSmoother:
         colours = np.empty(-(-len(counts) // _CHUNK), np.int64)
         _colour(matrix, patches, np.zeros(n, np.int32), np.zeros(n, np.int64), colours)
         self._by_colour = [np.flatnonzero(colours == colour) for colour in np.unique(colours)]
-        self.x, self._residual = columns(np.empty((n, 2))), columns(np.empty((n, 2)))
 
-    def _sweep(self, is_forward: bool, forces: Tiles) -> None:
+    def _sweep(self, is_forward: bool, x: Tiles, forces: Tiles) -> None:
         def task(start: int, stop: int, chunks: Ints) -> None:
             own, sums = columns(np.empty((self._most, 2))), Tiles(np.empty((self._most, 2, 2)))
-            _sweep(chunks[start:stop], is_forward, *self._system, own, sums, self.x, forces)
+            _sweep(chunks[start:stop], is_forward, *self._system, own, sums, x, forces)
 
         for chunks in self._by_colour if is_forward else reversed(self._by_colour):
             in_parallel(task, len(chunks), chunks, grain=1)
 
-    def before(self, right_side: Tiles) -> Tiles:
-        self.x.array[:], self._residual.array[:] = 0, right_side.array
-        self._sweep(True, self._residual)
-        return self._residual
+    def before(self, right_side: Tiles, x: Tiles, forces: Tiles) -> None:
+        x.array[:], forces.array[:] = 0, right_side.array
+        self._sweep(True, x, forces)
 
-    def after(self, right_side: Tiles) -> Tiles:
-        self._sweep(False, right_side)
-        return self.x
+    def after(self, x: Tiles, forces: Tiles) -> None:
+        self._sweep(False, x, forces)

@@ -1,89 +1,106 @@
-"""Products and transposes of sparse block matrices. Rows come out unsorted."""
+"""The coarse matrix Pᵀ A P. Its rows come out unsorted."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._types import Ints
 from fastvem.assembly._matrix import BlockMatrix
+from fastvem.mesh._topology import Stars
 from fastvem.runtime._jit import kernel
+from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
-from fastvem.runtime._tiles import Tiles, transposed
+from fastvem.runtime._tiles import Tiles, transposed, zero_of
+
+_FINE_ROOM, _ROOM_A_ROW = 1024, 40  # blocks, to begin with. Pages that stay unused cost nothing
 
 
-def empty_matrix(counts: Ints, height: int, width: int, real: type) -> BlockMatrix:
+def row_counts(matrix: BlockMatrix) -> Ints:
+    """Zeros for `empty_matrix`, if that will have no more blocks than this one."""
+    return paged_zeros(matrix.n_rows + 1, dtype=np.int32 if len(matrix.indices) < 2**31 else np.int64)
+
+
+def empty_matrix(counts: Ints, height: int, width: int, real: type, integer: type = np.uint32) -> BlockMatrix:
     """`counts` holds 0 and then the length of each row, and becomes the row pointer."""
     indptr = np.cumsum(counts, out=counts)
-    indices = np.empty(indptr[-1], np.uint32)
-    return BlockMatrix(indptr, indices, Tiles(np.empty((indptr[-1], height, width), real)))
+    blocks = paged_zeros(indptr[-1], height, width, dtype=real)
+    return BlockMatrix(indptr, paged_zeros(indptr[-1], dtype=integer), Tiles(blocks))
+
+
+class _Sums(NamedTuple):
+    """Blocks that are being added up, by their columns."""
+
+    places: Ints  # of each column, plus 1; 0 between rows
+    columns: Ints
+    blocks: Tiles
+
+
+def _sums(places: Ints, room: int, height: int, width: int) -> _Sums:
+    return _Sums(places, paged_zeros(room, dtype=np.uint32), Tiles(paged_zeros(room + 1, height, width)))
 
 
 @kernel
-def _count_product(
-    start: int,
-    stop: int,
-    indptr: Ints,
-    indices: Ints,
-    right_indptr: Ints,
-    right_indices: Ints,
-    seen: Ints,
-    counts: Ints,
-) -> None:
+def _coarse_rows(
+    start: int, stop: int, matrix: BlockMatrix, P: BlockMatrix, stars: Stars, left: _Sums, out: _Sums, counts: Ints
+) -> int:
+    """A row of Pᵀ A at a time, so that A P is never stored. Returns the first row that had no room."""
+    total = 0
     for row in range(start, stop):
-        count = 0
-        for entry in range(indptr[row], indptr[row + 1]):
-            middle = indices[np.uint64(entry)]
-            for other in range(right_indptr[middle], right_indptr[middle + 1]):
-                column = right_indices[np.uint64(other)]
-                count += seen[column] != row + 1
-                seen[column] = row + 1
-        counts[row + 1] = count
+        count, first, fits = 0, total, True
+        for member in range(stars.offsets[row], stars.offsets[row + 1]):
+            fine = stars.cells[member]
+            weight = transposed(P.blocks[P.indptr[fine] + stars.places[member]])
+            begin, end = matrix.indptr[fine], matrix.indptr[fine + 1]
+            fits &= count + end - begin <= len(left.columns)
+            for entry in range(begin, end if fits else 0):
+                column = left.columns[np.uint64(count)] = matrix.indices[np.uint64(entry)]
+                is_new = left.places[column] == 0
+                count += is_new
+                place = left.places[column] = count if is_new else left.places[column]
+                left.blocks[place] += weight @ matrix.blocks[entry]
+        for place in range(count):
+            middle, block = left.columns[place], left.blocks[place + 1]
+            left.places[middle], left.blocks[place + 1] = 0, zero_of(left.blocks)
+            fits &= total + P.indptr[middle + 1] - P.indptr[middle] <= len(out.columns)
+            for entry in range(P.indptr[middle], P.indptr[middle + 1] if fits else 0):
+                column = out.columns[np.uint64(total)] = P.indices[np.uint64(entry)]
+                is_new = out.places[column] == 0
+                total += is_new
+                own = out.places[column] = total if is_new else out.places[column]
+                out.blocks[own] += block @ P.blocks[entry]
+        for place in range(first, total):
+            out.places[out.columns[place]] = 0
+        if not fits:
+            return row
+        counts[row + 1] = total - first
+    return stop
 
 
-@kernel
-def _fill_product(start: int, stop: int, left: BlockMatrix, right: BlockMatrix, places: Ints, out: BlockMatrix) -> None:
-    for row in range(start, stop):
-        first = end = out.indptr[row]
-        for place in range(first, out.indptr[row + 1]):
-            out.blocks[place] = 0.0
-        for entry in range(left.indptr[row], left.indptr[row + 1]):
-            middle, block = left.indices[np.uint64(entry)], left.blocks[entry]
-            for other in range(right.indptr[middle], right.indptr[middle + 1]):
-                column = right.indices[np.uint64(other)]
-                is_new = places[column] <= first
-                end += is_new
-                after = places[column] = end if is_new else places[column]
-                out.indices[np.uint64(after - 1)] = column
-                out.blocks[after - 1] += block @ right.blocks[other]
+def coarse_matrix(matrix: BlockMatrix, P: BlockMatrix, stars: Stars) -> BlockMatrix:
+    """`stars` are those of the columns of P."""
+    count, (_, size, width) = len(stars.offsets) - 1, P.blocks.array.shape
+    counts = np.zeros(count + 1, np.int64)
 
+    def rows(start: int, stop: int) -> list[tuple[int, Ints, np.ndarray]]:
+        fine, coarse = paged_zeros(matrix.n_rows, dtype=np.uint32), paged_zeros(count, dtype=np.uint32)
+        growth, pieces = 1, []
+        while start < stop:
+            left = _sums(fine, growth * _FINE_ROOM, width, size)
+            out = _sums(coarse, growth * _ROOM_A_ROW * (stop - start), width, width)
+            end, growth = _coarse_rows(start, stop, matrix, P, stars, left, out, counts), 2 * growth
+            total = counts[start + 1 : end + 1].sum()
+            pieces.append((start, out.columns[:total], out.blocks.array[1 : total + 1]))
+            start = end
+        return pieces
 
-def product(left: BlockMatrix, right: BlockMatrix, n_columns: int) -> BlockMatrix:
-    counts = np.zeros(left.n_rows + 1, np.int64)
+    pieces = [piece for own in in_parallel(rows, count, grain=32) for piece in own]
+    product = empty_matrix(counts, width, width, np.float64)
 
-    def count(start: int, stop: int) -> None:
-        seen = np.zeros(n_columns, np.int32)
-        _count_product(start, stop, left.indptr, left.indices, right.indptr, right.indices, seen, counts)
+    def join(start: int, stop: int) -> None:
+        for index in range(start, stop):
+            row, columns, blocks = pieces[index]
+            span = slice(product.indptr[row], product.indptr[row] + len(columns))
+            product.indices[span], product.blocks.array[span] = columns, blocks
 
-    def fill(start: int, stop: int) -> None:
-        _fill_product(start, stop, left, right, np.zeros(n_columns, np.int64), out)
-
-    in_parallel(count, left.n_rows, grain=512)
-    out = empty_matrix(counts, left.blocks.array.shape[1], right.blocks.array.shape[2], np.float64)
-    in_parallel(fill, left.n_rows, grain=512)
-    return out
-
-
-@kernel
-def _fill_transpose(matrix: BlockMatrix, cursors: Ints, out: BlockMatrix) -> None:
-    for row in range(len(matrix.indptr) - 1):
-        for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
-            column = matrix.indices[entry]
-            out.indices[cursors[column]] = row
-            out.blocks[cursors[column]] = transposed(matrix.blocks[entry])
-            cursors[column] += 1
-
-
-def transpose(matrix: BlockMatrix, n_columns: int) -> BlockMatrix:
-    _, height, width = matrix.blocks.array.shape
-    counts = np.append(0, np.bincount(matrix.indices, minlength=n_columns))
-    out = empty_matrix(counts, width, height, matrix.blocks.array.dtype.type)
-    _fill_transpose(matrix, out.indptr.copy(), out)
-    return out
+    in_parallel(join, len(pieces), grain=1)
+    return product

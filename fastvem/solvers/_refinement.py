@@ -14,6 +14,7 @@ from fastvem._errors import SolverError, warn
 from fastvem._types import Floats
 from fastvem.assembly._partition import Drive, Share
 from fastvem.assembly._system import ConstrainedSystem
+from fastvem.runtime._rows import largest_of
 from fastvem.solvers._gauge import SIGNIFICANT, Gauge, Reading
 from fastvem.solvers._interface import Equations
 from fastvem.solvers._rounding import ROUNDING, check_rounding, energies
@@ -81,7 +82,7 @@ def balance(equations: Equations, system: ConstrainedSystem, share: Share, drive
 
 
 def _largest(equations: Equations, vectors: Floats) -> float:
-    return equations.gathered(vectors.max(initial=0), -vectors.min(initial=0)).max()
+    return equations.gathered(largest_of(vectors)).max()
 
 
 def _of_all_ranks(equations: Equations, own: Reading) -> Reading:

@@ -1,16 +1,22 @@
-"""Block Gauss-Seidel within fixed chunks of rows and Jacobi between them, with single-precision entries."""
+"""Block Gauss-Seidel within fixed chunks of rows, and Jacobi between them, so that threads do not change the result.
+
+The matrix is symmetric, so only its lower triangle is stored, in single precision. A sweep uses each block twice while
+it is in the cache.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._types import Floats, Ints
+from fastvem._types import Ints
 from fastvem.assembly._matrix import BlockMatrix
 from fastvem.runtime._jit import kernel, step
+from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
-from fastvem.runtime._tiles import Tiles, columns, shape_of, zero_of
-from fastvem.solvers._cg import CHUNK, chunks_of, row_product
-from fastvem.solvers._products import empty_matrix
+from fastvem.runtime._tiles import Tile, Tiles, shape_of, transposed, zero_of
+from fastvem.solvers._cg import chunks_of, row_product
+from fastvem.solvers._products import empty_matrix, row_counts
 
 
 @step
@@ -41,96 +47,116 @@ def invert(blocks: Tiles, index: int) -> None:
                     blocks[index, r * size + c] -= factor * blocks[index, k * size + c]
 
 
+class _Split(NamedTuple):
+    """scale × A = lower + D + lowerᵀ + across."""
+
+    size: int  # of a chunk
+    lower: BlockMatrix  # within chunks. Its indices count back from the row
+    inverse: Tiles  # of D
+    edges: Ints  # the rows that reach other chunks
+    across: BlockMatrix  # of those rows
+
+
 @kernel
-def _count_split(start: int, stop: int, indptr: Ints, indices: Ints, earlier: Ints, rest: Ints) -> None:
+def _count_split(start: int, stop: int, size: int, indptr: Ints, indices: Ints, lower: Ints, across: Ints) -> None:
     for row in range(start, stop):
-        first, before, across = row - row % CHUNK, 0, False
+        first, before, outside = row - row % size, 0, 0
         for entry in range(indptr[row], indptr[row + 1]):
             column = indices[np.uint64(entry)]
             before += (first <= column) & (column < row)
-            across |= (column < first) | (column >= first + CHUNK)
-        earlier[row + 1], rest[row + 1] = before, indptr[row + 1] - indptr[row] - before - 1 + across
+            outside += (column < first) | (column >= first + size)
+        lower[row + 1], across[row] = before, outside + (outside > 0)
 
 
 @kernel
-def _fill_split(
-    start: int, stop: int, matrix: BlockMatrix, scale: float, earlier: BlockMatrix, rest: BlockMatrix, inverse: Tiles
-) -> None:
-    """scale × A = earlier + D + rest. Rows at a chunk's edge get a heavier D, which keeps the sweep convergent."""
-    size, _ = shape_of(matrix.blocks)
+def _fill_lower(start: int, stop: int, matrix: BlockMatrix, scale: float, out: _Split) -> None:
     for row in range(start, stop):
-        first, low, high, extra = row - row % CHUNK, earlier.indptr[row], rest.indptr[row], 0.0
+        first, place = row - row % out.size, out.lower.indptr[row]
         for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
-            column, block = matrix.indices[np.uint64(entry)], scale * matrix.blocks[entry]
+            column = matrix.indices[np.uint64(entry)]
             if first <= column < row:
-                earlier.indices[low], earlier.blocks[low] = column, block
-                low += 1
+                out.lower.indices[place], out.lower.blocks[place] = row - column, scale * matrix.blocks[entry]
+                place += 1
             elif column == row:
-                inverse[row] = block
-            else:
-                rest.indices[high], rest.blocks[high] = column, block
-                high += 1
-                if not first <= column < first + CHUNK:
-                    extra += scale * block_norm(matrix.blocks, entry) / 2
-        if high < rest.indptr[row + 1]:
-            rest.indices[high], rest.blocks[high] = row, 0.0
-            for k in range(size):
-                rest.blocks[high, k * size + k] = -extra
-                inverse[row, k * size + k] += extra
-        invert(inverse, row)
+                out.inverse[row] = scale * matrix.blocks[entry]
+        invert(out.inverse, row)
 
 
 @kernel
-def _sweep_from_zero(start: int, stop: int, earlier: BlockMatrix, inverse: Tiles, right_side: Tiles, x: Tiles) -> None:
-    for row in range(start * CHUNK, min(stop * CHUNK, len(earlier.indptr) - 1)):
-        x[row] = inverse[row] @ (right_side[row] - row_product(earlier, row, x, zero_of(x)))
+def _fill_across(start: int, stop: int, matrix: BlockMatrix, scale: float, out: _Split) -> None:
+    """Rows at a chunk's edge get a heavier D, which keeps the sweep convergent."""
+    height, _ = shape_of(matrix.blocks)
+    for edge in range(start, stop):
+        row, place, extra = out.edges[edge], out.across.indptr[edge], 0.0
+        first = row - row % out.size
+        for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
+            column = matrix.indices[entry]
+            if not first <= column < first + out.size:
+                out.across.indices[place], out.across.blocks[place] = column, scale * matrix.blocks[entry]
+                extra, place = extra + scale * block_norm(matrix.blocks, entry) / 2, place + 1
+            elif column == row:
+                out.inverse[row] = scale * matrix.blocks[entry]
+        out.across.indices[place] = row
+        for k in range(height):
+            out.across.blocks[place, k * height + k] = -extra
+            out.inverse[row, k * height + k] -= out.across.blocks[place, k * height + k]
+        invert(out.inverse, row)
+
+
+@step
+def _relax(split: _Split, row: int, force: Tile, x: Tiles, forces: Tiles) -> None:
+    """Solve for one row, and pass on what it does to the rows before it."""
+    indptr, indices, blocks = split.lower
+    first, end = indptr[np.uint64(row)], indptr[np.uint64(row + 1)]
+    for entry in range(first, end):
+        force -= blocks[entry] @ x[row - np.int64(indices[np.uint64(entry)])]
+    value = x[row] = split.inverse[row] @ force
+    for entry in range(first, end):
+        forces[row - np.int64(indices[np.uint64(entry)])] -= transposed(blocks[entry]) @ value
 
 
 @kernel
-def _residual_of_sweep(start: int, stop: int, rest: BlockMatrix, x: Tiles, residual: Tiles) -> None:
-    for row in range(start, stop):
-        residual[row] = 0.0 - row_product(rest, row, x, zero_of(x))
+def _sweep(start: int, stop: int, is_forward: bool, split: _Split, right_side: Tiles, x: Tiles, forces: Tiles) -> None:
+    """Forward it starts from zero and leaves the residual in `forces`. Backward, those are the right side."""
+    first, end = start * split.size, min(stop * split.size, len(split.lower.indptr) - 1)
+    for turn in range(end - first):
+        row = first + turn if is_forward else end - 1 - turn
+        force = right_side[row]
+        forces[row] = 0.0
+        _relax(split, row, force, x, forces)
 
 
 @kernel
-def _sweep_back(
-    start: int, stop: int, earlier: BlockMatrix, rest: BlockMatrix, inverse: Tiles, right_side: Tiles, both: Tiles
-) -> None:
-    """From the first half of `both` to its second, so that no thread reads what another writes."""
-    n = len(earlier.indptr) - 1
-    for row in range(min(stop * CHUNK, n) - 1, start * CHUNK - 1, -1):
-        total, end = row_product(earlier, row, both, zero_of(both)), row - row % CHUNK + CHUNK
-        for entry in range(rest.indptr[np.uint64(row + 1)] - 1, rest.indptr[np.uint64(row)] - 1, -1):
-            column = rest.indices[np.uint64(entry)]
-            is_swept = (row < column) & (column < end)
-            total += rest.blocks[entry] @ both[column + n * is_swept]
-        both[n + row] = inverse[row] @ (right_side[row] - total)
+def _subtract_across(start: int, stop: int, split: _Split, x: Tiles, forces: Tiles) -> None:
+    for edge in range(start, stop):
+        forces[split.edges[edge]] -= row_product(split.across, edge, x, zero_of(x))
 
 
 class Smoother:
-    """A forward sweep before the coarse correction of `x` and a backward one after it, on scale × A.
-
-    The two triangles are stored apart, since the first sweep and its residual each read only one.
-    """
+    """A forward sweep before the coarse correction and a backward one after it, on scale × A."""
 
     def __init__(self, matrix: BlockMatrix, scale: float) -> None:
-        n, size = matrix.n_rows, matrix.blocks.array.shape[1]
-        counts = np.zeros((2, n + 1), np.int64)
-        in_parallel(_count_split, n, matrix.indptr, matrix.indices, *counts)
-        self._earlier, self._rest = (empty_matrix(each, size, size, np.float32) for each in counts)
-        self._inverse = Tiles(np.empty((n, size, size)))
-        in_parallel(_fill_split, n, matrix, scale, self._earlier, self._rest, self._inverse)
-        both: Floats = np.zeros((2 * n, size))
-        self.n_rows, self._both, self.x, self._result = n, columns(both), columns(both[:n]), columns(both[n:])
+        n, height = matrix.n_rows, matrix.blocks.array.shape[1]
+        self._chunks, size = chunks_of(n)
+        in_lower, in_across = row_counts(matrix), paged_zeros(n, dtype=np.int32)
+        in_parallel(_count_split, n, size, matrix.indptr, matrix.indices, in_lower, in_across, grain=512)
+        edges = np.flatnonzero(in_across > 0)
+        self._split = _Split(
+            size,
+            empty_matrix(in_lower, height, height, np.float32, np.uint16),
+            Tiles(paged_zeros(n, height, height)),
+            edges,
+            empty_matrix(np.append(0, in_across[edges]).astype(np.int64), height, height, np.float32),
+        )
+        in_parallel(_fill_lower, n, matrix, scale, self._split, grain=512)
+        in_parallel(_fill_across, len(edges), matrix, scale, self._split, grain=128)
 
-    def before(self, right_side: Tiles) -> Tiles:
-        """Sets x, and returns its residual."""
-        in_parallel(_sweep_from_zero, chunks_of(self.n_rows), self._earlier, self._inverse, right_side, self.x, grain=1)
-        in_parallel(_residual_of_sweep, self.n_rows, self._rest, self.x, self._result)
-        return self._result
+    def before(self, right_side: Tiles, x: Tiles, forces: Tiles) -> None:
+        """Sets x, and `forces` to its residual."""
+        in_parallel(_sweep, self._chunks, True, self._split, right_side, x, forces, grain=1)
+        in_parallel(_subtract_across, len(self._split.edges), self._split, x, forces, grain=256)
 
-    def after(self, right_side: Tiles) -> Tiles:
-        """The smoothed x, valid until the next call."""
-        arguments = self._earlier, self._rest, self._inverse, right_side, self._both
-        in_parallel(_sweep_back, chunks_of(self.n_rows), *arguments, grain=1)
-        return self._result
+    def after(self, x: Tiles, forces: Tiles) -> None:
+        """Smooths x, and uses up `forces`, which are the right side."""
+        in_parallel(_subtract_across, len(self._split.edges), self._split, x, forces, grain=256)
+        in_parallel(_sweep, self._chunks, False, self._split, forces, x, forces, grain=1)

@@ -84,7 +84,7 @@ def solve_here(
     model, share, cases = models[0], undivided(models), len(models)
     constrained = constrained_system(share, assembler, timings)
     system = system_of(constrained.matrix, model, assembler)
-    candidates = fastest_first(solver, system, cases, model.materials.contrast)
+    candidates = fastest_first(solver, system, model, cases)
     free_starts = [lambda start=start: constrained.guess_from(start()) for start in starts]
     with closing(ChosenSolver(candidates, system, timings, solves_once=cases == 1)) as chosen:
         return solve_loadings(share, constrained, _OneProcess(chosen, free_starts), timings)

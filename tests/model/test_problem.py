@@ -206,7 +206,7 @@ def test_a_checkerboard_of_many_hinged_parts_is_judged():
         (lambda: problem_on(quads(SQUARE, 2, 1).with_curves(a=[1, 4])).pressure("a", 1), "no outside"),
         (lambda: problem_on().scale_stiffness(np.arange(16)), "cell 0: .*positive"),
         (lambda: problem_on().traction("top", (1, 2, 3)), "shape"),
-        (lambda: problem_on().modes(1, "multigrid"), "not supported"),
+        (lambda: problem_on().modes(1, "petsc"), "not supported"),
     ],
 )
 def test_bad_models_are_refused(make, message):
