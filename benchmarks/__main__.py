@@ -15,7 +15,9 @@ import psutil
 from benchmarks.plots import PLOTS
 from benchmarks.runner import ROOT, measure
 from benchmarks.suites import SUITES
-from benchmarks.tables import TABLES
+from benchmarks.tables import TABLES, Results
+
+_FOLDER = ROOT / "bench_results"
 
 
 def _setting() -> dict[str, Any]:
@@ -33,15 +35,15 @@ def _setting() -> dict[str, Any]:
     }
 
 
-def _publish(suite: str, record: dict[str, Any], tables: str) -> None:
-    """Replace the suite's results, its picture, and its tables in the manual."""
-    folder, page = ROOT / "bench_results", ROOT / "docs" / "performance.md"
-    folder.mkdir(exist_ok=True)
-    (folder / f"{suite}.json").write_text(json.dumps(record, indent=1) + "\n")
+def _publish(suite: str, results: Results) -> None:
+    """Replace the suite's picture, its tables in the manual, and its targets."""
     if suite in PLOTS:
-        PLOTS[suite](record["results"], folder / f"{suite}.png")
-    marked = re.compile(f"(<!-- {suite} -->\n).*?(<!-- end -->)", re.DOTALL)
-    page.write_text(marked.sub(lambda found: f"{found[1]}{tables}\n{found[2]}", page.read_text()))
+        PLOTS[suite](results, _FOLDER / f"{suite}.png")
+    marked = re.compile(f"(?<=<!-- {suite} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    for page, tables in zip(
+        (ROOT / "docs" / "performance.md", _FOLDER / "README.md"), TABLES[suite](results), strict=True
+    ):
+        page.write_text(f"{tables}\n".join(marked.split(page.read_text())))
 
 
 def main() -> None:
@@ -51,15 +53,22 @@ def main() -> None:
     parser.add_argument(
         "--shrink", type=int, default=1, help="divide the sizes by this, for a trial that saves nothing"
     )
+    parser.add_argument("--stored", action="store_true", help="only write the tables again, from the stored results")
     options = parser.parse_args()
     if set(options.suites) - set(SUITES) or min(options.repeats, options.shrink) < 1:
         parser.error(f"the suites are {', '.join(SUITES)}, and --repeats and --shrink must be positive")
     for suite in options.suites or SUITES:
-        results = measure(SUITES[suite](options.shrink), options.repeats)
-        tables = TABLES[suite](results)
-        print(f"## {suite}\n\n{tables}\n", flush=True)
+        path = _FOLDER / f"{suite}.json"
+        if options.stored:
+            results = json.loads(path.read_text())["results"]
+        else:
+            results = measure(SUITES[suite](options.shrink), options.repeats)
+            if options.shrink == 1:
+                record = _setting() | {"repeats": options.repeats, "results": results}
+                path.write_text(json.dumps(record, indent=1) + "\n")
+        print(f"## {suite}", *TABLES[suite](results), sep="\n\n", flush=True)
         if options.shrink == 1:
-            _publish(suite, _setting() | {"repeats": options.repeats, "results": results}, tables)
+            _publish(suite, results)
 
 
 main()

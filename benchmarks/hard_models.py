@@ -9,6 +9,7 @@ from benchmarks.worker import LAME
 
 Field = Callable[[np.ndarray, np.ndarray], np.ndarray]
 CARBON = {"E1": 14.0, "E2": 0.9, "nu12": 0.3, "G12": 0.45, "angle": 30.0}
+RUBBER = 0.4999  # ν
 _PIXELS = 512
 
 
@@ -51,8 +52,8 @@ MODELS = {
 
 def stiffness_of(material: str) -> np.ndarray:
     """C, from (ε_xx, ε_yy, γ_xy). Carbon is in plane stress."""
-    if material == "plain":
-        lam, mu = LAME
+    if material != "carbon":
+        lam, mu = LAME if material == "plain" else (RUBBER / (1 + RUBBER) / (1 - 2 * RUBBER), 0.5 / (1 + RUBBER))
         return np.array([[lam + 2 * mu, lam, 0], [lam, lam + 2 * mu, 0], [0, 0, mu]])
     E1, E2, nu12, G12, angle = CARBON.values()
     c, s = np.cos(np.radians(angle)), np.sin(np.radians(angle))

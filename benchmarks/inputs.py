@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import scipy.spatial
 
 from benchmarks.runner import Job, run_once
 from fastvem import Mesh, meshing
@@ -25,6 +26,10 @@ def _square(kind: str, dofs: int, stretch: int = 1) -> Mesh:
 
 
 def shaped_mesh(kind: str, dofs: int, shape: str) -> Mesh:
+    if shape == "adapted" and kind == "triangles":  # on the same points, since the peers take no hanging ones
+        points = shaped_mesh("voronoi", dofs, shape).points
+        points = points[np.lexsort((points[:, 0], np.floor(700 * points[:, 1])))]
+        return Mesh(points, scipy.spatial.Delaunay(points).simplices)
     if shape == "adapted":
         mesh, reach = _square(kind, dofs // 20), 0.5
         while 2 * mesh.n_points < 0.95 * dofs:  # towards the two singular corners

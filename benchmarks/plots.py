@@ -13,7 +13,7 @@ def scaling(results: Results, path: Path) -> None:
     figure = Figure(figsize=(10, 4), layout="constrained")
     time, memory = figure.subplots(1, 2)
     for colour, kind in enumerate(KINDS):
-        for threads, style in (("all threads", "o-"), ("1 thread", "x:")):
+        for threads, style in (("all threads", "o-"), ("1 thread", "x:"))[: 2 if kind == "voronoi" else 1]:
             runs = [result for name, result in results.items() if name.startswith(kind) and name.endswith(threads)]
             dofs = [run["dofs"] for run in runs]
             time.loglog(

@@ -22,6 +22,7 @@ class Job:
     settings: dict[str, Any]
     environment: str | None = None  # a tox environment, or this Python
     ranks: int = 0  # under mpiexec
+    runs_once: bool = False  # for the longest
 
 
 def python_of(environment: str) -> Path:
@@ -44,7 +45,7 @@ def run_once(job: Job) -> Result:
     )
     if finished.returncode:
         raise SystemExit(f"{job.module} {job.settings} failed:\n{finished.stderr[-2000:]}")
-    result = json.loads(finished.stdout.splitlines()[-1])
+    result = json.loads(next(line for line in finished.stdout.splitlines()[::-1] if line.startswith("{")))
     _check(job, result)
     return result
 
@@ -52,7 +53,8 @@ def run_once(job: Job) -> Result:
 def _check(job: Job, result: Result) -> None:
     """Against the converged values, with room for each mesh's own discretisation error."""
     # The singularities at the clamped corners set the rate.
-    if "min_uy" in result and not abs(result["min_uy"] - _DEFLECTION) < 5 * result["dofs"] ** -0.71:
+    is_plain = "min_uy" in result and job.settings.get("model", "plain") == "plain"
+    if is_plain and not abs(result["min_uy"] - _DEFLECTION) < 5 * result["dofs"] ** -0.71:
         raise SystemExit(f"{job.module} {job.settings} gave a wrong answer: min u_y = {result['min_uy']}")
 
 
@@ -69,6 +71,8 @@ def measure(jobs: dict[str, Job], repeats: int) -> dict[str, Result]:
     runs: dict[str, list[Result]] = {name: [] for name in jobs}
     for repeat in range(repeats):
         for name, job in jobs.items():
+            if repeat and job.runs_once:
+                continue
             runs[name].append(run_once(job))
             seconds = runs[name][-1]["seconds"]
             print(

@@ -1,11 +1,13 @@
 """The jobs of each suite. Sizes are given for the full run, and divided by `shrink` for a trial."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import fastvem as fv
+from benchmarks.hard_models import MODELS
 from benchmarks.inputs import KINDS, mesh_file, reference_file
 from benchmarks.runner import Job
 
@@ -14,6 +16,10 @@ SIZES = (10_000, 100_000, MILLION, 10 * MILLION)
 Jobs = dict[str, Job]
 # Faster than GAMG's default coarsening on some meshes, so DOLFINx runs with both.
 _MIS2 = {"pc_gamg_aggressive_square_graph": False}
+_DOLFINX_SOLVERS: dict[str, dict[str, Any]] = {
+    "GAMG": _MIS2 | {"ksp_max_it": 150},
+    "MUMPS": {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"},
+}
 _MORE_UNKNOWNS = {2: 2.52, 3: 4.59, 4: 7.36}  # on Voronoi cells, than at order 1
 _NGSOLVE_SOLVERS = {"PARDISO": None, "BDDC": "sparsecholesky", "BDDC on PARDISO": "pardiso"}
 _OUR_BEST = {"solver": "cholesky"}  # as "auto" chooses, but for the smallest jobs
@@ -31,19 +37,27 @@ _CURVATURE_SAFETIES: dict[int, dict[int, tuple[float, ...]]] = {
 }
 
 
+def _files(kind: str, dofs: int, settings: dict[str, Any], shuffled: bool = True) -> dict[str, str]:
+    """Every code warms up on as large a mesh, which is large enough to load the same solver."""
+    shape = MODELS[settings.get("model", "plain")].shape
+    sizes = {"mesh": dofs, "warm_up": min(dofs, 120_000)}
+    return {name: mesh_file(kind, size, shuffled=shuffled, shape=shape) for name, size in sizes.items()}
+
+
 def ours(kind: str, dofs: int, module: str = "fastvem_job", **settings: Any) -> Job:
-    # The warm-up must be large enough to load the same solver.
-    files = {"mesh": mesh_file(kind, dofs), "warm_up": mesh_file(kind, min(dofs, 120_000))}
-    return Job(module, {"threads": fv.get_threads(), **files, **settings})
+    return Job(module, {"threads": fv.get_threads(), **_files(kind, dofs, settings), **settings})
 
 
 def peer(name: str, dofs: int, shuffled: bool = False, **settings: Any) -> Job:
     """Triangles in the grid's own order, which suits the peers best."""
-    files = {"mesh": mesh_file("triangles", dofs, shuffled=shuffled), "warm_up": mesh_file("triangles", 10_000)}
-    threads = fv.get_threads()
+    files, threads = _files("triangles", dofs, settings, shuffled), fv.get_threads()
     return Job(
         f"peers.{name}_job", {"threads": threads, **files, **settings}, name, threads if name == "dolfinx" else 0
     )
+
+
+def _once(job: Job) -> Job:
+    return dataclasses.replace(job, runs_once=True)
 
 
 def peers(shrink: int) -> Jobs:
@@ -63,6 +77,37 @@ def peers(shrink: int) -> Jobs:
     }
 
 
+def hard(shrink: int) -> Jobs:
+    """Names are model|code. Linear triangles lock in rubber, so there the peers get quadratic ones."""
+    jobs, dofs = {}, MILLION // shrink
+    for name in MODELS:
+        order = 2 if name == "rubber" else 1
+        theirs = functools.partial(peer, dofs=dofs // order**2, model=name, order=order)
+        jobs[f"{name}|fastvem"] = ours("voronoi", dofs, model=name)
+        jobs[f"{name}|fastvem, Cholesky"] = _once(ours("voronoi", dofs, model=name, solver="cholesky"))
+        jobs[f"{name}|NGSolve"] = _once(theirs("ngsolve"))
+        for solver, options in _DOLFINX_SOLVERS.items():
+            jobs[f"{name}|DOLFINx, {solver}"] = _once(theirs("dolfinx", options=options))
+    return jobs
+
+
+def modes(shrink: int) -> Jobs:
+    return {
+        "plain": ours("voronoi", MILLION // shrink),
+        "auto": ours("voronoi", MILLION // shrink, modes=10),
+        "cholesky": _once(ours("voronoi", MILLION // shrink, modes=10, solver="cholesky")),
+        "multigrid": _once(ours("voronoi", 5 * MILLION // shrink, modes=10, solver="multigrid")),
+    }
+
+
+def cores(shrink: int) -> Jobs:
+    return {"one thread": ours("voronoi", MILLION // shrink, "cores_job", threads=1)}
+
+
+def largest(shrink: int) -> Jobs:
+    return {"voronoi": _once(ours("voronoi", 40 * MILLION // shrink))}
+
+
 def scaling(shrink: int) -> Jobs:
     jobs = {
         f"{kind}, {dofs:,}, {'1 thread' if threads == 1 else 'all threads'}": ours(
@@ -71,6 +116,7 @@ def scaling(shrink: int) -> Jobs:
         for kind in KINDS
         for threads in (fv.get_threads(), 1)
         for dofs in SIZES
+        if threads == fv.get_threads() or kind == "voronoi"
     }
     by_pardiso = {
         f"voronoi, {dofs:,}, PARDISO": ours("voronoi", dofs // shrink, solver="pardiso", writes=True)
@@ -140,7 +186,7 @@ def accuracy(shrink: int) -> Jobs:
             jobs[f"L-shaped body|fastvem, {name}"] = Job("accuracy_job", corner | _OUR_BEST)
     for order in 3, 4, 5:
         for tolerance in 0.01, 0.002, 0.0014, 0.0004:  # its estimate is about twice the error
-            corner = {"task": "corner", "mesh": tolerance, "warm_up": 0.01, "order": order, "marked_from": 0.05}
+            corner = {"task": "corner", "mesh": tolerance, "warm_up": tolerance, "order": order, "marked_from": 0.05}
             name = f"L-shaped body|NGSolve, order {order}|an estimate of {tolerance}"
             jobs[name] = Job("peers.ngsolve_accuracy_job", corner | _NGSOLVE_BEST, "ngsolve")
     return jobs
@@ -228,5 +274,20 @@ def ranks(shrink: int) -> Jobs:
 
 
 SUITES: dict[str, Callable[[int], Jobs]] = {
-    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, reading, ranks)
+    each.__name__: each
+    for each in (
+        peers,
+        hard,
+        modes,
+        scaling,
+        largest,
+        cores,
+        orders,
+        accuracy,
+        features,
+        meshing,
+        fibres,
+        reading,
+        ranks,
+    )
 }

@@ -1,13 +1,20 @@
-"""Each suite's results as Markdown tables, with the targets that they meet or miss."""
+"""Each suite's results as Markdown tables, and the targets that they meet or miss."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
+from benchmarks.hard_models import MODELS
 from benchmarks.worker import Result
 
 Results = dict[str, Result]
 GIB = 2**30
 ERRORS_SOUGHT = {"9 holes": 0.01, "144 holes": 0.01, "1,024 holes": 0.01, "L-shaped body": 0.001}
+
+
+class Report(NamedTuple):
+    tables: str  # for the manual
+    targets: str = ""
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -29,7 +36,7 @@ def _targets(rows: Iterable[tuple[str, float, str, float]]) -> str:
     )
 
 
-def peers(results: Results) -> str:
+def peers(results: Results) -> Report:
     def seconds(name: str, phase: str = "whole") -> float:
         """Of a peer, the best of its settings."""
         settings = [name] if name.startswith("fastvem") else [each for each in results if each.startswith(name)]
@@ -55,7 +62,7 @@ def peers(results: Results) -> str:
             0.5,
         ),
         ("Whole job by PARDISO, Voronoi / NGSolve", seconds(direct) / seconds("NGSolve"), "at most", 0.9),
-        ("Whole job, Voronoi / DOLFINx", seconds(voronoi) / seconds("DOLFINx"), "at most", 0.7),
+        ("Whole job, Voronoi / DOLFINx", seconds(voronoi) / seconds("DOLFINx"), "at most", 0.27),
         ("Whole job, triangles / DOLFINx", seconds(triangles) / seconds("DOLFINx"), "at most", 0.5),
         ("Assembly, one thread / all threads", seconds(f"{voronoi}, 1 thread", "assembly") / assembly, "at least", 1.7),
         (
@@ -73,10 +80,70 @@ def peers(results: Results) -> str:
         ("Mesh set-up, model and all checks / whole job", checks / seconds(voronoi), "at most", 0.1),
     ]
     header = ["Code", "Unknowns", "Mesh, s", "Assembly, s", "Solve, s", "Whole, s", "Range, s", "Peak, GiB"]
-    return f"{_table(header, rows)}\n\n{_targets(targets)}"
+    return Report(_table(header, rows), _targets(targets))
 
 
-def scaling(results: Results) -> str:
+def hard(results: Results) -> Report:
+    def of_peer(result: Result) -> object:
+        return result["seconds"]["whole"] if result.get("has_converged", True) else "stalls"
+
+    rows, targets, codes = [], [], ("fastvem, Cholesky", "NGSolve", "DOLFINx, GAMG", "DOLFINx, MUMPS")
+    for name in MODELS:
+        own, theirs = results[f"{name}|fastvem"], [results[f"{name}|{code}"] for code in codes]
+        _check_deflections(name, own, *theirs)
+        seconds, solver = own["seconds"]["whole"], f"{own['solver']} {own.get('iterations', '')}".strip()
+        ratio = seconds / results["plain|fastvem"]["seconds"]["whole"]
+        rows.append((name.capitalize(), solver, seconds, *map(of_peer, theirs)))
+        targets.append((f"{name.capitalize()} / plain", ratio, "at most", 2.5))
+    header = ["Model", "Our solver, iterations", "fastvem", codes[0], "NGSolve, PARDISO", *codes[2:]]
+    return Report(_table(header, rows), _targets(targets[1:]))
+
+
+def _check_deflections(name: str, own: Result, by_factor: Result, first_peer: Result, *others: Result) -> None:
+    """The peers share a mesh. Ours meets a field of stiffness at other places, which makes it another body."""
+    pairs = [(own, by_factor, 1e-6), *((each, first_peer, 1e-4) for each in others if each["has_converged"])]
+    for one, other, most in pairs if MODELS[name].factors else [*pairs, (own, first_peer, 0.005)]:
+        if not abs(one["min_uy"] / other["min_uy"] - 1) < most:
+            raise SystemExit(f"{name} gave a wrong answer: min u_y = {one['min_uy']} beside {other['min_uy']}")
+
+
+def modes(results: Results) -> Report:
+    plain, *searches = results.values()
+    found, counted, _ = (each["frequencies"] for each in searches)
+    if max(abs(found[index] / counted[index] - 1) for index in counted) > 1e-7:
+        raise SystemExit(f"the modes differ from those that the inertia confirms: {found} and {counted}")
+    rows = [
+        (f'`"{name}"`', r["dofs"], r["seconds"]["whole"], r["peak_bytes"] / GIB)
+        for name, r in results.items()
+        if r is not plain
+    ]
+    targets = [
+        ("Ten modes / the static job", searches[0]["seconds"]["whole"] / plain["seconds"]["whole"], "at most", 5)
+    ]
+    return Report(_table(["Solver", "Unknowns", "Whole, s", "Peak, GiB"], rows), _targets(targets))
+
+
+def cores(results: Results) -> Report:
+    result = results["one thread"]
+    shares = {name: seconds / result["seconds"]["whole"] for name, seconds in result["seconds"].items()}
+    outside, narrow = 100 * shares["outside the pool"], 100 * shares["in steps for fewer threads"]
+    row = result["seconds"]["whole"], result["calls"], outside, narrow, 1 / shares["estimate"]
+    header = ["One thread, s", "Calls of the pool", "Outside it, %", "In steps too small for 32 threads, %"]
+    targets = [("Outside the pool, %", outside, "at most", 4), (header[3], narrow, "at most", 0)]
+    return Report(_table([*header, "Estimated gain on 32 cores"], [row]), _targets(targets))
+
+
+def largest(results: Results) -> Report:
+    r = results["voronoi"]
+    seconds = (r["seconds"][phase] for phase in ("mesh", "assembly", "solve", "whole"))
+    header = ["Unknowns", "Iterations", "Mesh, s", "Assembly, s", "Solve, s", "Whole, s", "Peak, GiB"]
+    return Report(
+        _table(header, [(r["dofs"], r["iterations"], *seconds, r["peak_bytes"] / GIB)]),
+        _targets([("Peak at 40M unknowns, GiB", r["peak_bytes"] / GIB, "at most", 24)]),
+    )
+
+
+def scaling(results: Results) -> Report:
     def row(name: str, result: Result) -> tuple[object, ...]:
         seconds = result["seconds"]
         compress = seconds["assembly.pattern"] + seconds["assembly.compress"]
@@ -93,13 +160,13 @@ def scaling(results: Results) -> str:
     small, large = (results[f"voronoi, {dofs:,}, all threads"] for dofs in (10**6, 10**7))
     targets = [
         ("Voronoi, 10M unknowns / 1M", large["seconds"]["whole"] / small["seconds"]["whole"], "at most", 13),
-        ("Peak at 10M unknowns, GiB", large["peak_bytes"] / GIB, "at most", 10),
+        ("Peak at 10M unknowns, GiB", large["peak_bytes"] / GIB, "at most", 5),
     ]
     shown = [row(name, r) for name, r in results.items() if name.startswith("voronoi") or ",000,000, all" in name]
-    return f"{_table(header, shown)}\n\n{_targets(targets)}"
+    return Report(_table(header, shown), _targets(targets))
 
 
-def orders(results: Results) -> str:
+def orders(results: Results) -> Report:
     def over_ngsolve(order: int, phase: str) -> float:
         theirs = [r for name, r in results.items() if name.startswith("NGSolve") and name.endswith(str(order))]
         return results[f"fastvem|{order}"]["seconds"][phase] / min(each["seconds"][phase] for each in theirs)
@@ -130,7 +197,7 @@ def orders(results: Results) -> str:
         ),
     ]
     header = ["Code", "Order", "Unknowns", "Model, s", "Assembly, s", "Solve, s", "Whole, s", "Iterations", "Peak, GiB"]
-    return f"{_table(header, rows)}\n\n{_targets(targets)}"
+    return Report(_table(header, rows), _targets(targets))
 
 
 def accuracy_curves(results: Results, problem: str) -> dict[str, list[tuple[float, float, str, int]]]:
@@ -143,7 +210,7 @@ def accuracy_curves(results: Results, problem: str) -> dict[str, list[tuple[floa
     return dict(sorted(curves.items(), key=lambda item: item[0].lower()))
 
 
-def accuracy(results: Results) -> str:
+def accuracy(results: Results) -> Report:
     """The fastest run of each code and order that reaches the error."""
     rows, ratios, aimed = [], {}, ("144 holes", "1,024 holes")
     for problem, sought in ERRORS_SOUGHT.items():
@@ -163,10 +230,10 @@ def accuracy(results: Results) -> str:
         (f"{problem}: our best time / NGSolve's", ratio) for problem, ratio in ratios.items() if problem not in aimed
     ]
     header = ["Problem", "Code", "Setting", "Unknowns", "Error, %", "Seconds"]
-    return "\n\n".join([_table(header, rows), _targets(targets), _table(["Quantity", "Measured"], others)])
+    return Report(f"{_table(header, rows)}\n\n{_table(['Quantity', 'Measured'], others)}", _targets(targets))
 
 
-def features(results: Results) -> str:
+def features(results: Results) -> Report:
     def share(job: str, *further: str) -> float:
         return sum(seconds[job][phase] for phase in ("stresses", "estimate", *further)) / seconds[job]["whole"]
 
@@ -205,10 +272,10 @@ def features(results: Results) -> str:
         ("Block matrix-vector product, GB/s", rates["block product"]),
         ("The machine: reading an array as large, GB/s", rates["reading"]),
     ]
-    return f"{_targets(targets)}\n\n{_table(['Quantity', 'Measured'], others)}"
+    return Report(_table(["Quantity", "Measured"], others), _targets(targets))
 
 
-def meshing(results: Results) -> str:
+def meshing(results: Results) -> Report:
     seconds = {name: result["seconds"]["whole"] for name, result in results.items()}
     rows = [
         (name, r["holes"], r["cells"], r["points"], seconds[name], r["peak_bytes"] / GIB) for name, r in results.items()
@@ -220,10 +287,10 @@ def meshing(results: Results) -> str:
         ("1,024 holes / 144", seconds["fastvem, larger"] / seconds["fastvem"], "at most", 9),
         ("230,000 cells, graded / even", graded, "at most", 3),
     ]
-    return f"{_table(['Code', 'Holes', 'Cells', 'Points', 'Seconds', 'Peak, GiB'], rows)}\n\n{_targets(targets)}"
+    return Report(_table(["Code", "Holes", "Cells", "Points", "Seconds", "Peak, GiB"], rows), _targets(targets))
 
 
-def fibres(results: Results) -> str:
+def fibres(results: Results) -> Report:
     """The last job is the reference."""
     *others, reference = results.values()
     rows = []
@@ -245,12 +312,11 @@ def fibres(results: Results) -> str:
                 result["peak_bytes"] / GIB,
             )
         )
-    return _table(
-        ["Code", "Order", "Cells", "Unknowns", "Solver", "Error of C", "Mesh, s", "Whole, s", "Peak, GiB"], rows
-    )
+    header = ["Code", "Order", "Cells", "Unknowns", "Solver", "Error of C", "Mesh, s", "Whole, s", "Peak, GiB"]
+    return Report(_table(header, rows))
 
 
-def reading(results: Results) -> str:
+def reading(results: Results) -> Report:
     rows, targets = [], []
     for name in dict.fromkeys(each.partition(",")[0] for each in results):
         small, large = results[f"{name}, 50,000"]["seconds"], results[f"{name}, 500,000"]
@@ -258,10 +324,10 @@ def reading(results: Results) -> str:
         rows.append((name, large["cells"], large["bytes"] / 1e6, read, solve, read / small["read"]))
         targets.append((f"{name}: reading / solving", read / solve, "at most", 1))
     header = ["Format", "Triangles", "File, MB", "Reading, s", "Solving, s", "Reading / that of a tenth"]
-    return f"{_table(header, rows)}\n\n{_targets(targets)}"
+    return Report(_table(header, rows), _targets(targets))
 
 
-def ranks(results: Results) -> str:
+def ranks(results: Results) -> Report:
     rows = [
         (r["dofs"], r["ranks"], r["seconds"]["whole"], r["iterations"],
          " and ".join(f"{peak / GIB:.2f}" for peak in r["rank_bytes"].values()), round(r["peak_bytes"] / r["dofs"]))
@@ -282,9 +348,24 @@ def ranks(results: Results) -> str:
             )
         )
     header = ["Unknowns", "Ranks", "Whole, s", "Iterations", "Peak of each rank, GiB", "Bytes an unknown"]
-    return f"{_table(header, rows)}\n\n{_targets(targets)}"
+    return Report(_table(header, rows), _targets(targets))
 
 
-TABLES: dict[str, Callable[[Results], str]] = {
-    each.__name__: each for each in (peers, scaling, orders, accuracy, features, meshing, fibres, reading, ranks)
+TABLES: dict[str, Callable[[Results], Report]] = {
+    each.__name__: each
+    for each in (
+        peers,
+        hard,
+        modes,
+        scaling,
+        largest,
+        cores,
+        orders,
+        accuracy,
+        features,
+        meshing,
+        fibres,
+        reading,
+        ranks,
+    )
 }

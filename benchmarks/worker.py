@@ -45,6 +45,8 @@ def serve(run: Callable[[dict[str, Any], Any], Result], prints: bool = True) -> 
     job = json.loads(sys.argv[1])
     run(job, job["warm_up"])
     result = run(job, job["mesh"])
+    if "tree" in job and not Path(sys.modules["fastvem"].__path__[0]).parent.samefile(job["tree"]):
+        raise SystemExit(f"imported {sys.modules['fastvem']} in place of the tree to be timed")
     result.setdefault("peak_bytes", peak_memory())
     if prints:
         print(json.dumps(result))

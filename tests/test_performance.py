@@ -10,7 +10,7 @@ import pytest
 from helpers import SQUARE, UNIT, hanging, needs_mkl
 
 import fastvem as fv
-from benchmarks.regression import is_slower
+from benchmarks.regression import verdict
 from fastvem.element import _stiffness
 from fastvem.meshing import nonconvex, quads, triangles, voronoi
 from fastvem.runtime import _pages
@@ -98,7 +98,10 @@ def test_the_element_kernel_uses_vector_instructions():
     assert re.search(r"(fmadd\d+|mul)pd|fmla\S*\s+v|fmla\.2d", product.inspect_asm(product.signatures[0]))
 
 
-def test_the_regression_verdict_tells_a_slowdown_from_noise():
-    noise = np.exp(np.random.default_rng(0).normal(0, 0.1, 14))
-    assert is_slower(1.3 * noise)
-    assert not is_slower(noise)
+@pytest.mark.parametrize(("ratio", "right"), [(0.6, "ok"), (1, "ok"), (1.1, "SLOWER"), (1.7, "SLOWER")])
+def test_the_regression_verdict_tells_a_slowdown_from_noise(ratio, right):
+    def decided(seed):
+        ratios = ratio * np.exp(0.1 * np.random.default_rng(seed).standard_t(4, 150))
+        return next((found for count in range(150) if (found := verdict(ratios[:count])) != "undecided"), None)
+
+    assert sum(decided(seed) == right for seed in range(50)) >= 48

@@ -1,11 +1,12 @@
-"""DOLFINx under mpiexec: CG with GAMG and rigid-body modes."""
+"""DOLFINx under mpiexec: CG with GAMG and rigid-body modes, or as the job's options say."""
 
 import importlib
 from typing import Any
 
 import numpy as np
 
-from benchmarks.worker import LAME, Result, Stopwatch, load_arrays, peak_memory, serve
+from benchmarks.hard_models import MODELS, on_cells, stiffness_of
+from benchmarks.worker import Result, Stopwatch, load_arrays, peak_memory, serve
 
 importlib.import_module("dolfinx_solver")  # it must load its libraries before the modules below
 
@@ -22,7 +23,7 @@ GAMG = {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-8}
 
 
 def strain(u: Any) -> Any:
-    return ufl.sym(ufl.grad(u))
+    return ufl.as_vector([u[0].dx(0), u[1].dx(1), u[0].dx(1) + u[1].dx(0)])
 
 
 def rigid_modes(space: Any, matrix: Any) -> Any:
@@ -43,15 +44,17 @@ def run(job: dict[str, Any], path: str) -> Result:
         held = fem.Function(space)
         support = fem.dirichletbc(held, fem.locate_dofs_geometrical(space, lambda x: np.abs(x[0]) < 1e-12))
 
-    lam, mu = LAME
-
-    def energy(a: Any, b: Any) -> Any:
-        return (2 * mu * ufl.inner(a, b) + lam * ufl.tr(a) * ufl.tr(b)) * ufl.dx
+        model, factor, weight = MODELS[job.get("model", "plain")], 1, 1
+        if model.factors:
+            by_cell = fem.functionspace(mesh, ("DG", 0))
+            factor, weight = fem.Function(by_cell), fem.Function(by_cell)
+            factor.x.array[:], weight.x.array[:] = on_cells(model, *by_cell.tabulate_dof_coordinates().T[:2])
 
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    work = -v[1] * ufl.dx
+    stress = ufl.as_matrix(stiffness_of(model.material).tolist()) * strain(u)
+    energy, work = factor * ufl.dot(stress, strain(v)) * ufl.dx, -weight * v[1] * ufl.dx
     options = {"cffi_extra_compile_args": ["-O3", "-march=native"]}
-    bilinear, linear = (fem.form(each, jit_options=options) for each in (energy(strain(u), strain(v)), work))
+    bilinear, linear = (fem.form(each, jit_options=options) for each in (energy, work))
     with watch("assembly"):
         matrix = petsc.assemble_matrix(bilinear, bcs=[support])
         matrix.assemble()
@@ -72,6 +75,7 @@ def run(job: dict[str, Any], path: str) -> Result:
     return {
         "seconds": watch.seconds | {"whole": sum(watch.seconds.values())},
         "dofs": matrix.size[0],
+        "has_converged": solver.getConvergedReason() > 0,
         "iterations": solver.getIterationNumber(),
         "min_uy": WORLD.allreduce(float(solution.x.array[1::2].min()), MPI.MIN),
         "peak_bytes": WORLD.allreduce(peak_memory()),

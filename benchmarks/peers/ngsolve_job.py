@@ -6,6 +6,7 @@ import ngsolve as ng
 import numpy as np
 from netgen import meshing
 
+from benchmarks.hard_models import MODELS, on_cells, stiffness_of
 from benchmarks.worker import LAME, Result, Stopwatch, load_arrays, serve
 
 _CHOLESKY = {"ordering": "metis", "symmetric": True, "refinement": 0, "iparm10": 0, "iparm12": 0}
@@ -19,15 +20,26 @@ def stress(epsilon: Any, lame: tuple[float, float]) -> Any:
     return 2 * lame[1] * epsilon + lame[0] * ng.Trace(epsilon) * ng.Id(2)
 
 
+def isotropic_energy(space: Any, lame: tuple[float, float]) -> Any:
+    (lam, mu), (a, b) = lame, map(strain, space.TnT())
+    return 2 * mu * ng.InnerProduct(a, b) + lam * ng.Trace(a) * ng.Trace(b)
+
+
+def _energy(space: Any, material: str) -> Any:
+    if material == "plain":
+        return isotropic_energy(space, LAME)
+    a, b = (ng.CF((each[0, 0], each[1, 1], each[0, 1] + each[1, 0])) for each in map(ng.Grad, space.TnT()))
+    return ng.InnerProduct(ng.CF(tuple(stiffness_of(material).ravel().tolist()), dims=(3, 3)) * a, b)
+
+
 def solve_elasticity(
-    solution: Any, lame: tuple[float, float], work: Any, job: dict[str, Any], watch: Stopwatch, springs: Any = None
+    solution: Any, energy: Any, work: Any, job: dict[str, Any], watch: Stopwatch, springs: Any = None
 ) -> None:
     """By CG under BDDC if the job names a coarse solver as "bddc", or else by its "direct" solver or PARDISO."""
-    space, (lam, mu), coarse_solver = solution.space, lame, job.get("bddc")
-    a, b = map(strain, space.TnT())
+    space, coarse_solver = solution.space, job.get("bddc")
     with watch("assembly"):
         form = ng.BilinearForm(space, symmetric=True, symmetric_storage=True, condense=space.globalorder > 2)
-        form += (2 * mu * ng.InnerProduct(a, b) + lam * ng.Trace(a) * ng.Trace(b)).Compile() * ng.dx
+        form += energy.Compile() * ng.dx
         if springs is not None:
             form += springs
         bddc = ng.Preconditioner(form, "bddc", inverse=coarse_solver) if coarse_solver else None
@@ -64,13 +76,21 @@ def run(job: dict[str, Any], path: str) -> Result:
     arrays, watch, order, bddc = load_arrays(path), Stopwatch(), job.get("order", 1), job.get("bddc")
     with ng.TaskManager():
         with watch("mesh"):
-            mesh = build_mesh(arrays["points"], arrays["connectivity"].reshape(-1, 3))
+            cells = arrays["connectivity"].reshape(-1, 3)
+            mesh = build_mesh(arrays["points"], cells)
             if bddc:  # BDDC takes no 2 × 2 blocks
                 space = ng.VectorH1(mesh, order=order, dirichlet="left")
             else:
                 space = ng.H1(mesh, order=order, dim=2, dirichlet="left")
+            model = MODELS[job.get("model", "plain")]
+            energy, work = _energy(space, model.material), -space.TestFunction()[1]
+            if model.factors:
+                factor, weight = (ng.GridFunction(ng.L2(mesh, order=0)) for _ in range(2))
+                x, y = (own[cells].mean(axis=1) for own in arrays["points"].T)
+                factor.vec.FV().NumPy()[:], weight.vec.FV().NumPy()[:] = on_cells(model, x, y)
+                energy, work = factor * energy, weight * work
         solution = ng.GridFunction(space)
-        solve_elasticity(solution, LAME, -space.TestFunction()[1] * ng.dx, job, watch)
+        solve_elasticity(solution, energy, work * ng.dx, job, watch)
     uy = solution.components[1].vec.FV().NumPy() if bddc else solution.vec.FV().NumPy()[1::2]
     return {
         "seconds": watch.seconds | {"whole": sum(watch.seconds.values())},

@@ -60,14 +60,18 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
+def count_of_ranges(count: int, grain: int) -> int:
+    threads = get_threads()
+    return 1 if threads == 1 else max(min(threads * _RANGES_PER_THREAD, count // grain), 1)
+
+
 def in_parallel(task: Callable[..., Any], count: int, *arguments: Any, grain: int = 4096) -> list[Any]:
     """Call task(start, stop, *arguments) on ranges that cover `count` items; results in order.
 
     `grain` is the fewest items that are worth waking a thread for.
     """
-    threads = get_threads()
-    ranges = min(threads * _RANGES_PER_THREAD, count // grain)
-    if threads == 1 or ranges < 2:
+    ranges = count_of_ranges(count, grain)
+    if ranges == 1:
         return [task(0, count, *arguments)]
     results: list[Any] = [None] * ranges
     tickets = itertools.count()
@@ -76,6 +80,7 @@ def in_parallel(task: Callable[..., Any], count: int, *arguments: Any, grain: in
         while (index := next(tickets)) < ranges:
             results[index] = task(count * index // ranges, count * (index + 1) // ranges, *arguments)
 
+    threads = get_threads()
     pool = _pool(threads - 1)
     # The context carries NumPy's treatment of errors.
     helpers = [pool.submit(contextvars.copy_context().run, drain) for _ in range(min(threads, ranges) - 1)]
