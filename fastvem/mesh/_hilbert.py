@@ -5,6 +5,7 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.runtime._arrays import stable_order
 from fastvem.runtime._jit import kernel
+from fastvem.runtime._rows import extremes_of
 from fastvem.runtime._threads import in_parallel
 
 _STRIDE = 4  # levels of the curve in one table look-up
@@ -41,8 +42,8 @@ def _curve_keys(
 
 def bounds(points: Floats) -> tuple[Floats, Floats]:
     """Lowest and highest coordinates. Column by column is many times faster than axis=0."""
-    x, y = points.T
-    return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+    low, high = np.array([extremes_of(each) for each in points.T]).T
+    return low, high
 
 
 def hilbert_order(points: Floats) -> Ints:

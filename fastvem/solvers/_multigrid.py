@@ -1,16 +1,18 @@
 """Conjugate gradients under a smoothed-aggregation multigrid cycle. Higher orders first coarsen to vertices."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._errors import SolverError
-from fastvem._types import Floats
+from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Constraints, block_array
 from fastvem.assembly._matrix import BlockMatrix, as_scipy, of_complex, positions
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.mesh._topology import Stars, stars_of_rows
+from fastvem.runtime._arrays import offsets_of
 from fastvem.runtime._jit import kernel
 from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._progress import progress, timed
@@ -32,10 +34,31 @@ _FINE_THRESHOLD, _COARSE_THRESHOLD = 0.05, 0.02
 _MANY_STRETCHED = 0.03  # of the rows. From there the groups get a fourth motion
 
 
+class _Reach(NamedTuple):
+    """The rows of a prolongation that reach each chunk of its columns."""
+
+    firsts: Ints  # the chunks' first columns, and the end
+    offsets: Ints
+    rows: Ints
+
+
+def _reach_of(stars: Stars) -> _Reach:
+    count = len(stars.offsets) - 1
+    firsts = np.append(np.arange(0, count, max(count // 64, 128)), count)
+
+    def distinct_rows(chunk: int) -> Ints:
+        rows = np.sort(stars.cells[stars.offsets[firsts[chunk]] : stars.offsets[firsts[chunk + 1]]])
+        return rows[np.append(True, rows[1:] != rows[:-1])[: len(rows)]]
+
+    found = in_parallel(lambda start, stop: list(map(distinct_rows, range(start, stop))), len(firsts) - 1, grain=1)
+    rows = list(itertools.chain(*found))
+    return _Reach(firsts, offsets_of(np.array(list(map(len, rows)))), np.concatenate(rows))
+
+
 class _Level(NamedTuple):
     smoother: Smoother | PatchSmoother
     prolongation: BlockMatrix
-    stars: Stars  # of its columns
+    reach: _Reach
     coarse: BlockMatrix | None  # the next matrix, if its level is visited twice
 
 
@@ -46,13 +69,18 @@ class _Vectors(NamedTuple):
 
 
 @kernel
-def _restrict(start: int, stop: int, P: BlockMatrix, stars: Stars, residual: Tiles, out: Tiles) -> None:
-    for row in range(start, stop):
-        total = zero_of(out)
-        for member in range(stars.offsets[row], stars.offsets[row + 1]):
-            fine = stars.cells[np.uint64(member)]
-            total += transposed(P.blocks[P.indptr[fine] + stars.places[np.uint64(member)]]) @ residual[fine]
-        out[row] = total
+def _restrict(start: int, stop: int, P: BlockMatrix, reach: _Reach, residual: Tiles, out: Tiles) -> None:
+    """Pᵀ residual. P is read by rows, since its columns lie all over the memory."""
+    for chunk in range(start, stop):
+        first, end = reach.firsts[chunk], reach.firsts[chunk + 1]
+        for column in range(first, end):
+            out[column] = 0.0
+        for row in reach.rows[reach.offsets[chunk] : reach.offsets[chunk + 1]]:
+            force = residual[row]
+            for entry in range(P.indptr[row], P.indptr[row + 1]):
+                column = P.indices[np.uint64(entry)]
+                if first <= column < end:
+                    out[column] += transposed(P.blocks[entry]) @ force
 
 
 @kernel
@@ -78,7 +106,7 @@ def _stiffen(start: int, stop: int, matrix: BlockMatrix) -> None:
 
 class _Coarsening(NamedTuple):
     prolongation: BlockMatrix
-    stars: Stars
+    reach: _Reach
     coarse: BlockMatrix
 
 
@@ -87,7 +115,7 @@ def _coarsened(matrix: BlockMatrix, prolongation: BlockMatrix, count: int) -> _C
     coarse = coarse_matrix(matrix, prolongation, stars)
     if coarse.blocks.array.shape[1] == 4:
         in_parallel(_stiffen, count, coarse, grain=512)
-    return _Coarsening(prolongation, stars, coarse)
+    return _Coarsening(prolongation, _reach_of(stars), coarse)
 
 
 def _coarsenings(system: System) -> list[_Coarsening]:
@@ -125,14 +153,14 @@ class Multigrid(Solver):
             # From the coarsest up, so that those matrices are gone before the largest smoother takes its memory.
             while coarsenings:
                 coarse: BlockMatrix | None
-                prolongation, stars, coarse = coarsenings.pop()
+                prolongation, reach, coarse = coarsenings.pop()
                 matrix, is_first = coarsenings[-1].coarse if coarsenings else system.matrix, not coarsenings
                 # A second visit costs little below the first coarse level, or beside the sweeps of a higher order.
                 coarse = coarse if self._levels and (higher or not is_first) else None
                 smoother = (
                     PatchSmoother(matrix, self.scale, higher) if higher and is_first else Smoother(matrix, self.scale)
                 )
-                self._levels.insert(0, _Level(smoother, prolongation, stars, coarse))
+                self._levels.insert(0, _Level(smoother, prolongation, reach, coarse))
         self.statistics["levels"] = len(self._levels) + 1
 
     def cycle(self, right_side: Tiles, depth: int = 0) -> Tiles:
@@ -144,13 +172,13 @@ class Multigrid(Solver):
         if depth == len(self._levels):
             solved = [self._coarsest.solve(np.array(right_side.array[..., k], float)) for k in range(shape[2])]
             return Tiles((np.stack(solved, axis=-1) / self.scale).astype(real))
-        smoother, prolongation, stars, coarse = self._levels[depth]
+        smoother, prolongation, reach, coarse = self._levels[depth]
         if (depth, shape[2]) not in self._vectors:
-            shapes = shape, shape, (len(stars.offsets) - 1, prolongation.blocks.array.shape[2], shape[2])
+            shapes = shape, shape, (reach.firsts[-1], prolongation.blocks.array.shape[2], shape[2])
             self._vectors[depth, shape[2]] = _Vectors(*(Tiles(paged_zeros(*each, dtype=real)) for each in shapes))
         own = x, forces, coarse_side = self._vectors[depth, shape[2]]
         smoother.before(right_side, x, forces)
-        in_parallel(_restrict, len(coarse_side.array), prolongation, stars, forces, coarse_side, grain=64)
+        in_parallel(_restrict, len(reach.firsts) - 1, prolongation, reach, forces, coarse_side, grain=1)
         correction = self.cycle(coarse_side, depth + 1)
         if coarse is not None:
             in_parallel(_subtract_product, coarse.n_rows, coarse, self.scale, correction, coarse_side, grain=64)

@@ -22,7 +22,7 @@ def row_counts(matrix: BlockMatrix) -> Ints:
 
 def empty_matrix(counts: Ints, height: int, width: int, real: type, integer: type = np.uint32) -> BlockMatrix:
     """`counts` holds 0 and then the length of each row, and becomes the row pointer."""
-    indptr = np.cumsum(counts, out=counts)
+    indptr = np.cumsum(counts, dtype=counts.dtype, out=counts)
     blocks = paged_zeros(indptr[-1], height, width, dtype=real)
     return BlockMatrix(indptr, paged_zeros(indptr[-1], dtype=integer), Tiles(blocks))
 
