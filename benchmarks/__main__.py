@@ -12,10 +12,10 @@ from typing import Any
 
 import psutil
 
+from benchmarks import tables
 from benchmarks.plots import PLOTS
 from benchmarks.runner import ROOT, measure
 from benchmarks.suites import SUITES
-from benchmarks.tables import TABLES, Results
 
 _FOLDER = ROOT / "bench_results"
 
@@ -35,15 +35,10 @@ def _setting() -> dict[str, Any]:
     }
 
 
-def _publish(suite: str, results: Results) -> None:
-    """Replace the suite's picture, its tables in the manual, and its targets."""
-    if suite in PLOTS:
-        PLOTS[suite](results, _FOLDER / f"{suite}.png")
+def _publish(suite: str, report: tables.Report) -> None:
     marked = re.compile(f"(?<=<!-- {suite} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    for page, tables in zip(
-        (ROOT / "docs" / "performance.md", _FOLDER / "README.md"), TABLES[suite](results), strict=True
-    ):
-        page.write_text(f"{tables}\n".join(marked.split(page.read_text())))
+    for page, text in zip((ROOT / "docs" / "performance.md", _FOLDER / "README.md"), report, strict=True):
+        page.write_text(f"{text}\n".join(marked.split(page.read_text())))
 
 
 def main() -> None:
@@ -66,9 +61,12 @@ def main() -> None:
             if options.shrink == 1:
                 record = _setting() | {"repeats": options.repeats, "results": results}
                 path.write_text(json.dumps(record, indent=1) + "\n")
-        print(f"## {suite}", *TABLES[suite](results), sep="\n\n", flush=True)
+        report = getattr(tables, suite)(results)
+        print(f"## {suite}", *report, sep="\n\n", flush=True)
         if options.shrink == 1:
-            _publish(suite, results)
+            _publish(suite, report)
+            if suite in PLOTS:
+                PLOTS[suite](results, _FOLDER / f"{suite}.png")
 
 
 main()

@@ -1,7 +1,7 @@
-"""Each suite's results as Markdown tables, and the targets that they meet or miss."""
+"""For each suite, a function of its name gives its results as Markdown tables, and the targets met or missed."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from benchmarks.hard_models import MODELS
@@ -349,23 +349,3 @@ def ranks(results: Results) -> Report:
         )
     header = ["Unknowns", "Ranks", "Whole, s", "Iterations", "Peak of each rank, GiB", "Bytes an unknown"]
     return Report(_table(header, rows), _targets(targets))
-
-
-TABLES: dict[str, Callable[[Results], Report]] = {
-    each.__name__: each
-    for each in (
-        peers,
-        hard,
-        modes,
-        scaling,
-        largest,
-        cores,
-        orders,
-        accuracy,
-        features,
-        meshing,
-        fibres,
-        reading,
-        ranks,
-    )
-}
