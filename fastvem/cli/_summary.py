@@ -14,7 +14,7 @@ def _on_accuracy(summary: Summary) -> Iterator[tuple[str, str]]:
     steps = summary.get("history", [])
     if steps and steps[-1]["relative_error"] not in (None, summary["relative_error"]):
         yield "", f"{steps[-1]['relative_error']:.6g} without the cells round point loads and point supports"
-    if summary.get("is_too_coarse"):
+    if summary.get("is_too_coarse") and "frequencies" not in summary:
         yield "", "the mesh is too coarse to trust" + ("" if steps else ": set a tolerance, such as 0.01, or an order")
     if steps:
         verdict = "met" if summary["tolerance_is_met"] else "NOT met"
@@ -51,7 +51,10 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
             f"{_vector(probe['at'])}: displacement {_vector(probe['displacement'])}, stress {_vector(probe['stress'])}",
         )
     for index, frequency in enumerate(summary.get("frequencies", [])):
-        yield f"mode {index}", f"frequency {frequency:.6g}"
+        error = summary["relative_errors"][index]
+        yield f"mode {index}", f"frequency {frequency:.6g}" + (f", to about {50 * error**2:.2g} %" if error else "")
+    if summary.get("is_too_coarse") and "frequencies" in summary:
+        yield "", "the mesh is too coarse to trust them all, and they may be further off: use smaller cells or an order"
     phases = {
         phase: seconds for phase, seconds in summary["timings"].items() if "." not in phase and phase != "compile"
     }

@@ -53,7 +53,8 @@ def foreign_errors(format_name: str, doing: str = "not a valid") -> Iterator[Non
     except FastVEMError:
         raise
     except ImportError as error:
-        raise MeshError(f"the {format_name} format needs the package {error.name}") from None
+        remedy = "install fastvem with its extra 'hdf5'" if error.name == "h5py" else "install it"
+        raise MeshError(f"the {format_name} format needs the package {error.name}: {remedy}") from None
     except (Exception, SystemExit) as error:
         raise MeshError(
             f"{doing} {format_name} file ({' '.join(str(error).split()) or type(error).__name__:.200})"

@@ -307,7 +307,7 @@ class Problem(LoadCase):
         self._warn_of_stored()
         timings: dict[str, float] = {}
         squares, shapes = lowest_modes(model, self._assembler, mass_root, int(count), solver, timings)
-        return modes_of(model.unknowns, squares, shapes, timings)
+        return modes_of(model, squares, shapes, timings)
 
     def plot(self, case: str | None = None, *, ax: Any = None, path: FilePath | None = None) -> Any:
         """Draw the supports and loads as the solver will get them, and return the matplotlib Axes.

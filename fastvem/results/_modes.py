@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fastvem._errors import ModelError
 from fastvem._types import FilePath, Floats
+from fastvem.assembly._loads import LoadSum
+from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_fields import projected_displacement
 from fastvem.io._files import as_path
@@ -16,6 +19,9 @@ from fastvem.io._write import write_mesh
 from fastvem.mesh._mesh import Mesh
 from fastvem.results._picture import Picture
 from fastvem.results._plot import Detail, checked_scale, plot_field, shows_detail
+from fastvem.results._solution import Solution
+from fastvem.runtime._arrays import read_only
+from fastvem.solvers._static import Outcome
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +40,17 @@ class Modes:
     shapes: Floats
     timings: dict[str, float]
     _at_nodes: tuple[Unknowns, Floats] | None = field(default=None, init=False)  # the shapes, at higher orders
+    _model: DiscreteModel | None = field(default=None, init=False)
+
+    @cached_property
+    def relative_errors(self) -> Floats:
+        """(count,): the estimated energy error of each shape. A frequency is off by about half its square."""
+        if (model := self._model) is None:
+            raise ModelError("only the modes that a problem has found have an error estimate")
+        order = model.unknowns.layout.point_order
+        shapes = (each[order] for each in self.shapes) if self._at_nodes is None else self._at_nodes[1]
+        pairs = zip(self.frequencies, shapes, strict=True)
+        return read_only(np.array([_relative_error(model, *pair) for pair in pairs]))
 
     def write(self, path: FilePath) -> None:
         """Write the mesh with one field for each mode, named as in "mode 0 (44.6)" with its frequency."""
@@ -78,10 +95,29 @@ class Modes:
         return f"<Modes of frequencies {self.frequencies}>"
 
 
-def modes_of(unknowns: Unknowns, squares: Floats, at_nodes: Floats, timings: dict[str, float]) -> Modes:
+def _relative_error(model: DiscreteModel, frequency: float, shape: Floats) -> float:
+    """A mode is the static response to its own inertia."""
+    if frequency == 0:
+        return 0.0
+    unknowns, materials = model.unknowns, model.element_materials
+    inside: np.ndarray
+    if unknowns.higher is None:
+        _, offsets, connectivity = unknowns.layout.cells
+        inside = np.add.reduceat(shape[connectivity], offsets[:-1]) / np.diff(offsets)[:, None]
+    else:
+        inside = projected_displacement(unknowns.higher, shape)
+    densities = materials.per_cell([each.density for each in materials.materials])
+    inertia = LoadSum(unknowns, model.materials)
+    inertia.add_body_force(slice(None), (2 * np.pi * frequency) ** 2 * (inside.T * densities).T, None)
+    outcome = Outcome(shape, np.zeros((len(model.supports.constraints.nodes), 2)), "", {}, {}, is_uncertain=False)
+    return Solution(replace(model, loading=inertia.total()), outcome).relative_error
+
+
+def modes_of(model: DiscreteModel, squares: Floats, at_nodes: Floats, timings: dict[str, float]) -> Modes:
     """From ω² and the shapes (count, nodes, 2)."""
-    at_points = np.array([unknowns.at_user_points(shape) for shape in at_nodes])
-    modes = Modes(unknowns.mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
-    if unknowns.order > 1:
-        object.__setattr__(modes, "_at_nodes", (unknowns, at_nodes))  # the public constructor takes no more
+    at_points = np.array([model.unknowns.at_user_points(shape) for shape in at_nodes])
+    modes = Modes(model.mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
+    object.__setattr__(modes, "_model", model)  # the public constructor takes no more
+    if model.unknowns.order > 1:
+        object.__setattr__(modes, "_at_nodes", (model.unknowns, at_nodes))
     return modes

@@ -12,6 +12,7 @@ from fastvem.results._solution import Solution
 
 Summary = dict[str, Any]
 _COARSE = 0.05  # the relative error up to which the estimate itself is verified
+_COARSE_MODE = 0.2  # some 2 % in frequency
 
 
 def _numbers(values: Floats) -> list[float] | None:
@@ -63,5 +64,7 @@ def modal_summary(modes: Modes) -> Summary:
     return {
         "dofs": layout_of(modes.mesh).cells.points.size if modes._at_nodes is None else modes._at_nodes[1][0].size,
         "frequencies": modes.frequencies.tolist(),
+        "relative_errors": [_number(each) for each in modes.relative_errors.tolist()],
+        "is_too_coarse": bool(modes.relative_errors.max() > _COARSE_MODE),
         "timings": modes.timings,
     }

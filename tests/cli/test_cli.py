@@ -82,8 +82,10 @@ def test_regions_load_cases_springs_and_heat(solve, tmp_path):
 
 
 def test_modes(solve):
-    found = solve("modes = 2\n" + BAR.replace("probes", "# probes"))["frequencies"]
-    assert found[1] == pytest.approx(2**0.5 / 4, rel=0.01)  # a bar's first axial mode
+    found = solve("modes = 2\n" + BAR.replace("probes", "# probes"))
+    assert found["frequencies"][1] == pytest.approx(2**0.5 / 4, rel=0.01)  # a bar's first axial mode
+    assert found["relative_errors"][0] > found["relative_errors"][1] > 0  # coarse cells bend worse than they stretch
+    assert found["is_too_coarse"] == (found["relative_errors"][0] > 0.2)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """No mode is skipped, whatever its multiplicity. A dense solver gives the expected values."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -81,3 +83,26 @@ def test_all_modes_of_a_body_on_springs():
     problem = fv.Problem(quads(Rectangle(0, 0, 3, 1), 2, 1), MATERIAL, plane="stress", thickness=0.37)
     problem.foundation("bottom", 50, 30)
     assert relative(problem.modes(12).frequencies, dense_frequencies(problem, np.zeros((6, 2), bool))) < 1e-10
+
+
+@pytest.mark.parametrize(("order", "rows"), [(1, 6), (2, 2), (3, 1)])
+def test_the_estimate_gives_the_size_of_a_frequency_s_error(order, rows):
+    """On rollers, the modes of a rectangle are waves of a known speed."""
+    problem = fv.Problem(
+        quads(Rectangle(0, 0, 3, 1.3), 2 * rows, rows), MATERIAL, plane="stress", thickness=0.37, order=order
+    )
+    for side in "left", "right", "top", "bottom":
+        problem.roller(side)
+    shear, pressure = np.sqrt(730 / 2.9 / np.array([2 * 1.27, 1 - 0.27**2]))
+    exact = np.array([pressure / 3, shear * np.hypot(1 / 3, 1 / 1.3), shear * np.hypot(2 / 3, 1 / 1.3)]) / 2
+    modes = problem.modes(3)
+    shares = modes.relative_errors**2 / 2 / abs(modes.frequencies / exact - 1)
+    assert shares.min() > 0.5
+    assert shares.max() < 2
+
+
+def test_a_locked_beam_has_a_large_estimate_and_rigid_motions_have_none():
+    modes = fv.Problem(quads(Rectangle(0, 0, 100, 1), 20, 2), MATERIAL, plane="stress").modes(4)
+    assert not modes.relative_errors[:3].any()
+    assert modes.relative_errors[3] > 0.8
+    assert np.array_equal(pickle.loads(pickle.dumps(modes)).relative_errors, modes.relative_errors)
