@@ -306,8 +306,7 @@ class Problem(LoadCase):
         check_memory(24.0 * int(count) * size, f"{count:,} modes of {size:,} unknowns", ModelError)
         self._warn_of_stored()
         timings: dict[str, float] = {}
-        squares, shapes = lowest_modes(model, self._assembler, mass_root, int(count), solver, timings)
-        return modes_of(model, squares, shapes, timings)
+        return modes_of(model, *lowest_modes(model, self._assembler, mass_root, int(count), solver, timings), timings)
 
     def plot(self, case: str | None = None, *, ax: Any = None, path: FilePath | None = None) -> Any:
         """Draw the supports and loads as the solver will get them, and return the matplotlib Axes.

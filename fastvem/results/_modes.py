@@ -33,12 +33,14 @@ class Modes:
         frequencies: (count,), rising, in cycles per unit time.
         shapes: (count, n_points, 2), each of unit modal mass.
         timings: the seconds of each phase.
+        solver: the one that found them, or "none" for rigid motions alone.
     """
 
     mesh: Mesh
     frequencies: Floats
     shapes: Floats
     timings: dict[str, float]
+    solver: str = field(default="none", init=False)
     _at_nodes: tuple[Unknowns, Floats] | None = field(default=None, init=False)  # the shapes, at higher orders
     _model: DiscreteModel | None = field(default=None, init=False)
 
@@ -113,11 +115,12 @@ def _relative_error(model: DiscreteModel, frequency: float, shape: Floats) -> fl
     return Solution(replace(model, loading=inertia.total()), outcome).relative_error
 
 
-def modes_of(model: DiscreteModel, squares: Floats, at_nodes: Floats, timings: dict[str, float]) -> Modes:
+def modes_of(model: DiscreteModel, squares: Floats, at_nodes: Floats, solver: str, timings: dict[str, float]) -> Modes:
     """From ω² and the shapes (count, nodes, 2)."""
     at_points = np.array([model.unknowns.at_user_points(shape) for shape in at_nodes])
     modes = Modes(model.mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
     object.__setattr__(modes, "_model", model)  # the public constructor takes no more
+    object.__setattr__(modes, "solver", solver)
     if model.unknowns.order > 1:
         object.__setattr__(modes, "_at_nodes", (model.unknowns, at_nodes))
     return modes

@@ -63,6 +63,7 @@ def static_summary(solution: Solution, probes: Floats, tolerance: float | None) 
 def modal_summary(modes: Modes) -> Summary:
     return {
         "dofs": layout_of(modes.mesh).cells.points.size if modes._at_nodes is None else modes._at_nodes[1][0].size,
+        "solver": modes.solver,
         "frequencies": modes.frequencies.tolist(),
         "relative_errors": [_number(each) for each in modes.relative_errors.tolist()],
         "is_too_coarse": bool(modes.relative_errors.max() > _COARSE_MODE),

@@ -3,26 +3,26 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
-import numpy as np
-
 from fastvem._errors import ModelError, SolverError, unknown
 from fastvem._types import Floats
 from fastvem.assembly._model import DiscreteModel
-from fastvem.mesh._topology import cells_of_corners
 from fastvem.solvers._cholesky import Cholesky
 from fastvem.solvers._interface import Solver, Stalled, System, TooLarge
 from fastvem.solvers._mkl import library
 from fastvem.solvers._multigrid import Multigrid
 from fastvem.solvers._pardiso import LARGE_ROWS, Pardiso
 from fastvem.solvers._scipy import SuperLU
+from fastvem.solvers._survey import survey_of
 
 SOLVERS = ("auto", "pardiso", "cholesky", "multigrid", "scipy", "petsc")
 
 _MOST_DIRECT_ROWS = 50_000
-_MOST_DIRECT_WORK = 5000  # for a node of a higher order and a load case. Holes keep a far larger factor under it
+_MOST_DIRECT_WORK = 5000  # for a node and a load case. Holes keep a far larger factor under it
 _MOST_SCIPY_ROWS = 15_000
 _MOST_ITERATIVE_CONTRAST = 40  # between a material's stiffest and softest strain; ν = 0.475 in plane strain
-_JUMP, _MOST_JUMPS = 100, 0.2  # with more, stiff cells form hinged chains, which groups cannot follow
+_MOST_JUMPS = 0.2  # with more, stiff cells form hinged chains, which groups cannot follow
+_MANY = 0.05  # stretched cells or jumps. They double or treble the iterations, and far more at higher orders
+_SHORT_CUT = 300  # cells. A factor then beats so slow an iteration
 _MOST_ITERATIVE_SOLVES = 4
 _AUTO_ITERATIONS = 200
 
@@ -66,29 +66,20 @@ def direct_first(name: str, system: System) -> list[str]:
     return [of_library, "multigrid"]
 
 
-def _suits_a_factor(system: System, load_cases: int) -> bool:
-    if system.matrix.n_rows <= (_MOST_DIRECT_ROWS if library() else _MOST_SCIPY_ROWS):
-        return True
-    is_higher = system.unknowns is not None and system.unknowns.order > 1
-    most_work = _MOST_DIRECT_WORK * load_cases
-    return is_higher and system.dissection is not None and system.dissection().work_per_point <= most_work
-
-
-def _share_of_jumps(model: DiscreteModel) -> float:
-    """Among a sample of the inner edges, those across which the stiffness jumps."""
-    layout, materials = model.unknowns.layout, model.materials
-    corners = np.random.default_rng(0).integers(len(layout.neighbours), size=2000)
-    corners = corners[layout.neighbours[corners] >= 0]
-    cells = np.array([cells_of_corners(layout.cells.offsets, corners), layout.neighbours[corners]])
-    of_materials = materials.C.max(axis=(1, 2)) * materials.thicknesses
-    stiffness = of_materials[materials.index[cells]] * materials.factors[cells]
-    return np.count_nonzero(stiffness.max(axis=0) > _JUMP * stiffness.min(axis=0)) / max(len(corners), 1)
-
-
 def suits_multigrid(system: System, model: DiscreteModel, load_cases: int) -> bool:
     if model.materials.contrast > _MOST_ITERATIVE_CONTRAST or load_cases > _MOST_ITERATIVE_SOLVES:
         return False
-    return not _suits_a_factor(system, load_cases) and _share_of_jumps(model) <= _MOST_JUMPS
+    if system.matrix.n_rows <= (_MOST_DIRECT_ROWS if library() else _MOST_SCIPY_ROWS):
+        return False
+    survey = survey_of(model)
+    if survey.jumps > _MOST_JUMPS:
+        return False
+    assert system.dissection is not None
+    if model.unknowns.order > 1 and survey.stretched > _MANY:
+        return False
+    is_slow = max(survey.stretched, survey.jumps) > _MANY
+    may_factorise = model.unknowns.order > 1 or (is_slow and survey.cut <= _SHORT_CUT)
+    return not may_factorise or system.dissection().work_per_point > _MOST_DIRECT_WORK * load_cases
 
 
 def fastest_first(name: str, system: System, model: DiscreteModel, load_cases: int) -> Iterator[str]:

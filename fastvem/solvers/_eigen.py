@@ -55,6 +55,7 @@ class _Pencil:
     ) -> None:
         supports, blocks, rows = model.supports, matrix.blocks.array, np.arange(matrix.n_rows)
         self._root, self._constraints, self._mass = root, supports.constraints, (root @ root.T).tocoo()
+        self.solver = "none"  # the last that was used
         self._is_lumped = root.nnz == len(rows)
         stiffnesses = blocks[positions(matrix, rows, rows), 0, 0]
         self._typical = np.median(stiffnesses) / np.median(self._mass.diagonal())
@@ -92,6 +93,7 @@ class _Pencil:
         with closing(Multigrid(self.system, timings)) as multigrid, timed(timings, "solve.iterate"):
             arguments = multigrid, motions, random_forces, wanted, most_iterations
             squares, shapes = lowest_pairs(self.system.matrix, M, *arguments)
+        self.solver = multigrid.name
         for shape in shapes:
             self.constrained.expanded(shape)
         return _Pairs(squares - self._shift, np.empty((0, wanted)), shapes.reshape(wanted, -1).T)
@@ -110,7 +112,9 @@ class _Pencil:
 
         def response(vector: Floats) -> Floats:
             forces = self.constrained.reduced(self._root @ beside_known(vector.ravel()).reshape(-1, 2))
-            return self.constrained.expanded(chosen.solve(forces)[0])
+            solved, solver = chosen.solve(forces)
+            self.solver = solver.name
+            return self.constrained.expanded(solved)
 
         def inverse(vector: Floats) -> Floats:
             return self._typical * beside_known((self._root.T @ response(vector)).ravel())
@@ -226,8 +230,8 @@ def _with_elastic(
 
 def lowest_modes(
     model: DiscreteModel, assembler: Assembler, mass_root: Any, count: int, name: str, timings: dict[str, float]
-) -> tuple[Floats, Floats]:
-    """ω² and mass-normalised shapes (count, nodes, 2), with the free rigid motions first, at exactly 0."""
+) -> tuple[Floats, Floats, str]:
+    """ω², mass-normalised shapes (count, nodes, 2) and the solver. Free rigid motions come first, at exactly 0."""
     supports, available = model.supports, min(model.free_count, 2 * mass_root.shape[1])
     matrix = assembler.matrix(model.element_materials.factors, supports.springs, timings)
     motions = supports.free_motions.displacements()
@@ -241,4 +245,4 @@ def lowest_modes(
     for shape in shapes:
         pencil.constrained.expanded(shape)
         shape *= np.sign(shape.flat[np.abs(shape).argmax()])
-    return found.squares[:count], shapes
+    return found.squares[:count], shapes, pencil.solver

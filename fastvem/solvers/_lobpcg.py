@@ -24,7 +24,9 @@ from fastvem.solvers._panels import WIDTH, combine, empty_panel, overlaps
 
 _SPARE = 2
 _TOLERANCE = 1e-5  # of a shape, in energy. A frequency has its square
+_LOCAL_TOLERANCE = 1e-4  # of its greatest displacement, since a soft and light part has no say in the energy
 _SPARE_TOLERANCE = 0.1
+_PATIENCE = 15  # steps in which the error must halve
 _DEPENDENT = 1e-9  # of a direction's energy: what must remain of it beside the others
 
 
@@ -57,11 +59,21 @@ def _keep_response(
 
 
 def _orthonormal(gram: Floats, known: int) -> Floats:
-    """Weights of a basis that begins with the `known` orthonormal vectors, and leaves out dependent directions."""
-    across, scales = gram[:known, known:], 1 / np.sqrt(np.maximum(gram.diagonal()[known:], 1e-300))
+    """Weights of a basis that begins with the `known` vectors, and leaves out dependent directions of the others."""
+    first = np.linalg.inv(np.linalg.cholesky(gram[:known, :known])).T
+    across, scales = first.T @ gram[:known, known:], 1 / np.sqrt(np.maximum(gram.diagonal()[known:], 1e-300))
     energies, vectors = np.linalg.eigh((gram[known:, known:] - across.T @ across) * scales * scales[:, None])
     own = scales[:, None] * vectors[:, energies > _DEPENDENT] / np.sqrt(energies[energies > _DEPENDENT])
-    return np.block([[np.eye(known), -across @ own], [np.zeros((len(own), known)), own]])
+    return np.block([[first, -first @ across @ own], [np.zeros((len(own), known)), own]])
+
+
+def _largest_of_columns(panels: list[Floats]) -> Floats:
+    def task(start: int, stop: int) -> Floats:
+        slabs = (each[start:stop].reshape(stop - start, -1, WIDTH) for each in wide)
+        return np.concatenate([np.maximum(each.max(axis=0), -each.min(axis=0)).max(axis=0) for each in slabs])
+
+    wide = [panel.reshape(-1, 128 * WIDTH) for panel in panels]  # NumPy is slow on short rows
+    return np.max(in_parallel(task, len(wide[0]), grain=64), axis=0)
 
 
 class _Search:
@@ -114,16 +126,24 @@ class _Search:
             works.append(self._direct(new))
         return np.sqrt(abs(np.concatenate(works)))
 
-    def improve(self) -> None:
-        """Rayleigh and Ritz."""
+    def local_errors(self) -> Floats:
+        return math.sqrt(self._multigrid.scale) * _largest_of_columns(self._new) / _largest_of_columns(self.best)
+
+    def improve(self, is_careful: bool) -> None:
+        """Rayleigh and Ritz. With care the known vectors are measured again, in case rounding has moved them."""
         basis, known, size = [*self._known, *self._new], len(self._masses), self._size
         grams = np.zeros((2, known + size, known + size))
         grams[:, :known, :known] = np.eye(known), self._masses
-        for first, panel in zip(range(known, known + size, WIDTH), self._new, strict=True):
+        for index in range(0 if is_careful else len(self._known), len(basis)):
+            panel, end = basis[index], WIDTH * (index + 1)
             products = [self._times(self._A, panel, self._forces), self._times(self._M, panel, self._inertia)]
-            grams[:, :, first : first + WIDTH] = np.split(overlaps(basis, products), 2, axis=1)
+            grams[:, :end, end - WIDTH : end] = np.split(overlaps(basis[: index + 1], products), 2, axis=1)
         stiffness, masses = np.triu(grams) + np.triu(grams, 1).swapaxes(1, 2)
-        if not np.isfinite(grams).all() or (weights := _orthonormal(stiffness, known)).shape[1] < size:
+        try:
+            weights = _orthonormal(stiffness, known)
+        except np.linalg.LinAlgError:
+            weights = np.empty((0, 0))
+        if not np.isfinite(grams).all() or weights.shape[1] < size:
             raise Stalled("the search for modes broke down")
         inverses, vectors = (each[..., ::-1] for each in np.linalg.eigh(weights.T @ masses @ weights))
         kept, self._known = vectors[:, :size], [*self.best]
@@ -133,6 +153,30 @@ class _Search:
             self._known += self._steps
         self._masses = (kept.T @ vectors * inverses) @ (vectors.T @ kept)
         combine(basis, weights @ kept, self._known)
+
+
+def _converge(search: _Search, wanted: int, most_iterations: int) -> None:
+    history: list[float] = []
+    is_careful = False
+    with progress("iterating") as report:
+        while len(history) < most_iterations:
+            # The first vectors come from directions that are nearly dependent.
+            search.improve(is_careful or len(history) == 1)
+            errors = search.find_directions()
+            error = max(errors[:wanted].max(), errors[wanted] * _TOLERANCE / _SPARE_TOLERANCE)
+            if is_careful or error < _TOLERANCE:
+                error = max(error, search.local_errors()[:wanted].max() * _TOLERANCE / _LOCAL_TOLERANCE)
+            if error < _TOLERANCE:
+                return
+            is_careful |= len(history) > 1 and error > history[-1]
+            history.append(error)
+            report(math.log(min(*history, 1)) / math.log(_TOLERANCE))
+            if (
+                len(history) > 2 * _PATIENCE
+                and not min(history[-_PATIENCE:]) < min(history[-2 * _PATIENCE : -_PATIENCE]) / 2
+            ):
+                break
+    raise Stalled(f"after {len(history)} steps the modes are still off by {history[-1]:.1e}")
 
 
 def lowest_pairs(
@@ -147,16 +191,7 @@ def lowest_pairs(
     """λ, and shapes (wanted, nodes, 2) of unit mass, beside the orthonormal `rigid` ones (nodes, 2, k)."""
     search = _Search(A, M, multigrid, rigid, block_size(wanted))
     search.begin(random_forces)
-    with progress("iterating") as report:
-        for iteration in range(most_iterations):
-            search.improve()
-            errors = search.find_directions()
-            if errors[:wanted].max() < _TOLERANCE and errors[wanted] < _SPARE_TOLERANCE:
-                multigrid.statistics["iterations"] = iteration + 1
-                break
-            report(math.log(min(max(errors[:wanted].max(), _TOLERANCE), 1)) / math.log(_TOLERANCE))
-        else:
-            raise Stalled(f"after {most_iterations} steps the modes are still off by {errors[:wanted].max():.1e}")
+    _converge(search, wanted, most_iterations)
     squares, best = search.squares[:wanted], search.best
     del search
     shapes = paged_zeros(wanted, A.n_rows, 2)

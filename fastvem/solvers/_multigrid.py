@@ -31,6 +31,7 @@ from fastvem.solvers._smoother import Smoother
 TOLERANCE = 3e-9
 MOST_DIRECT_ROWS, _COARSEST_ROWS = 3000, 100
 _FINE_THRESHOLD, _COARSE_THRESHOLD = 0.05, 0.02
+_BLOCKS_OF_A_CHAIN = 8  # in a row. A plane has about twice as many
 _MANY_STRETCHED = 0.03  # of the rows. From there the groups get a fourth motion
 
 
@@ -134,6 +135,9 @@ def _coarsenings(system: System) -> list[_Coarsening]:
         del groups
         found.append(_coarsened(matrix, prolongation, len(sites.radii)))
         matrix, threshold = found[-1].coarse, _COARSE_THRESHOLD
+        # Along a slender body the groups form chains, which are cheap to factorise and bend badly when coarsened.
+        if matrix.n_rows <= MOST_DIRECT_ROWS and len(matrix.indices) < _BLOCKS_OF_A_CHAIN * matrix.n_rows:
+            break
     return found
 
 

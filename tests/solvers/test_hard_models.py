@@ -53,3 +53,14 @@ def test_auto_factorises_at_once_where_stiff_cells_form_chains(monkeypatch):
         assert problem.solve().solver == "cholesky"
     problem.scale_stiffness(np.where(problem.mesh.centroids[:, 0] < 0.4, 900, 0.7))
     assert problem.solve().solver == "multigrid"
+
+
+@pytest.mark.parametrize(("order", "columns", "rows"), [(1, 40, 1300), (2, 135, 135)])
+def test_auto_factorises_stretched_cells_at_once_across_a_short_cut_or_at_a_higher_order(
+    order, columns, rows, monkeypatch
+):
+    monkeypatch.delitem(_choose._STARTERS, "impatient multigrid")
+    monkeypatch.setattr(_choose, "_MOST_DIRECT_WORK", 5000 if order == 1 else 0)
+    assert (
+        hanging(quads(Rectangle(0, 0, 1, rows / columns / 30), columns, rows), order=order).solve().solver == "cholesky"
+    )

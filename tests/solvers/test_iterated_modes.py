@@ -47,7 +47,30 @@ def with_a_soft_speck():
     return problem
 
 
+def with_a_void():
+    """It has next to no energy in any mode."""
+    mesh = voronoi(Rectangle(0, 0, 3, 1).with_regions(void=Circle(1.1, 0.4, 0.06)), 2500, 3)
+    problem = on(mesh, {"void": fv.Isotropic(7e-10, 0.27, density=3e-10), "rest": MATERIAL})
+    problem.fix("left")
+    return problem
+
+
+def slender():
+    problem = on(quads(Rectangle(0, 0, 150, 1), 900, 6))
+    problem.fix("left")
+    return problem
+
+
+def on_soft_springs():
+    problem = on(voronoi(Rectangle(0, 0, 3, 1), 2500, 3))
+    problem.foundation("left", 0.05, 0.03)
+    return problem
+
+
 MODELS = {
+    "a void": with_a_void,
+    "slender": slender,
+    "soft springs": on_soft_springs,
     "cantilever": cantilever,
     "free square": lambda: on(quads(Rectangle(0, 0, 2, 2), 60, 60)),
     "seven held bars": lambda: equal_bars(7, True),
@@ -67,9 +90,10 @@ def test_none_is_skipped(name, count):
     problem = MODELS[name]()
     found, expected = problem.modes(count, "multigrid"), problem.modes(count + 16, "scipy")
     assert np.allclose(found.frequencies, expected.frequencies[:count], rtol=1e-7, atol=0)
+    weights = np.sqrt(problem.stiffness().diagonal()[: found.shapes[0].size])  # a void has no say in the mass
     for frequency, shape in zip(found.frequencies, found.shapes.reshape(count, -1), strict=True):
         alike = expected.shapes[abs(expected.frequencies - frequency) <= 1e-3 * frequency].reshape(-1, len(shape)).T
-        shares = np.linalg.lstsq(alike, shape)[0]
+        shares = np.linalg.lstsq(weights[:, None] * alike, weights * shape)[0]
         assert relative(alike @ shares, shape) < 1e-3
         assert shares @ shares == pytest.approx(1, abs=1e-5)  # of unit mass
 
@@ -77,15 +101,16 @@ def test_none_is_skipped(name, count):
 def test_auto_iterates_on_a_large_mesh_and_goes_over_both_ways(monkeypatch):
     problem = cantilever(cells=30_000)
     expected = problem.modes(4, "cholesky").frequencies
-    with monkeypatch.context() as patch:
-        patch.delattr(_eigen, "_by_lanczos")
-        iterated = problem.modes(4)
-        fv.set_threads(3)
-        assert problem.modes(4).shapes.tobytes() == iterated.shapes.tobytes()
-        fv.set_threads(None)
+    iterated = problem.modes(4)
+    assert iterated.solver == "multigrid"
+    fv.set_threads(3)
+    assert problem.modes(4).shapes.tobytes() == iterated.shapes.tobytes()
+    fv.set_threads(None)
     assert relative(iterated.frequencies, expected) < 1e-8
     monkeypatch.setattr(_eigen, "_AUTO_ITERATIONS", 2)
-    assert relative(problem.modes(4).frequencies, expected) < 1e-10
+    rescued = problem.modes(4)
+    assert rescued.solver == "cholesky"
+    assert relative(rescued.frequencies, expected) < 1e-10
     monkeypatch.setattr(_interface, "available_memory", lambda: 90e6)
     with pytest.raises(fv.SolverError, match="GiB are available"):
         problem.modes(4, "cholesky")
@@ -96,3 +121,10 @@ def test_unconverged_modes_are_never_returned(monkeypatch):
     monkeypatch.setattr(_eigen, "_MOST_ITERATIONS", 3)
     with pytest.raises(fv.SolverError, match="direct solver"):
         cantilever().modes(4, "multigrid")
+
+
+def test_a_search_that_rounding_defeats_ends_soon():
+    problem = on(quads(Rectangle(0, 0, 3000, 1), 3000, 3))
+    problem.fix("left")
+    with pytest.raises(fv.SolverError, match=r"after \d\d steps|broke down"):
+        problem.modes(4, "multigrid")
