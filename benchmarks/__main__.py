@@ -36,9 +36,10 @@ def _setting() -> dict[str, Any]:
 
 
 def _publish(suite: str, report: tables.Report) -> None:
-    marked = re.compile(f"(?<=<!-- {suite} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page, text in zip((ROOT / "docs" / "performance.md", _FOLDER / "README.md"), report, strict=True):
-        page.write_text(f"{text}\n".join(marked.split(page.read_text())))
+        before, marker, rest = page.read_text().partition(f"<!-- {suite} -->\n")
+        if marker:
+            page.write_text(f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Counts that decide the speed, and do not depend on the clock."""
 
+import json
 import re
 import tracemalloc
 
@@ -7,10 +8,12 @@ import numba
 import numpy as np
 import pyamg
 import pytest
-from helpers import SQUARE, UNIT, hanging, needs_mkl
+from helpers import ROOT, SQUARE, UNIT, hanging, needs_mkl
 
 import fastvem as fv
+from benchmarks import tables
 from benchmarks.regression import verdict
+from benchmarks.suites import SUITES
 from fastvem.element import _stiffness
 from fastvem.meshing import nonconvex, quads, triangles, voronoi
 from fastvem.runtime import _pages
@@ -105,3 +108,11 @@ def test_the_regression_verdict_tells_a_slowdown_from_noise(ratio, right):
         return next((found for count in range(150) if (found := verdict(ratios[:count])) != "undecided"), None)
 
     assert sum(decided(seed) == right for seed in range(50)) >= 48
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_the_published_tables_are_those_of_the_stored_results(suite):
+    stored = json.loads((ROOT / "bench_results" / f"{suite}.json").read_text())
+    report = getattr(tables, suite)(stored["results"])
+    for page, text in zip(("docs/performance.md", "bench_results/README.md"), report, strict=True):
+        assert not text or f"<!-- {suite} -->\n{text}\n<!-- end -->" in (ROOT / page).read_text(encoding="utf-8")
