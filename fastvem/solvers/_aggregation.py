@@ -7,7 +7,7 @@ import numpy as np
 
 from fastvem._types import Floats, Ints
 from fastvem.assembly._matrix import BlockMatrix
-from fastvem.runtime._arrays import offsets_of
+from fastvem.runtime._arrays import offsets_of, take_rows
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
@@ -61,10 +61,14 @@ def _find_axes(start: int, stop: int, indptr: Ints, indices: Ints, sites: Sites)
     return count
 
 
-def sites_of(matrix: BlockMatrix, points: Floats) -> tuple[Sites, float]:
-    """With the share of the rows whose cells are stretched."""
+def sites_of(matrix: BlockMatrix, points: Floats, leaders: Ints) -> tuple[Sites, float]:
+    """With the share of the rows whose cells are stretched. The long links to the `leaders` of ties are no cells."""
     sites = Sites(points, paged_zeros(len(points)), paged_zeros(len(points), 2, dtype=np.float32))
-    return sites, sum(in_parallel(_find_axes, len(points), matrix.indptr, matrix.indices, sites)) / len(points)
+    count = sum(in_parallel(_find_axes, len(points), matrix.indptr, matrix.indices, sites))
+    tied = np.unique(matrix.indices[take_rows(matrix.indptr, leaders)[1]])
+    count -= np.count_nonzero(sites.axes[tied].any(axis=1))
+    sites.axes[tied] = 0
+    return sites, count / len(points)
 
 
 @kernel

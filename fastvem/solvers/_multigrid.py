@@ -123,12 +123,13 @@ def _coarsenings(system: System) -> list[_Coarsening]:
     matrix, points, threshold = system.matrix, system.points, _FINE_THRESHOLD
     if matrix.n_rows <= MOST_DIRECT_ROWS:
         return []
-    found = []
+    found, leaders = [], system.constraints.leaders if system.constraints else np.empty(0, np.int64)
     if (unknowns := system.unknowns) and unknowns.higher:
         points = unknowns.layout.cells.points
         found.append(_coarsened(matrix, _from_vertices(unknowns, system.constraints), len(points)))
         matrix = found[-1].coarse
-    sites, stretched = sites_of(matrix, points)
+        leaders = np.flatnonzero(np.isin(unknowns.at_points(unknowns.layout.point_order), leaders))
+    sites, stretched = sites_of(matrix, points, leaders)
     most_rows = MOST_DIRECT_ROWS if found and matrix.n_rows <= MOST_DIRECT_ROWS else _COARSEST_ROWS
     while matrix.n_rows > most_rows and (groups := groups_of(matrix, sites, threshold)).count:
         prolongation, sites = prolongator(matrix, sites, groups, 4 if stretched > _MANY_STRETCHED else 3)
