@@ -28,7 +28,7 @@ def test_the_geometric_ordering_fills_little_more_than_metis(monkeypatch):
     problem = hanging(voronoi(SQUARE, 20_000, 5))
     ours = problem.solve("pardiso").statistics["factor_entries"]
     monkeypatch.setattr(_pardiso, "LARGE_ROWS", 10**9)
-    assert ours < 1.3 * problem.solve("pardiso").statistics["factor_entries"]
+    assert ours < 1.1 * problem.solve("pardiso").statistics["factor_entries"]
 
 
 @needs_mkl

@@ -1,6 +1,7 @@
 """Geometric nested dissection: an order of the points that keeps a Cholesky factor sparse.
 
-Cells are halved again and again by straight cuts. The points that both halves share come last.
+Cells are halved again and again by straight cuts, of which the long ones are then shortened. The points that both
+halves share come last.
 """
 
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._types import Floats, Ints
+from fastvem.mesh._least_cut import CROSSED, LEFT, RIGHT, Flow, empty_flow, shorten
 from fastvem.mesh._topology import Cells, Stars
 from fastvem.runtime._arrays import offsets_of, stable_order
 from fastvem.runtime._jit import kernel, step
@@ -17,6 +19,7 @@ from fastvem.runtime._tiles import Tiles, columns
 _DEPTH = 26  # bits of the path to a leaf
 _LEAF = 2
 _SAMPLE, _CUTS = 127, 128
+_SHORTENED_FROM = 400  # cells in a piece
 _TOP_LEVELS = 4  # halved level by level, to make enough independent work for the threads
 _MOST_WORK_PER_POINT = 20_000  # beyond it, METIS saves more time than it takes
 _DIRECTIONS = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [1.0, -1.0]])
@@ -51,6 +54,13 @@ class Dissection(NamedTuple):
         remains = np.diff(offsets) > 0
         firsts = np.append(offsets_of(remains)[self.firsts[remains]], 0)
         return Dissection(np.append(self.order[is_kept], points), np.append(np.unique(offsets), len(is_kept)), firsts)
+
+
+def cells_on_a_cut(sample: Cells, n_cells: int) -> float:
+    """The mean count on a straight line through the body, in the best direction, from a sample of its cells."""
+    along, starts = sample.points[sample.connectivity] @ _DIRECTIONS.T, sample.offsets[:-1]
+    widths = np.maximum.reduceat(along, starts) - np.minimum.reduceat(along, starts)
+    return n_cells * (widths.mean(axis=0) / np.ptp(along, axis=0)).min()
 
 
 @kernel
@@ -103,24 +113,40 @@ def _best_cut(spans: Tiles, first: int, last: int, axis: int, sample: Floats, co
 
 
 @step
-def _halve(spans: Tiles, first: int, last: int, sample: Floats, counts: Ints) -> int:
+def _mark_sides(spans: Tiles, first: int, last: int, axis: int, cut: float, flow: Flow) -> int:
+    """Returns the count of crossed cells."""
+    crossed = 0
+    for row in range(first, last):
+        cell, beyond = int(spans[row, _NUMBER]), spans[row, axis] - cut
+        flow.pieces[cell], flow.marks[cell] = first << 32 | last, LEFT if beyond < 0 else RIGHT
+        if abs(beyond) <= spans[row, _WIDTHS + axis]:
+            flow.marks[cell], flow.band[first + crossed], crossed = CROSSED, cell, crossed + 1
+    return crossed
+
+
+@step
+def _halve(spans: Tiles, first: int, last: int, sample: Floats, counts: Ints, flow: Flow) -> int:
     """Partition by the cut that passes through fewest cells; returns the second half's start."""
     best_axis, best_cut, least = 0, 0.0, np.inf
     for axis in range(_WIDTHS):
         cost, cut = _best_cut(spans, first, last, axis, sample, counts)
         if cost < least:
             best_axis, best_cut, least = axis, cut, cost
-    middle = first
+    middle, is_shortened = first, False
+    if last - first >= _SHORTENED_FROM:
+        is_shortened = shorten(flow, first, last, _mark_sides(spans, first, last, best_axis, best_cut, flow))
     for row in range(first, last):
         moved = spans[row]
         spans[row] = spans[middle]
         spans[middle] = moved
-        middle += moved[best_axis] < best_cut
+        middle += flow.marks[int(moved[_NUMBER])] == LEFT if is_shortened else moved[best_axis] < best_cut
     return middle if first < middle < last else (first + last) // 2
 
 
 @kernel
-def _dissect(spans: Tiles, stack: Ints, depth_limit: int, sample: Floats, counts: Ints, paths: Ints) -> None:
+def _dissect(
+    spans: Tiles, stack: Ints, depth_limit: int, sample: Floats, counts: Ints, flow: Flow, paths: Ints
+) -> None:
     """Halve the range in stack[0] = (first, last, depth, path), and give each row its path."""
     top = 0
     while top >= 0:
@@ -130,7 +156,7 @@ def _dissect(spans: Tiles, stack: Ints, depth_limit: int, sample: Floats, counts
                 paths[row] = path
             top -= 1
             continue
-        middle = _halve(spans, first, last, sample, counts)
+        middle = _halve(spans, first, last, sample, counts, flow)
         stack[top, 1], stack[top, 2] = middle, depth + 1
         top += 1
         stack[top, 0], stack[top, 1], stack[top, 2] = middle, last, depth + 1
@@ -154,11 +180,12 @@ def dissection_of(cells: Cells, stars: Stars) -> Dissection:
     n_cells = len(cells.offsets) - 1
     spans, paths = columns(np.empty((n_cells, _NUMBER + 1))), np.zeros(n_cells, np.int64)
     in_parallel(_measure_spans, n_cells, cells, _DIRECTIONS, spans)
+    flow = empty_flow(cells, stars)
 
     def dissect(start: int, stop: int, cuts: Ints, depth: int, depth_limit: int) -> None:
         for first, last in zip(cuts[start:stop], cuts[start + 1 :], strict=False):
             stack = np.tile([first, last, depth, paths[first]], (_DEPTH + 2, 1))
-            _dissect(spans, stack, depth_limit, np.empty(_SAMPLE), np.empty((2, _CUTS + 1), np.int64), paths)
+            _dissect(spans, stack, depth_limit, np.empty(_SAMPLE), np.empty((2, _CUTS + 1), np.int64), flow, paths)
 
     for depth in range(_TOP_LEVELS + 1):
         cuts = np.array([0, *np.flatnonzero(paths[1:] != paths[:-1]) + 1, n_cells])

@@ -35,10 +35,8 @@ def _shape(tree: Tree, front: int) -> Shape:
 
 @step
 def _gather(matrix: BlockMatrix, tree: Tree, front: int, shape: Shape, places: Ints, L: Tiles) -> None:
-    """Pivots that only fill up a panel get a diagonal of 1."""
+    """Into zeros. Pivots that only fill up a panel get a diagonal of 1."""
     first, count = tree.pivot_offsets[front], tree.pivot_offsets[front + 1] - tree.pivot_offsets[front]
-    for tile in range(shape.first, tree.factor_offsets[front + 1]):
-        L[tile] = 0.0
     for i in range(count):
         places[first + i] = i
     for i in range(tree.row_offsets[front + 1] - tree.row_offsets[front]):

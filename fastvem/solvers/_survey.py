@@ -5,25 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem.assembly._model import DiscreteModel
+from fastvem.mesh._dissection import cells_on_a_cut
 from fastvem.mesh._topology import taken_cells
 from fastvem.runtime._arrays import row_of_entries, take_rows
 from fastvem.solvers._aggregation import STRETCHED
 
 _SAMPLE = 1000
 _JUMP = 100
-_DIRECTIONS = np.array([[1, 0, 1, 1], [0, 1, 1, -1]])
 
 
 class Survey(NamedTuple):
     stretched: float  # a share of the cells
     jumps: float  # a share of the inner edges: those across which the stiffness jumps
-    cut: float  # the mean count of cells on a straight line through the body, in the best direction
+    cut: float  # cells across the body
 
 
 def survey_of(model: DiscreteModel) -> Survey:
     layout, materials = model.unknowns.layout, model.materials
     chosen = np.random.default_rng(0).integers(len(layout.areas), size=_SAMPLE)
-    points, offsets, connectivity = taken_cells(layout.cells, chosen)
+    points, offsets, connectivity = sample = taken_cells(layout.cells, chosen)
     rows, starts, vertices = row_of_entries(offsets), offsets[:-1], points[connectivity]
 
     spokes = (vertices - layout.centroids[chosen][rows]) @ np.array([1, 1j])
@@ -35,7 +35,4 @@ def survey_of(model: DiscreteModel) -> Survey:
     of_materials = materials.C.max(axis=(1, 2)) * materials.thicknesses
     stiffness = of_materials[materials.index[pairs]] * materials.factors[pairs]
     jumps = np.count_nonzero(stiffness.max(axis=0) > _JUMP * stiffness.min(axis=0)) / max(pairs.shape[1], 1)
-
-    along = vertices @ _DIRECTIONS
-    widths = np.maximum.reduceat(along, starts) - np.minimum.reduceat(along, starts)
-    return Survey(stretched, jumps, len(layout.areas) * (widths.mean(axis=0) / np.ptp(along, axis=0)).min())
+    return Survey(stretched, jumps, cells_on_a_cut(sample, len(layout.areas)))

@@ -1,0 +1,115 @@
+"""Moves a straight cut between cells to the one nearby that shares the fewest points.
+
+That is the greatest flow from the cells on its left to those on its right, where each point passes one unit from one
+of its cells to another. On an irregular mesh it shares a seventh fewer points, and a factor costs the cube of that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._types import Ints
+from fastvem.mesh._topology import Cells, Stars
+from fastvem.runtime._jit import step
+
+LEFT, RIGHT, CROSSED = 2**31 - 1, -1, 0  # marks. A cell near the cut has the number of the last search that reached it
+_UNUSED, _CLOSED = -1, -2  # of a point. Those of an earlier cut are closed, and so are hubs
+_HUB = 64  # cells. Each would search them all
+_LAYERS = 4  # of cells on each side of those that are crossed
+_WIDENED_UP_TO = 1 / 8  # of the piece, so that the halves stay alike
+
+
+class Flow(NamedTuple):
+    """Pieces of the mesh may use it at once, since each has its own cells, points and range of the queues."""
+
+    cells: Cells
+    stars: Stars
+    pieces: Ints  # a number that the cells of the piece have, and no others
+    marks: Ints
+    came_from: Ints  # (cells, 2): the cell and the point by which a search reached it
+    passes: Ints  # (points, 2): the cell that the unit comes from, and the one that it goes to
+    band: Ints
+    queue: Ints
+
+
+def empty_flow(cells: Cells, stars: Stars) -> Flow:
+    count = len(cells.offsets) - 1
+    marks, band, queue = np.empty((3, count), np.int32)
+    came_from, passes = np.empty((count, 2), np.int32), np.empty((len(cells.points), 2), np.int32)
+    return Flow(cells, stars, np.zeros(count, np.int64), marks, came_from, passes, band, queue)
+
+
+@step
+def _widen(flow: Flow, start: int, stop: int, adds_cells: bool) -> int:
+    """Clears the points of a layer of the band, and adds the next. Its cells keep their side in `came_from`."""
+    (_, offsets, connectivity), stars, end = flow.cells, flow.stars, stop
+    for cell in flow.band[start:stop]:
+        for point in connectivity[offsets[cell] : offsets[cell + 1]]:
+            star = stars.cells[stars.offsets[point] : stars.offsets[point + 1]]
+            state = _UNUSED if len(star) < _HUB else _CLOSED
+            for other in star[: len(star) if state == _UNUSED else 0]:
+                if flow.pieces[other] != flow.pieces[cell]:
+                    state = _CLOSED
+                elif adds_cells and flow.marks[other] != CROSSED:
+                    flow.came_from[other, 0], flow.marks[other] = flow.marks[other], CROSSED
+                    flow.band[end], end = other, end + 1
+            flow.passes[point, 0] = flow.passes[point, 1] = state
+    return end
+
+
+@step
+def _send_along(flow: Flow, source: int, cell: int) -> None:
+    while cell != source:
+        before, point = int(flow.came_from[cell, 0]), flow.came_from[cell, 1]
+        if flow.passes[point, 0] == _UNUSED:
+            flow.passes[point, 0], flow.passes[point, 1] = before, cell
+        elif flow.passes[point, 1] == before:
+            flow.passes[point, 1] = cell
+        else:
+            flow.passes[point, 0] = before
+        if flow.passes[point, 0] == flow.passes[point, 1]:
+            flow.passes[point, 0] = flow.passes[point, 1] = _UNUSED
+        cell = before
+
+
+@step
+def _send(flow: Flow, first: int, source: int, search: int) -> bool:
+    """One more unit from a cell to the right side. If there is no way, all that it reaches are on the left."""
+    (_, offsets, connectivity), stars = flow.cells, flow.stars
+    flow.queue[first], turn, end = source, first, first + 1
+    while turn < end:
+        cell, turn = flow.queue[turn], turn + 1
+        for point in connectivity[offsets[cell] : offsets[cell + 1]]:
+            sender = flow.passes[point, 0]
+            if sender == _CLOSED:
+                continue
+            is_open = sender == _UNUSED or flow.passes[point, 1] == cell
+            for other in stars.cells[stars.offsets[point] : stars.offsets[point + 1]]:
+                if (is_open or other == sender) and flow.marks[other] < search:
+                    flow.came_from[other, 0], flow.came_from[other, 1] = cell, point
+                    if flow.marks[other] == RIGHT:
+                        _send_along(flow, source, np.int64(other))
+                        return True
+                    flow.marks[other], flow.queue[end], end = search, other, end + 1
+    for cell in flow.queue[first:end]:
+        flow.marks[cell] = LEFT
+    return False
+
+
+@step
+def shorten(flow: Flow, first: int, last: int, crossed: int) -> bool:
+    """The piece is marked, with its crossed cells in the band from `first`. If there is room, LEFT is then a half."""
+    start, stop, layers = first, first + crossed, 0
+    while layers < _LAYERS and stop - first < _WIDENED_UP_TO * (last - first):
+        start, stop, layers = stop, _widen(flow, start, stop, True), layers + 1
+    if not layers:
+        return False
+    _widen(flow, start, stop, False)
+    for cell in flow.band[start:stop]:
+        flow.marks[cell] = flow.came_from[cell, 0]
+    search = 1
+    for cell in flow.band[start:stop]:
+        is_open = flow.marks[cell] == LEFT
+        while is_open:
+            is_open, search = _send(flow, first, np.int64(cell), search), search + 1
+    return True
