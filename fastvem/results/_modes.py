@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastvem._errors import ModelError
 from fastvem._types import FilePath, Floats
 from fastvem.assembly._loads import LoadSum
+from fastvem.assembly._masses import densities_of
 from fastvem.assembly._model import DiscreteModel
-from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_fields import projected_displacement
 from fastvem.io._files import as_path
 from fastvem.io._write import write_mesh
@@ -22,6 +22,14 @@ from fastvem.results._plot import Detail, checked_scale, plot_field, shows_detai
 from fastvem.results._solution import Solution
 from fastvem.runtime._arrays import read_only
 from fastvem.solvers._static import Outcome
+
+
+class _Found(NamedTuple):
+    """Kept apart from the public arrays, which users may scale in place."""
+
+    model: DiscreteModel
+    squares: Floats  # ω²
+    shapes: Floats  # at the nodes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,23 +49,20 @@ class Modes:
     shapes: Floats
     timings: dict[str, float]
     solver: str = field(default="none", init=False)
-    _at_nodes: tuple[Unknowns, Floats] | None = field(default=None, init=False)  # the shapes, at higher orders
-    _model: DiscreteModel | None = field(default=None, init=False)
+    _found: _Found | None = field(default=None, init=False)
 
     @cached_property
     def relative_errors(self) -> Floats:
         """(count,): the estimated energy error of each shape. A frequency is off by about half its square."""
-        if (model := self._model) is None:
+        if self._found is None:
             raise ModelError("only the modes that a problem has found have an error estimate")
-        order = model.unknowns.layout.point_order
-        shapes = (each[order] for each in self.shapes) if self._at_nodes is None else self._at_nodes[1]
-        pairs = zip(self.frequencies, shapes, strict=True)
-        return read_only(np.array([_relative_error(model, *pair) for pair in pairs]))
+        model, squares, shapes = self._found
+        return read_only(np.array([_relative_error(model, *pair) for pair in zip(squares, shapes, strict=True)]))
 
     def write(self, path: FilePath) -> None:
         """Write the mesh with one field for each mode, named as in "mode 0 (44.6)" with its frequency."""
         names, shown = [f"mode {i} ({frequency:.17g})" for i, frequency in enumerate(self.frequencies)], None
-        if self._at_nodes is not None and as_path(path).suffix.lower() == ".vtu":
+        if self._is_of_higher_order and as_path(path).suffix.lower() == ".vtu":
             picture, shapes = self._pictured(slice(None))
             shown = picture.contents(dict(zip(names, shapes, strict=True)), {})
         write_mesh(path, self.mesh, dict(zip(names, self.shapes, strict=True)), {}, shown)
@@ -80,15 +85,19 @@ class Modes:
         scale, detail = checked_scale(cmap, vmin, vmax), self._detail(index)
         return plot_field(self.mesh, np.hypot(*shape.T), True, label, shape, deformed, ax, path, scale, detail)
 
+    @property
+    def _is_of_higher_order(self) -> bool:
+        return self._found is not None and self._found.model.unknowns.order > 1
+
     def _detail(self, index: int) -> Detail | None:
-        if self._at_nodes is None or not shows_detail(self.mesh):
+        if not self._is_of_higher_order or not shows_detail(self.mesh):
             return None
         picture, (shape,) = self._pictured([index])
         return Detail(picture, shape, np.hypot(*shape.T))
 
     def _pictured(self, chosen: slice | list[int]) -> tuple[Picture, list[Floats]]:
-        assert self._at_nodes is not None
-        unknowns, shapes = self._at_nodes
+        assert self._found is not None
+        unknowns, shapes = self._found.model.unknowns, self._found.shapes
         assert unknowns.higher is not None
         picture, elements = Picture(unknowns, unknowns.higher), unknowns.higher
         return picture, [picture.displacement(each, projected_displacement(elements, each)) for each in shapes[chosen]]
@@ -97,9 +106,9 @@ class Modes:
         return f"<Modes of frequencies {self.frequencies}>"
 
 
-def _relative_error(model: DiscreteModel, frequency: float, shape: Floats) -> float:
+def _relative_error(model: DiscreteModel, square: float, shape: Floats) -> float:
     """A mode is the static response to its own inertia."""
-    if frequency == 0:
+    if square == 0:
         return 0.0
     unknowns, materials = model.unknowns, model.element_materials
     inside: np.ndarray
@@ -108,9 +117,9 @@ def _relative_error(model: DiscreteModel, frequency: float, shape: Floats) -> fl
         inside = np.add.reduceat(shape[connectivity], offsets[:-1]) / np.diff(offsets)[:, None]
     else:
         inside = projected_displacement(unknowns.higher, shape)
-    densities = materials.per_cell([each.density for each in materials.materials])
+    densities = densities_of(materials)
     inertia = LoadSum(unknowns, model.materials)
-    inertia.add_body_force(slice(None), (2 * np.pi * frequency) ** 2 * (inside.T * densities).T, None)
+    inertia.add_body_force(slice(None), square * (inside.T * densities).T, None)
     outcome = Outcome(shape, np.zeros((len(model.supports.constraints.nodes), 2)), "", {}, {}, is_uncertain=False)
     return Solution(replace(model, loading=inertia.total()), outcome).relative_error
 
@@ -119,8 +128,6 @@ def modes_of(model: DiscreteModel, squares: Floats, at_nodes: Floats, solver: st
     """From ω² and the shapes (count, nodes, 2)."""
     at_points = np.array([model.unknowns.at_user_points(shape) for shape in at_nodes])
     modes = Modes(model.mesh, np.sqrt(squares) / (2 * np.pi), at_points, timings)
-    object.__setattr__(modes, "_model", model)  # the public constructor takes no more
+    object.__setattr__(modes, "_found", _Found(model, squares, at_nodes))  # the public constructor takes no more
     object.__setattr__(modes, "solver", solver)
-    if model.unknowns.order > 1:
-        object.__setattr__(modes, "_at_nodes", (model.unknowns, at_nodes))
     return modes

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from fastvem._types import Floats
-from fastvem.mesh._mesh import layout_of
 from fastvem.results._history import Step
 from fastvem.results._modes import Modes
 from fastvem.results._solution import Solution
@@ -61,8 +60,9 @@ def static_summary(solution: Solution, probes: Floats, tolerance: float | None) 
 
 
 def modal_summary(modes: Modes) -> Summary:
+    assert modes._found is not None
     return {
-        "dofs": layout_of(modes.mesh).cells.points.size if modes._at_nodes is None else modes._at_nodes[1][0].size,
+        "dofs": modes._found.shapes[0].size,
         "solver": modes.solver,
         "frequencies": modes.frequencies.tolist(),
         "relative_errors": [_number(each) for each in modes.relative_errors.tolist()],

@@ -101,6 +101,15 @@ def test_the_estimate_gives_the_size_of_a_frequency_s_error(order, rows):
     assert shares.max() < 2
 
 
+def test_scaling_the_arrays_in_place_leaves_the_estimate_alone():
+    problem = fv.Problem(quads(Rectangle(0, 0, 3, 1.3), 9, 4), MATERIAL, plane="stress")
+    problem.fix("left")
+    untouched, scaled = problem.modes(3), problem.modes(3)
+    scaled.frequencies[:] *= 2 * np.pi
+    scaled.shapes[..., 0] *= 7.3
+    assert np.allclose(scaled.relative_errors, untouched.relative_errors, rtol=1e-9, atol=0)
+
+
 def test_a_locked_beam_has_a_large_estimate_and_rigid_motions_have_none():
     modes = fv.Problem(quads(Rectangle(0, 0, 100, 1), 20, 2), MATERIAL, plane="stress").modes(4)
     assert not modes.relative_errors[:3].any()
