@@ -83,7 +83,7 @@ def block_array(rows: Ints, columns: Ints, blocks: Floats, count: int) -> Any:
     keys = rows.astype(np.int64) * count + columns
     order = np.argsort(keys, kind="stable")
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    sums = np.add.reduceat(blocks[order], firsts) if len(firsts) else np.empty((0, 2, 2))
+    sums = blocks[order] if len(firsts) == len(keys) else np.add.reduceat(blocks[order], firsts)
     offsets = offsets_of(np.bincount(rows[order[firsts]], minlength=count))
     return scipy.sparse.bsr_array((sums, columns[order[firsts]], offsets), shape=(2 * count, 2 * count))
 

@@ -53,7 +53,9 @@ class FreeMotions:
 
     def displacements(self) -> Floats:
         """(unknowns, motions): a basis of the free motions."""
-        if self._basis.size and self._count > _MOST_DENSE_PARTS:
+        if not self._basis.size:
+            return np.empty((self._unknowns.positions.size, 0))
+        if self._count > _MOST_DENSE_PARTS:
             raise ModelError(f"modes of a free body of more than {_MOST_DENSE_PARTS} separate parts are not supported")
         nodes = np.arange(len(self._unknowns.positions))
         return self._moves(nodes, self._part_of(nodes)) @ self._basis

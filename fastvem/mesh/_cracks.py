@@ -89,14 +89,16 @@ def find_cracks(layout: Layout, tolerance: float | None = None) -> Cracks:
         reach = np.minimum(_RELATIVE_GAP * lengths, 0.01 * layout.areas[owners] / np.maximum(lengths, 1e-300))
     else:
         reach = np.full(len(edges), tolerance)
-    segments = shapely.linestrings(ends)
-    edge, point = shapely.STRtree(shapely.points(points)).query(segments, "dwithin", distance=reach)
+    segments, spots = shapely.linestrings(ends), shapely.points(points)
+    diagonals = np.sort(ends, axis=1) + reach[:, None, None] * np.array([[-1], [1]])  # of the boxes within reach
+    edge, point = shapely.STRtree(spots).query(shapely.linestrings(diagonals))
 
     # Points that a very short edge joins are ordinary neighbours.
     longest = np.zeros(len(rim))
     np.maximum.at(longest, edges.ravel(), np.repeat(reach, 2))
     chain = lowest_linked(edges[lengths <= 2 * longest[edges].max(axis=1)], len(rim))
     apart = (chain[point] != chain[edges[edge, 0]]) & (chain[point] != chain[edges[edge, 1]])
+    apart[apart] = shapely.dwithin(segments[edge[apart]], spots[point[apart]], reach[edge[apart]])
     edge, point = edge[apart], point[apart]
 
     along = _position_on(ends[edge], points[point])

@@ -36,11 +36,13 @@ class Chain:
 
     def __init__(self, points: Floats, edges: Ints, true_tilts: Floats, are_fitted: bool) -> None:
         """`true_tilts` (k, 2) are NaN for an edge with no true curve."""
-        distinct, first, given = np.unique(edges, axis=0, return_index=True, return_inverse=True)
+        keys = edges[:, 0].astype(np.int64) * len(points) + edges[:, 1]
+        _, first, given = np.unique(keys, return_index=True, return_inverse=True)
+        distinct = edges[first]
         normals = edge_normals(points, distinct) @ np.array([1, 1j])
         sound = np.abs(normals) > 1e-7 * np.abs(normals).mean()  # a shorter edge's direction is rounding
         self._points, self._edges, self._first = points, distinct[sound], first[sound]
-        self._place = np.where(sound, np.cumsum(sound) - 1, -1)[given.ravel()]
+        self._place = np.where(sound, np.cumsum(sound) - 1, -1)[given]
         self._lengths = np.abs(normals[sound])
         self._normals = normals[sound] / self._lengths
 

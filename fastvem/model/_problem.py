@@ -107,7 +107,8 @@ class Problem(LoadCase):
         materials = CellMaterials.assign(mesh, material, plane, formulation, thickness)
         order = _checked_order(order, formulation)
         # Half of each element's 2 × 2 blocks: no solver needs less.
-        needed = 16 * order**2 * float((np.diff(mesh.offsets).astype(float) ** 2).sum())
+        counts = np.diff(mesh.offsets)
+        needed = 16 * order**2 * float(counts @ counts)
         check_memory(needed, f"{mesh.n_cells:,} cells of order {order}", ModelError)
         super().__init__(mesh, Unknowns(mesh, order), materials)
         self._assembler = Assembler(

@@ -61,7 +61,8 @@ class _Pencil:
         self._typical = np.median(stiffnesses) / np.median(self._mass.diagonal())
         # Just enough to make a free body's matrix definite; its rigid motions are projected out.
         self._shift = 1e-9 * self._typical if is_free else 0.0
-        blocks[positions(matrix, self._mass.row, self._mass.col)] += self._shift * self._mass_blocks
+        if is_free:
+            blocks[positions(matrix, self._mass.row, self._mass.col)] += self._shift * self._mass_blocks
         self.constrained = ConstrainedSystem(matrix, supports.constraints, supports.springs)
         self.system = system_of(self.constrained.matrix, model, assembler)
 
@@ -85,7 +86,8 @@ class _Pencil:
             vectors = random.random((len(rigid.vectors), WIDTH), np.float32) - 0.5
             if len(rigid.squares):
                 vectors = vectors - rigid.vectors @ (rigid.vectors.T @ vectors)
-            forces = (self._root @ vectors.reshape(-1, 2 * WIDTH)).reshape(-1, 2, WIDTH)
+            root = (self._root / self._root.max()).astype(np.float32)  # the cycle takes single precision
+            forces = (root @ vectors.reshape(-1, 2 * WIDTH)).reshape(-1, 2, WIDTH)
             for column in range(WIDTH):
                 self.constrained.reduced(forces[..., column])
             return forces

@@ -45,7 +45,7 @@ class _Reach(NamedTuple):
 
 def _reach_of(stars: Stars) -> _Reach:
     count = len(stars.offsets) - 1
-    firsts = np.append(np.arange(0, count, max(count // 64, 128)), count)
+    firsts = np.append(np.arange(0, count, max(count // 64, 64)), count)
 
     def distinct_rows(chunk: int) -> Ints:
         rows = np.sort(stars.cells[stars.offsets[firsts[chunk]] : stars.offsets[firsts[chunk + 1]]])

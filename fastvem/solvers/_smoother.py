@@ -154,9 +154,9 @@ class Smoother:
     def before(self, right_side: Tiles, x: Tiles, forces: Tiles) -> None:
         """Sets x, and `forces` to its residual."""
         in_parallel(_sweep, self._chunks, True, self._split, right_side, x, forces, grain=1)
-        in_parallel(_subtract_across, len(self._split.edges), self._split, x, forces, grain=256)
+        in_parallel(_subtract_across, len(self._split.edges), self._split, x, forces, grain=128)
 
     def after(self, x: Tiles, forces: Tiles) -> None:
         """Smooths x, and uses up `forces`, which are the right side."""
-        in_parallel(_subtract_across, len(self._split.edges), self._split, x, forces, grain=256)
+        in_parallel(_subtract_across, len(self._split.edges), self._split, x, forces, grain=128)
         in_parallel(_sweep, self._chunks, False, self._split, forces, x, forces, grain=1)
