@@ -102,9 +102,15 @@ def _spectral_radius(matrix: BlockMatrix, weights: Floats) -> float:
 
 
 @step
-def _group_through(groups: Groups, row: int, entry: int, column: int) -> int:
+def _is_hub(indptr: Ints, row: int) -> bool:
+    """Smoothed, it would couple all the groups round it, with more blocks than the matrix has."""
+    return np.int64(indptr[row + 1] - indptr[row]) ** 2 > indptr[len(indptr) - 1]
+
+
+@step
+def _group_through(groups: Groups, row: int, is_hub: bool, entry: int, column: int) -> int:
     """Lengthwise neighbours move with the row's own group, so that a group spreads only along the strong direction."""
-    is_own = groups.strengths[np.uint64(entry)] == LENGTHWISE and groups.of_rows[row] != ALONE
+    is_own = is_hub or (groups.strengths[np.uint64(entry)] == LENGTHWISE and groups.of_rows[row] != ALONE)
     return groups.of_rows[np.uint64(row if is_own else column)]
 
 
@@ -112,9 +118,9 @@ def _group_through(groups: Groups, row: int, entry: int, column: int) -> int:
 def _count_groups(start: int, stop: int, indptr: Ints, indices: Ints, groups: Groups, seen: Ints, counts: Ints) -> None:
     """`seen` begins with a place for ALONE."""
     for row in range(start, stop):
-        count, seen[0] = 0, row + 1
+        count, seen[0], is_hub = 0, row + 1, _is_hub(indptr, row)
         for entry in range(indptr[row], indptr[row + 1]):
-            place = np.uint64(_group_through(groups, row, entry, np.int64(indices[np.uint64(entry)])) + 1)
+            place = np.uint64(_group_through(groups, row, is_hub, entry, np.int64(indices[np.uint64(entry)])) + 1)
             count += seen[place] != row + 1
             seen[place] = row + 1
         counts[row + 1] = count
@@ -135,10 +141,10 @@ def _smooth(
     """out = (1 − damping D⁻¹ A) motions."""
     places, inverse, sums = scratch
     for row in range(start, stop):
-        first, count, own = out.indptr[row], 0, groups.of_rows[row]
+        first, count, own, is_hub = out.indptr[row], 0, groups.of_rows[row], _is_hub(matrix.indptr, row)
         for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
             column = np.int64(matrix.indices[np.uint64(entry)])
-            group, moved = _group_through(groups, row, entry, column), motions[column]
+            group, moved = _group_through(groups, row, is_hub, entry, column), motions[column]
             if group != ALONE:
                 if group != groups.of_rows[np.uint64(column)]:
                     _write_motions(sites[0], column, sites[1], np.int64(group), sums, 0)

@@ -1,5 +1,7 @@
 """Iteration counts where plain aggregation stalls, and what "auto" foresees. A factor gives the expected values."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from helpers import SQUARE, hanging, relative
@@ -9,7 +11,7 @@ from benchmarks.fastvem_job import speed_problem
 from benchmarks.hard_models import MODELS
 from benchmarks.inputs import shaped_mesh
 from fastvem.meshing import Rectangle, quads, triangles, voronoi
-from fastvem.solvers import _choose
+from fastvem.solvers import _choose, _multigrid
 
 pytestmark = pytest.mark.slow
 
@@ -43,6 +45,20 @@ def test_stretched_cells_at_any_angle(kind, stretch, most, angle):
 @pytest.mark.parametrize("name", ["boundary layer", "random stiffness", "truss in a void", "stiff fibres"])
 def test_the_models_of_the_benchmarks(name):
     check_iteration(speed_problem(shaped_mesh("voronoi", 250_000, MODELS[name].shape), MODELS[name]), 60)
+
+
+def test_the_hub_of_a_fan_keeps_the_coarse_matrices_sparse():
+    count = 6000
+    angles, spokes = 2 * np.pi * np.arange(count) / count, np.arange(count)
+    points = np.vstack([np.column_stack([1.7 * np.cos(angles), np.sin(angles)]), [(0.1, 0.2)]])
+    mesh = fv.Mesh(points, np.column_stack([np.full(count, count), spokes, (spokes + 1) % count]))
+    problem = fv.Problem(mesh, fv.Isotropic(730, 0.27), plane="stress")
+    problem.fix(lambda x, y: x < -1.4)
+    problem.body_force((0.4, -1.3))
+    with mock.patch.object(_multigrid, "coarse_matrix", wraps=_multigrid.coarse_matrix) as product:
+        check_iteration(problem, 60)
+    for call in product.call_args_list:
+        assert len(_multigrid.coarse_matrix(*call.args).indices) < len(call.args[0].indices)
 
 
 def test_auto_factorises_at_once_where_stiff_cells_form_chains(monkeypatch):
