@@ -35,6 +35,12 @@ def petsc() -> Any:
     return library
 
 
+def _abort(ranks: Any, status: int) -> None:
+    sys.stderr.flush()
+    time.sleep(1)  # or a busy launcher may drop the message
+    ranks.Abort(status)
+
+
 @functools.cache
 def world() -> Any:
     """Our own copy of the world communicator, which also sends objects of over 2 GB."""
@@ -56,8 +62,7 @@ def world() -> Any:
                     report(*failure)
                 return
             report(*failure)
-            sys.stderr.flush()
-            MPI.COMM_WORLD.Abort(1)
+            _abort(MPI.COMM_WORLD, 1)
 
         sys.excepthook = end_all_ranks
     return Intracomm(MPI.COMM_WORLD.Dup())
@@ -85,9 +90,8 @@ def together(*, communicates: bool = False) -> Iterator[None]:
     arrived, deadline = ranks.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
     while failure and communicates and not arrived.Test():
         if time.monotonic() > deadline:
-            print(f"fastvem: error: {failure}", file=sys.stderr, flush=True)
-            time.sleep(0.2)  # or the launcher may drop the message
-            ranks.Abort(2)
+            print(f"fastvem: error: {failure}", file=sys.stderr)
+            _abort(ranks, 2)
         time.sleep(0.01)
     arrived.Wait()
     first = next(filter(None, ranks.allgather(failure)), None)
