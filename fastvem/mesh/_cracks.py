@@ -10,7 +10,7 @@ from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
-from fastvem.runtime._arrays import following, lowest_linked, offsets_of, row_of_entries
+from fastvem.runtime._arrays import following, lowest_linked, offsets_of, row_of_entries, take_rows
 
 # Points touch when they are this close, relative to the boundary edges beside them.
 _RELATIVE_GAP = 1e-5
@@ -22,6 +22,7 @@ class Cracks(NamedTuple):
     coincident: Ints  # (k, 2) pairs of points
     hanging: Ints  # (k, 3): a point, and the ends of the boundary edge on which it lies
     overlapping: Ints  # (k, 2) pairs of cells whose boundary edges cross
+    wedged: Ints  # (k, 2) pairs of cells that overlap from a point which they share
     buried: Ints  # a cell of each part that lies wholly inside another
 
     def without(self, meant_points: Ints) -> "Cracks":
@@ -42,6 +43,8 @@ class Cracks(NamedTuple):
             found.append(f"hanging nodes that the neighbouring cell does not list act as a crack: {points}")
         if len(self.overlapping):
             found.append(f"boundary edges cross, so cells overlap: {listed('cell', np.unique(self.overlapping))}")
+        if len(self.wedged):
+            found.append(f"cells overlap from a point that they share: {listed('cell', np.unique(self.wedged))}")
         if len(self.buried):
             found.append(f"a part lies inside another, so cells overlap: {listed('cell', self.buried)}")
         return found
@@ -58,6 +61,30 @@ def _straddles(ends: Floats, lines: Floats) -> Flags:
     (dx, dy), (x, y) = (lines[:, 1] - lines[:, 0]).T, (ends - lines[:, :1]).T
     first, second = np.sign(dx * y - dy * x)
     return first * second < 0
+
+
+def _reach_of(lengths: Floats, areas: Floats) -> Floats:
+    """Of edges. A thin cell's far side is not a crack, so the gap is also small against its thickness."""
+    return np.minimum(_RELATIVE_GAP * lengths, 0.01 * areas / np.maximum(lengths, 1e-300))
+
+
+def _wedged_cells(layout: Layout, rim: Ints) -> Ints:
+    """Pairs whose corners at a point overlap, as beside a hanging node that pokes into its neighbour."""
+    (points, offsets, connectivity), stars = layout.cells, layout.stars
+    of_points, entries = take_rows(stars.offsets, rim)
+    cells, places, hubs = stars.cells[entries], stars.places[entries].astype(np.int64), row_of_entries(of_points)
+    counts = offsets[cells + 1] - offsets[cells]
+    beside = connectivity[offsets[cells] + np.array([places + 1, places - 1]) % counts]
+    x, y = (points[beside] - points[rim[hubs]]).transpose(2, 0, 1)
+    (begins, ends), lengths = np.arctan2(y, x), np.hypot(x, y)
+    own = np.lexsort((begins, hubs))
+    later = own[following(of_points)]
+    excess = (ends[own] - begins[own]) % (2 * np.pi) - (begins[later] - begins[own]) % (2 * np.pi)
+    reach = np.maximum(*(_reach_of(lengths[k, each], layout.areas[cells[each]]) for k, each in ((1, own), (0, later))))
+    is_deep = excess * np.minimum(lengths[1, own], lengths[0, later]) > reach
+    # The direction of a very short edge is rounding.
+    is_sure = (own != later) & (np.minimum(lengths[0, own], lengths[1, later]) > reach)
+    return np.column_stack([cells[own], cells[later]])[is_deep & is_sure]
 
 
 def _buried_edges(ends: Floats, parts: Ints) -> Ints:
@@ -84,11 +111,7 @@ def find_cracks(layout: Layout, tolerance: float | None = None) -> Cracks:
     edges, points = edges.reshape(-1, 2), layout.cells.points[rim]
     ends = points[edges]
     lengths = np.hypot(*(ends[:, 1] - ends[:, 0]).T)
-    if tolerance is None:
-        # A thin cell's far side is not a crack, so the gap is also small against its thickness.
-        reach = np.minimum(_RELATIVE_GAP * lengths, 0.01 * layout.areas[owners] / np.maximum(lengths, 1e-300))
-    else:
-        reach = np.full(len(edges), tolerance)
+    reach = _reach_of(lengths, layout.areas[owners]) if tolerance is None else np.full(len(edges), tolerance)
     segments, spots = shapely.linestrings(ends), shapely.points(points)
     diagonals = np.sort(ends, axis=1) + reach[:, None, None] * np.array([[-1], [1]])  # of the boxes within reach
     edge, point = shapely.STRtree(spots).query(shapely.linestrings(diagonals))
@@ -116,10 +139,11 @@ def find_cracks(layout: Layout, tolerance: float | None = None) -> Cracks:
         for end in range(2):
             crossing &= shapely.distance(segments[one], shapely.points(ends[other, end])) > reach[one] + reach[other]
     overlapping = layout.cell_order[owners[np.column_stack([first, second])[crossing]]]
+    wedged = layout.cell_order[_wedged_cells(layout, rim)]
     # Where outlines touch or cross, one point of a part does not tell where the rest lies.
-    is_clear = layout.parts[0] > 1 and not len(coincident) + len(hanging) + len(overlapping)
+    is_clear = layout.parts[0] > 1 and not len(coincident) + len(hanging) + len(overlapping) + len(wedged)
     buried = owners[_buried_edges(ends, layout.parts[1][owners]) if is_clear else []]
-    return Cracks(coincident, hanging, overlapping, np.sort(layout.cell_order[buried]))
+    return Cracks(coincident, hanging, overlapping, wedged, np.sort(layout.cell_order[buried]))
 
 
 def merged_points(cracks: Cracks, n_points: int) -> Ints:

@@ -100,6 +100,23 @@ def test_a_part_inside_another_overlaps_it_unless_it_lies_in_a_hole(centre, buri
         fv.Problem(mesh, UNIT, plane="stress")
 
 
+@pytest.mark.parametrize("is_enclosed", [False, True])
+@pytest.mark.parametrize(
+    ("depth", "message"),
+    [(-0.013, None), (0.9e-5, "hanging nodes"), (1.1e-5, "overlap from a point.*cells 0, 1, 2"), (0.3, "overlap from")],
+)
+def test_a_hanging_node_that_pokes_into_its_neighbour_is_warned_of(depth, message, is_enclosed):
+    points = [(0, 0), (1, 0), (1, 1), (0, 1), (2, 0), (2, 0.4), (2, 1), (1 - depth, 0.4), (1, -1), (1, 2)]
+    cells = [[0, 1, 2, 3], [1, 4, 5, 7], [7, 5, 6, 2], *([[0, 8, 4, 1], [3, 2, 6, 9]] if is_enclosed else [])]
+    mesh = fv.Mesh(np.array(points) @ [[2.4, 1.8], [-1.8, 2.4]] + 7.3, cells)
+    with pytest.warns(fv.FastVEMWarning, match=message) if message else contextlib.nullcontext():
+        fv.Problem(mesh, UNIT, plane="stress")
+    if 0 < depth < 0.01:
+        closed = mesh.repaired(1e-4)
+        assert np.diff(closed.offsets)[0] == 5
+        fv.Problem(closed, UNIT, plane="stress")
+
+
 def test_outlines_that_cross_overlap():
     mesh = fv.Mesh([(0, 0), (2, 0), (0, 2), (0.5, 0.5), (3, 1), (1, 3)], [[0, 1, 2], [3, 4, 5]])
     with pytest.warns(fv.FastVEMWarning, match="boundary edges cross, so cells overlap: cells 0, 1"):
