@@ -33,7 +33,8 @@ def of_class(name, cls):
         "meshing.Domain",
     ):  # users get these, and do not make them
         yield from arguments(name, cls)
-    yield from (f"{name}.{field.name}" for field in (fields(cls) if is_dataclass(cls) else ()))
+    keys = [field.name for field in fields(cls)] if is_dataclass(cls) else []
+    yield from (f"{name}.{key}" for key in keys if not key.startswith("_"))
     for key in dir(cls):
         if not key.startswith("_") and not hasattr(tuple, key):
             yield f"{name}.{key}"
