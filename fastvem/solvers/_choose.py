@@ -17,7 +17,7 @@ from fastvem.solvers._survey import survey_of
 SOLVERS = ("auto", "pardiso", "cholesky", "multigrid", "scipy", "petsc")
 
 _MOST_DIRECT_ROWS = 50_000
-_MOST_DIRECT_WORK = 5000  # for a node and a load case. Holes keep a far larger factor under it
+_MOST_DIRECT_WORK = 3500  # for a node and a load case. Holes keep a far larger factor under it
 _MOST_SCIPY_ROWS = 15_000
 _MOST_ITERATIVE_CONTRAST = 40  # between a material's stiffest and softest strain; ν = 0.475 in plane strain
 _MOST_JUMPS = 0.2  # with more, stiff cells form hinged chains, which groups cannot follow

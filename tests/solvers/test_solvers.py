@@ -139,4 +139,4 @@ def test_our_factor_refuses_a_matrix_that_is_not_definite():
 @pytest.mark.slow
 def test_auto_factorises_a_large_body_of_a_higher_order_only_if_it_has_short_cuts():
     assert hanging(quads(Rectangle(0, 0, 20, 1), 340, 17), order=4).solve().solver == "cholesky"
-    assert hanging(voronoi(SQUARE, 7000, 2), order=4).solve().solver == "multigrid"
+    assert hanging(voronoi(SQUARE, 12_000, 2), order=4).solve().solver == "multigrid"
