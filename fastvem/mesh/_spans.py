@@ -50,8 +50,8 @@ class Spans(NamedTuple):
 
 def positions_on(points: Floats, edges: Ints, places: Floats) -> Floats:
     """(k, m, 2) at places (k, m). A coordinate that both ends share is kept to the last bit."""
-    first, second = points[edges[:, :1]], points[edges[:, 1:]]
-    return first + places[..., None] * (second - first)
+    first, second = points[edges.T].transpose(0, 2, 1)[..., None]
+    return np.stack(first + places * (second - first), axis=-1)  # NumPy is slow on rows of two
 
 
 class _Sampler:

@@ -175,8 +175,10 @@ class Multigrid(Solver):
             each = (columns(np.array(right_side.array[..., k], float)) for k in range(shape[2]))
             return Tiles(np.concatenate([self.cycle(column).array.copy() for column in each], axis=-1, dtype=real))
         if depth == len(self._levels):
-            solved = [self._coarsest.solve(np.array(right_side.array[..., k], float)) for k in range(shape[2])]
-            return Tiles((np.stack(solved, axis=-1) / self.scale).astype(real))
+            solved = np.empty(shape, real)
+            for k in range(shape[2]):
+                solved[..., k] = self._coarsest.solve(np.array(right_side.array[..., k], float)) / self.scale
+            return Tiles(solved)
         smoother, prolongation, reach, coarse = self._levels[depth]
         if (depth, shape[2]) not in self._vectors:
             shapes = shape, shape, (reach.firsts[-1], prolongation.blocks.array.shape[2], shape[2])
