@@ -26,6 +26,7 @@ class Flow(NamedTuple):
     stars: Stars
     pieces: Ints  # a number that the cells of the piece have, and no others
     marks: Ints
+    sides: Ints  # the mark that a cell had before it joined the band
     came_from: Ints  # (cells, 2): the cell and the point by which a search reached it
     passes: Ints  # (points, 2): the cell that the unit comes from, and the one that it goes to
     band: Ints
@@ -34,26 +35,27 @@ class Flow(NamedTuple):
 
 def empty_flow(cells: Cells, stars: Stars) -> Flow:
     count = len(cells.offsets) - 1
-    marks, band, queue = np.empty((3, count), np.int32)
+    marks, sides, band, queue = np.empty((4, count), np.int32)
     came_from, passes = np.empty((count, 2), np.int32), np.empty((len(cells.points), 2), np.int32)
-    return Flow(cells, stars, np.zeros(count, np.int64), marks, came_from, passes, band, queue)
+    return Flow(cells, stars, np.zeros(count, np.int64), marks, sides, came_from, passes, band, queue)
 
 
 @step
 def _widen(flow: Flow, start: int, stop: int, adds_cells: bool) -> int:
-    """Clears the points of a layer of the band, and adds the next. Its cells keep their side in `came_from`."""
+    """Clears the points of a layer of the band, and adds the next."""
     (_, offsets, connectivity), stars, end = flow.cells, flow.stars, stop
     for cell in flow.band[start:stop]:
         for point in connectivity[offsets[cell] : offsets[cell + 1]]:
             star = stars.cells[stars.offsets[point] : stars.offsets[point + 1]]
-            state = _UNUSED if len(star) < _HUB else _CLOSED
-            for other in star[: len(star) if state == _UNUSED else 0]:
+            flow.passes[point, 0] = flow.passes[point, 1] = _UNUSED if len(star) < _HUB else _CLOSED
+            if len(star) >= _HUB:
+                continue
+            for other in star:
                 if flow.pieces[other] != flow.pieces[cell]:
-                    state = _CLOSED
+                    flow.passes[point, 0] = flow.passes[point, 1] = _CLOSED
                 elif adds_cells and flow.marks[other] != CROSSED:
-                    flow.came_from[other, 0], flow.marks[other] = flow.marks[other], CROSSED
+                    flow.sides[other], flow.marks[other] = flow.marks[other], CROSSED
                     flow.band[end], end = other, end + 1
-            flow.passes[point, 0] = flow.passes[point, 1] = state
     return end
 
 
@@ -106,7 +108,7 @@ def shorten(flow: Flow, first: int, last: int, crossed: int) -> bool:
         return False
     _widen(flow, start, stop, False)
     for cell in flow.band[start:stop]:
-        flow.marks[cell] = flow.came_from[cell, 0]
+        flow.marks[cell] = flow.sides[cell]
     search = 1
     for cell in flow.band[start:stop]:
         is_open = flow.marks[cell] == LEFT

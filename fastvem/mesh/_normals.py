@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
+from fastvem.mesh._topology import directed_keys
 
 _CORNER = math.radians(40)
 _VISIBLE_KINK = math.radians(1)
@@ -36,8 +37,7 @@ class Chain:
 
     def __init__(self, points: Floats, edges: Ints, true_tilts: Floats, are_fitted: bool) -> None:
         """`true_tilts` (k, 2) are NaN for an edge with no true curve."""
-        keys = edges[:, 0].astype(np.int64) * len(points) + edges[:, 1]
-        _, first, given = np.unique(keys, return_index=True, return_inverse=True)
+        _, first, given = np.unique(directed_keys(*edges.T), return_index=True, return_inverse=True)
         distinct = edges[first]
         normals = edge_normals(points, distinct) @ np.array([1, 1j])
         sound = np.abs(normals) > 1e-7 * np.abs(normals).mean()  # a shorter edge's direction is rounding

@@ -151,9 +151,14 @@ def edges_from(offsets: Ints, connectivity: Ints, corners: Ints) -> Ints:
     return connectivity[np.column_stack([corners, after])]
 
 
+def directed_keys(starts: Ints, ends: Ints) -> Ints:
+    """One number for each edge, in the order of the starts."""
+    return starts.astype(np.int64) << 32 | ends
+
+
 def edge_keys(edges: Ints) -> Ints:
     """One number for each edge (k, 2), whichever way it runs."""
-    return edges.min(axis=1).astype(np.int64) << 32 | edges.max(axis=1)
+    return directed_keys(edges.min(axis=1), edges.max(axis=1))
 
 
 def edges_of_keys(keys: Ints) -> Ints:

@@ -81,12 +81,12 @@ class _Pencil:
         motions = np.empty((M.n_rows, 2, len(rigid.squares)))
         for index, shape in enumerate(rigid.shapes.T):
             motions[..., index] = self.constrained.guess_from(shape.reshape(-1, 2).copy())
+        root = (self._root / self._root.max()).astype(np.float32)  # the cycle takes single precision
 
         def random_forces() -> Floats:
             vectors = random.random((len(rigid.vectors), WIDTH), np.float32) - 0.5
             if len(rigid.squares):
                 vectors = vectors - rigid.vectors @ (rigid.vectors.T @ vectors)
-            root = (self._root / self._root.max()).astype(np.float32)  # the cycle takes single precision
             forces = (root @ vectors.reshape(-1, 2 * WIDTH)).reshape(-1, 2, WIDTH)
             for column in range(WIDTH):
                 self.constrained.reduced(forces[..., column])
