@@ -31,6 +31,7 @@ def test_the_geometric_ordering_fills_little_more_than_metis(monkeypatch):
     assert ours < 1.1 * problem.solve("pardiso").statistics["factor_entries"]
 
 
+@pytest.mark.slow
 @needs_mkl
 def test_thin_cells_along_a_curve_are_left_to_metis(monkeypatch):
     grid = quads(SQUARE, 320, 100)

@@ -63,6 +63,7 @@ def on_pin(x, y):
     return np.hypot(x - 4, y - 3.1) < 0.4001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "solver"), [(1, "scipy"), (2, "multigrid"), (3, "cholesky"), pytest.param(2, "pardiso", marks=needs_mkl)]
 )

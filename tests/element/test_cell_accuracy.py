@@ -62,6 +62,7 @@ def digitised_circle(radius, count):
     return Polygon(radius * regular_polygon(count) / np.hypot(*regular_polygon(count)[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_digitised_disc_has_the_first_frequency_of_a_disc(seed):
     from scipy.optimize import brentq

@@ -94,6 +94,7 @@ def flexibilities_and_frequencies(mesh, order):
     return flexibilities[: is_free[: 2 * mesh.n_points].sum()], problem.modes(8).frequencies
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mesh",
     [

@@ -30,6 +30,7 @@ def greatest_flow(has_point, is_left, is_right):
     return maximum_flow(graph, graph.shape[0] - 2, graph.shape[0] - 1).flow_value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "order"),
     [

@@ -50,6 +50,7 @@ def test_any_cells_are_cut_into_a_conforming_mesh(name):
     assert max(patch_errors(mesh)) < 1e-10  # a crack would also be warned of
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*not used")
 def test_published_meshes(public_meshes):
     rows = csv.DictReader((public_meshes / "index.tsv").read_text().splitlines(), delimiter="\t")
@@ -61,6 +62,7 @@ def test_published_meshes(public_meshes):
         assert max(patch_errors(finer)) < 1e-8, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["voronoi", "heptagons", "triangles"])
 def test_quality_does_not_decay_over_25_levels(name):
     mesh, found = MESHES[name](), []

@@ -46,6 +46,7 @@ def test_a_narrow_ligament_has_three_or_four_cells_across(gap):
     assert 3 < gap / np.sqrt(mesh.areas[np.hypot(*mesh.centroids.T) < gap].mean()) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "lloyd"), [(0, 20), (1, 20), (2, 3), (3, 0)])
 def test_no_cell_is_wider_than_the_width(seed, lloyd):
     mesh = voronoi(Rectangle(0, 0, 5, 3) - Circle(2, 1, 0.6), None, lloyd, seed, width=0.11)

@@ -45,6 +45,7 @@ def test_a_laminate_equals_its_closed_form(order, plane):
     assert relative(means, np.eye(3)) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centre", [(0.5, 0.5), (0, 0), (0.23, 0.71), (0.401, 0.97), (0.4003, 0.5)])
 @pytest.mark.filterwarnings("ignore:.*would fold it")
 def test_the_fibre_cell_wherever_the_fibre_sits(centre):
@@ -55,6 +56,7 @@ def test_the_fibre_cell_wherever_the_fibre_sits(centre):
     assert not cell.solutions[0].peak_is_singular
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "tolerance"), [(1, 0.03), (2, 0.003)])
 def test_a_tolerance_keeps_the_sides_matched(order, tolerance):
     mesh = voronoi(SQUARE.with_regions(fibre=Circle(0.2, 0.6, 0.4)), 30, periodic=True)
@@ -75,6 +77,7 @@ def test_holes_count_as_volume_and_may_cut_the_sides():
     assert constants[:3] == (pytest.approx(0.37 * 730), 0, 0)
 
 
+@pytest.mark.slow
 def test_a_hexagonal_pattern_is_isotropic_and_a_parallelogram_of_a_laminate_is_that_laminate():
     corners = np.exp(1j * (np.pi / 3 * np.arange(6) + 0.3))
     points = np.concatenate([corners, 0.7 * corners])

@@ -114,6 +114,7 @@ def test_a_pin_that_carries_nothing_is_no_singular_point():
     assert not solution.peak_is_singular
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 4])
 @pytest.mark.parametrize("exact", [l_shape, crack])
 def test_a_peak_at_a_corner_is_not_a_number_to_design_with(exact, order):
@@ -180,6 +181,7 @@ def pulled_quarter(domain, material, order):
     return problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("material", "order", "tolerance", "expected"),
     [
@@ -197,6 +199,7 @@ def test_the_peak_at_a_small_hole_is_settled_though_the_first_mesh_meets_it(mate
         problem.solve(tolerance=tolerance, max_unknowns=problem.nodes.size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [None, 0.01])
 @pytest.mark.parametrize("cause", ["a shallow notch", "the end of a shear", "a heated corner"])
 def test_weak_singularities_are_found(cause, tolerance):

@@ -128,6 +128,7 @@ def test_refusals_of_a_thickness():
         fv.Problem(mesh, SOLID, plane="stress", thickness=STEPPED).traction("step", (1, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 @pytest.mark.parametrize(("start", "width"), [(1.37, 0.004), (2.2, 0.02), (3.03, 1.1)])
 def test_a_step_in_a_function_is_integrated(order, start, width):

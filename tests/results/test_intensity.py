@@ -86,6 +86,7 @@ def test_body_force_and_temperature_act_as_the_stress_of_the_whole_body_does_on_
     assert inside == pytest.approx(faces, abs=0.02 / order**2)
 
 
+@pytest.mark.slow
 def test_a_circular_arc():
     """Under equal tension all round (Sih, Paris and Erdogan)."""
     half_angle = np.radians(50)

@@ -47,7 +47,7 @@ def free_bars():
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("model", [comb, free_bars])
-@pytest.mark.parametrize("count", [19, 24, 25, 37])
+@pytest.mark.parametrize("count", [25, *(pytest.param(count, marks=pytest.mark.slow) for count in (19, 24, 37))])
 def test_repeated_frequencies_are_all_found(solver, model, count):
     problem, held = model()
     modes, masses = problem.modes(count, solver), masses_of(problem.mesh)
