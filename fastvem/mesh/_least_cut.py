@@ -20,7 +20,7 @@ _WIDENED_UP_TO = 1 / 8  # of the piece, so that the halves stay alike
 
 
 class Flow(NamedTuple):
-    """Pieces of the mesh may use it at once, since each has its own cells, points and range of the queues."""
+    """Pieces of the mesh use it at once, with their own cells and ranges of the queues. Shared points are closed."""
 
     cells: Cells
     stars: Stars
@@ -47,15 +47,16 @@ def _widen(flow: Flow, start: int, stop: int, adds_cells: bool) -> int:
     for cell in flow.band[start:stop]:
         for point in connectivity[offsets[cell] : offsets[cell + 1]]:
             star = stars.cells[stars.offsets[point] : stars.offsets[point + 1]]
-            flow.passes[point, 0] = flow.passes[point, 1] = _UNUSED if len(star) < _HUB else _CLOSED
-            if len(star) >= _HUB:
-                continue
-            for other in star:
-                if flow.pieces[other] != flow.pieces[cell]:
-                    flow.passes[point, 0] = flow.passes[point, 1] = _CLOSED
-                elif adds_cells and flow.marks[other] != CROSSED:
-                    flow.sides[other], flow.marks[other] = flow.marks[other], CROSSED
-                    flow.band[end], end = other, end + 1
+            is_closed = len(star) >= _HUB
+            if not is_closed:
+                for other in star:
+                    if flow.pieces[other] != flow.pieces[cell]:
+                        is_closed = True
+                    elif adds_cells and flow.marks[other] != CROSSED:
+                        flow.sides[other], flow.marks[other] = flow.marks[other], CROSSED
+                        flow.band[end], end = other, end + 1
+            # Only the final state is written, since the thread of a neighbouring piece may be reading it.
+            flow.passes[point, 0] = flow.passes[point, 1] = _CLOSED if is_closed else _UNUSED
     return end
 
 

@@ -69,3 +69,22 @@ def test_the_dissection_does_not_depend_on_the_threads():
     finally:
         fv.set_threads(None)
     assert np.array_equal(*orders)
+
+
+def test_a_point_between_two_pieces_is_not_open_even_for_a_moment():
+    """The other piece's thread would send a unit through it, and then read outside the arrays."""
+    unknowns, written = Unknowns(voronoi(SQUARE, 60, 2)), []
+    points, offsets, connectivity = cells = unknowns.of_elements
+
+    class Recorder:
+        def __setitem__(self, place, state):
+            written.append((place[0], state))
+
+    flow = _least_cut.empty_flow(cells, unknowns.stars)._replace(passes=Recorder())
+    is_own = points[connectivity[offsets[:-1]], 0] < 0.43
+    flow.pieces[:], flow.band[: is_own.sum()] = np.where(is_own, 7, 12), np.flatnonzero(is_own)
+    _least_cut._widen.py_func(flow, 0, is_own.sum(), False)
+    of_own = is_own.repeat(np.diff(offsets))
+    shared = np.intersect1d(connectivity[of_own], connectivity[~of_own])
+    assert {state for point, state in written if point in shared} == {_least_cut._CLOSED}
+    assert {state for point, state in written if point not in shared} == {_least_cut._UNUSED}
