@@ -66,7 +66,7 @@ def _compare(name: str, job: Job, old_tree: str, most_pairs: int) -> set[Verdict
             else verdict(new[phase] / old[phase])
             for phase in judged
         }
-        if "undecided" not in verdicts.values():
+        if "SLOWER" in verdicts.values() or "undecided" not in verdicts.values():
             break
     for phase in old:
         print(

@@ -44,7 +44,9 @@ def run_once(job: Job) -> Result:
         command, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=1800
     )
     if finished.returncode:
-        raise SystemExit(f"{job.module} {job.settings} failed:\n{finished.stderr[-2000:]}")
+        raise SystemExit(
+            f"{job.module} {job.settings} failed with status {finished.returncode}:\n{finished.stderr[-2000:]}"
+        )
     result = json.loads(next(line for line in finished.stdout.splitlines()[::-1] if line.startswith("{")))
     _check(job, result)
     return result
