@@ -14,7 +14,7 @@ from fastvem.assembly._matrix import BlockMatrix
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
-from fastvem.runtime._tiles import Tile, Tiles, shape_of, transposed, zero_of
+from fastvem.runtime._tiles import Tiles, shape_of, transposed, zero_of
 from fastvem.solvers._cg import chunks_of, row_product
 from fastvem.solvers._products import empty_matrix, row_counts
 
@@ -103,27 +103,23 @@ def _fill_across(start: int, stop: int, matrix: BlockMatrix, scale: float, out: 
         invert(out.inverse, row)
 
 
-@step
-def _relax(split: _Split, row: int, force: Tile, x: Tiles, forces: Tiles) -> None:
-    """Solve for one row, and pass on what it does to the rows before it."""
-    indptr, indices, blocks = split.lower
-    first, end = indptr[np.uint64(row)], indptr[np.uint64(row + 1)]
-    for entry in range(first, end):
-        force -= blocks[entry] @ x[row - np.int64(indices[np.uint64(entry)])]
-    value = x[row] = split.inverse[row] @ force
-    for entry in range(first, end):
-        forces[row - np.int64(indices[np.uint64(entry)])] -= transposed(blocks[entry]) @ value
-
-
 @kernel
 def _sweep(start: int, stop: int, is_forward: bool, split: _Split, right_side: Tiles, x: Tiles, forces: Tiles) -> None:
     """Forward it starts from zero and leaves the residual in `forces`. Backward, those are the right side."""
-    first, end = start * split.size, min(stop * split.size, len(split.lower.indptr) - 1)
+    indptr, indices, blocks = split.lower
+    first, end = start * split.size, min(stop * split.size, len(indptr) - 1)
+    # A row's work stays in this loop. LLVM would not inline it as a step, and passing the arrays adds half to its time.
     for turn in range(end - first):
         row = first + turn if is_forward else end - 1 - turn
         force = right_side[row]
         forces[row] = 0.0
-        _relax(split, row, force, x, forces)
+        begin, last = np.int64(indptr[np.uint64(row)]), np.int64(indptr[np.uint64(row + 1)])
+        for entry in range(begin, last):
+            force -= blocks[entry] @ x[row - np.int64(indices[np.uint64(entry)])]
+        value = x[row] = split.inverse[row] @ force
+        # Pass on what it does to the rows before it.
+        for entry in range(begin, last):
+            forces[row - np.int64(indices[np.uint64(entry)])] -= transposed(blocks[entry]) @ value
 
 
 @kernel
