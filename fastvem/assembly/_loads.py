@@ -20,6 +20,14 @@ class EdgeForces(NamedTuple):
     unresolved: Floats  # (k,): the mean square of the load that the nodes do not feel, as a force on the whole edge
 
 
+class InterpolationErrors(NamedTuple):
+    """Of a prescribed displacement: the function less its interpolant, along edges in the user's numbering."""
+
+    edges: Ints
+    squares: Floats  # of the H^½ norm
+    slopes: Floats  # the steepest
+
+
 class Loading(NamedTuple):
     """All that acts in one load case."""
 
@@ -35,6 +43,8 @@ class Loading(NamedTuple):
     temperature_terms: Floats | None = None
     body_force_terms: Floats | None = None
     point_loads: tuple[tuple[Ints, Floats], ...] = ()  # nodes, and the forces on them
+    temperature_zones: Ints | None = None  # a label for each element, which changes where a temperature load has a step
+    interpolation_errors: tuple[InterpolationErrors, ...] = ()
 
 
 def _summed_by_edge(nodes: Ints, forces: Floats, squares: Floats) -> tuple[Ints, Floats, Floats]:
@@ -59,6 +69,8 @@ class LoadSum:
         self._body_force_spread: Floats | None = None
         self._temperature: Floats | None = None
         self._temperature_spread: Floats | None = None
+        self._temperature_zones: Ints | None = None
+        self._zone_count = 1
 
     def add_point_loads(self, nodes: Ints, forces: Floats) -> None:
         self._point_loads.append((nodes, forces))
@@ -92,6 +104,14 @@ class LoadSum:
         if spread is not None:
             self._temperature_spread = self._added(self._temperature_spread, elements, spread)
 
+    def add_temperature_steps(self, elements: Ints | slice, levels: Floats | float = 0.0) -> None:
+        """Records that the temperature jumps round these elements, and between any different levels of theirs."""
+        if self._temperature_zones is None:
+            self._temperature_zones = np.zeros(len(self._materials.index), np.int64)
+        distinct, labels = np.unique(self._temperature_zones[elements] + 1j * levels, return_inverse=True)
+        self._temperature_zones[elements] = self._zone_count + labels
+        self._zone_count += len(distinct)
+
     def _added(self, total: Floats | None, elements: Ints | slice, values: Floats) -> Floats:
         if total is None:
             total = np.zeros((len(self._materials.index), *values.shape[1:]))
@@ -110,7 +130,7 @@ class LoadSum:
         higher = self.unknowns.higher
         loading = Loading(
             copied(self._forces), None, tuple(self._edge_loads), None, self._temperature_spread, self._body_force_spread
-        )._replace(point_loads=tuple(self._point_loads))
+        )._replace(point_loads=tuple(self._point_loads), temperature_zones=self._temperature_zones)
         return self._with_constants(loading) if higher is None else self._with_polynomials(loading, higher)
 
     def _with_constants(self, loading: Loading) -> Loading:

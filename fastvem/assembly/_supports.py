@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
-from fastvem.assembly._constraints import PARALLEL, Constraints, Holds, joined
+from fastvem.assembly._constraints import PARALLEL, Constraints, Holds, joined, outer
 from fastvem.assembly._motions import FreeMotions
 from fastvem.assembly._rigid import RigidPart
 from fastvem.assembly._springs import Springs, joined_springs
@@ -14,6 +15,13 @@ from fastvem.assembly._ties import Links, Ties, joined_links
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.mesh._topology import edge_keys
 from fastvem.runtime._arrays import ranges
+
+
+class HeldEdges(NamedTuple):
+    """For order 1, whose edges have no node to tell whether a support holds more than their two ends."""
+
+    edges: Ints  # in the user's numbering. One may stand several times
+    directions: Floats
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class Supports:
     foundations: tuple[tuple[str, Springs], ...]
     rigid_parts: tuple[RigidPart, ...]
     links: Links
+    held_edges: tuple[HeldEdges, ...]
 
     @cached_property
     def ties(self) -> Ties:
@@ -45,6 +54,28 @@ class Supports:
     @cached_property
     def free_motions(self) -> FreeMotions:
         return FreeMotions(self.unknowns, self.constraints, self.springs)
+
+    def held_at(self, nodes: Ints) -> Floats:
+        """(…, 2, 2): the projector on the held directions of each node."""
+        constraints, projectors = self.constraints, np.zeros((*nodes.shape, 2, 2))
+        is_held = np.isin(nodes, constraints.nodes)
+        projectors[is_held] = np.eye(2) - constraints.free[np.searchsorted(constraints.nodes, nodes[is_held])]
+        return projectors
+
+    def held_along(self, edges: Ints) -> Floats:
+        """(k, 2, 2): the projector on the directions that are held all along each edge, in the user's numbering."""
+        if self.unknowns.order > 1:
+            return self.held_at(self.unknowns.on_edges(edges)[:, 1])
+        keys, slots = np.unique(edge_keys(edges), return_inverse=True)
+        sums = np.zeros((len(keys), 2, 2))
+        if len(keys) and self.held_edges:
+            held, directions = map(np.concatenate, zip(*self.held_edges, strict=True))
+            is_asked = np.isin(edge_keys(held), keys)
+            np.add.at(sums, np.searchsorted(keys, edge_keys(held[is_asked])), outer(directions[is_asked]))
+        is_held = sums.any(axis=(1, 2))
+        strengths, axes = np.linalg.eigh(sums[is_held])
+        sums[is_held] = (axes * (strengths > PARALLEL**2)[:, None]) @ axes.swapaxes(1, 2)
+        return sums[slots]
 
     def forces_by_label(self, held_reactions: Floats, displacement: Floats) -> dict[str, list[tuple[Ints, Floats]]]:
         """The nodes of each support and its forces on them."""
@@ -67,6 +98,7 @@ class Supports:
             self.foundations,
             _overridden_parts(self.rigid_parts, own.rigid_parts),
             joined_links(self.unknowns, [_without(self.links, own.links), own.links]),
+            self.held_edges + own.held_edges,
         )
 
 

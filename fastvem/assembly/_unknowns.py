@@ -47,13 +47,14 @@ class Unknowns:
         self.user_numbers = layout.point_order  # of each node. The others come after all the user's points
         self.user_count = len(layout.point_rank)
         self.higher: HigherElements | None = None  # at order 1 the elements are the cells
+        self.straightened_cells: Ints = np.empty(0, np.int64)  # the user's, which a curved edge would fold
         if order > 1:
             self._number_higher_nodes()
 
     def _number_higher_nodes(self) -> None:
         layout, order, curved = self.layout, self.order, extras_of(self.mesh).curved
         curved = curved._replace(edges=layout.point_rank[curved.edges].astype(np.int64))
-        polygons, self._curved = accurate_polygons(layout, curved, order)
+        polygons, self._curved, self.straightened_cells = accurate_polygons(layout, curved, order)
         points, offsets, connectivity = polygons.cells
         outlines, inner = outline_edges(polygons.cells), polygons.inner.shape[1]
         self._edge_keys, edge_of_corners = np.unique(edge_keys(outlines), return_inverse=True)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from fastvem._errors import ModelError, at, unknown
 from fastvem._materials import Anisotropic, Isotropic, Material, Orthotropic
 from fastvem._types import Where
-from fastvem._values import evaluated
 from fastvem.cli._case_mesh import selection, slack_of
 from fastvem.cli._table import Table
 from fastvem.mesh._mesh import Mesh
@@ -51,7 +50,7 @@ _MATERIALS = {
     Orthotropic: (("E1", "E2", "nu12", "G12"), ("angle", "E3", "nu13", "nu23")),
     Anisotropic: (("C",), ("zz",)),
 }
-MODEL_KEYS = ("scale_stiffness", "apply_stored", *_SHARED_SUPPORTS, *_CASE_KEYS, "load_case")
+MODEL_KEYS = ("scale_stiffness", "apply_stored", *_SHARED_SUPPORTS, *_CASE_KEYS, "load_case", "watch")
 PROBLEM_KEYS = ("plane", "thickness", "formulation", "order", "material", "allow_cracks", *MODEL_KEYS)
 
 
@@ -147,12 +146,16 @@ def element_options(case: Table) -> dict[str, Any]:
 def case_problem(case: Table, mesh: Mesh) -> Problem:
     problem = Problem(mesh, **element_options(case), **case.numbers("thickness"))
     if "scale_stiffness" in case:
-        factors = _cell_values(case, "scale_stiffness", mesh)
-        problem.scale_stiffness(evaluated("scale_stiffness", factors, mesh.centroids) if callable(factors) else factors)
+        problem.scale_stiffness(_cell_values(case, "scale_stiffness", mesh))
     if case.get("apply_stored", bool):
         problem.apply_stored()
     _make_calls(problem, _FIX | _SHARED_SUPPORTS, case, mesh)
     _add_to_case(problem, case, mesh)
+    for place, entry in case.each("watch"):
+        with at(place):
+            watch = case.table(entry, "field", "where", "least")
+            where = selection(watch["where"], case, mesh) if "where" in watch else None
+            problem.watch(watch.get("field", str, "von_mises"), where, least=watch.get("least", bool))
     for name, (place, entry) in zip(load_case_names(case), case.each("load_case"), strict=True):
         with at(place):
             own, table = problem.load_case(name), case.table(entry, "name", *_CASE_KEYS)

@@ -14,7 +14,9 @@ from fastvem.cli._summary import as_text
 from fastvem.cli._table import Table
 from fastvem.model._adaptive import checked_target
 from fastvem.model._homogenize import Homogenized, homogenize
-from fastvem.results._summary import Summary
+from fastvem.model._problem import watches_of
+from fastvem.model._watch import Watch
+from fastvem.results._summary import Summary, deformation_summary, watched_summary
 from fastvem.runtime._jit import compile_clock
 from fastvem.runtime._launcher import launched_tasks
 from fastvem.runtime._orders import follow, leading
@@ -35,6 +37,8 @@ def _check_combinations(case: Table) -> None:
         raise ModelError(f"modes together with loads, {', '.join(STATIC_KEYS)} are not supported: use two case files")
     if "modes" in case and "tolerance" in case:
         raise ModelError("modes together with a tolerance are not supported: compare two meshes or two orders")
+    if "modes" in case and "watch" in case:
+        raise ModelError("modes together with watch are not supported: a mode's stress has no size")
 
 
 def _of_cell(cell: Homogenized) -> Summary:
@@ -58,6 +62,7 @@ def _summary_of(case: Table, folder: Path, solver: str, output: Output) -> Summa
     output.check_paths(names or [None], mesh)
     output.select(mesh)
     results: dict[Any, Any]
+    watches: tuple[Watch, ...] = ()
     whole: Summary = {"parameters": case.parameters} if case.parameters else {}
     if is_cell:
         cell = homogenize(mesh, **element_options(case), solver=solver, **target)
@@ -65,11 +70,17 @@ def _summary_of(case: Table, folder: Path, solver: str, output: Output) -> Summa
     else:
         with timed(timings, "model"):
             problem = case_problem(case, mesh)
+        watches = watches_of(problem)
         if "modes" in case:
             results = {None: problem.modes(case.number("modes"), solver)}
         else:
             results = problem.solve_cases(solver, **target) if names else {None: problem.solve(solver, **target)}
     summaries = {name: output.report(name, result, target.get("tolerance")) for name, result in results.items()}
+    for name, result in results.items():
+        if watches:
+            summaries[name]["watched"] = [watched_summary(result, each.extreme, each.where) for each in watches]
+        if not is_cell and "modes" not in case:  # a cell's unit strains are only a measure
+            summaries[name] |= deformation_summary(result)
     first = next(iter(summaries.values()))
     first["timings"] = (
         timings | first["timings"] | ({"compile": compile_clock.seconds} if compile_clock.seconds else {})

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from fastvem._errors import counted
 from fastvem.results._summary import Summary
 
+_SINGULAR = "at a singular point, where it grows as the mesh is refined: not a number to design with"
+
 
 def _vector(values: list[float] | None) -> str:
     return "outside the body" if values is None else f"({', '.join(f'{value + 0.0:.6g}' for value in values)})"
@@ -22,20 +24,36 @@ def _on_accuracy(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "tolerance", f"{summary['tolerance']:g} {verdict} after {counted(len(steps), 'solve')}, {cells}"
 
 
+def _peak(peak: Summary, error: float | None) -> str:
+    accuracy = f", to about {100 * error:.2g} %" if error and error > 1e-9 else ""
+    return f"{peak['value']:.6g} at {_vector([peak['x'], peak['y']])}{accuracy}"
+
+
 def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "unknowns", f"{summary['dofs']:,}"
     if "solver" in summary:
         yield "solver", summary["solver"]
     if peak := summary.get("peak"):
-        yield "peak von Mises", f"{peak['value']:.6g} at {_vector([peak['x'], peak['y']])}"
+        yield "peak von Mises", _peak(peak, summary["peak_error"])
         if summary["peak_is_singular"]:
-            yield "", "at a singular point, where it grows as the mesh is refined: not a number to design with"
+            yield "", _SINGULAR
         note = ", above the peak: use smaller cells there" if summary["max_von_mises"] > 1.01 * peak["value"] else ""
         yield "max von Mises", f"{summary['max_von_mises']:.6g} as a cell's mean{note}"
+    for each in summary.get("watched", []):
+        field = "least " * each["least"] + each["field"] + (f" on {each['where']}" if each["where"] else "")
+        yield "watched peak", f"{field}: {_peak(each, each['error'])}"
+        if each["is_singular"]:
+            yield "", _SINGULAR
     for key in ("max_displacement", "strain_energy", "error_estimate", "relative_error"):
         if summary.get(key) is not None:
             yield key.replace("_", " "), f"{summary[key]:.6g}"
     yield from _on_accuracy(summary)
+    if summary.get("is_deformation_too_large"):
+        sizes = f"strains reach {100 * summary['max_strain']:.3g} % and rotations {summary['max_rotation']:.3g} rad"
+        yield (
+            "deformation",
+            f"too large for linear theory: {sizes}. Unless the loads are only unit loads, check them and the units",
+        )
     for label, force in summary.get("reactions", {}).items():
         yield "reaction", f"{label}: force {_vector(force)}, moment {summary['reaction_moments'][label]:.6g}"
     for label, motion in summary.get("motions", {}).items():

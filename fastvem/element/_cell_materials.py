@@ -31,6 +31,8 @@ class CellMaterials:
     factors: Floats  # on each cell's stiffness
     thicknesses: Floats  # of each material
     formulation: str
+    factor_spread: Floats | None = None  # if the factors come from a function: its relative variation in each cell
+    factors_are_steps: bool = False  # known to be so: a function is constant in each cell, or an array was refined
 
     @classmethod
     def assign(
@@ -95,6 +97,14 @@ class CellMaterials:
         bulk, shear = C[:, :2, :2].sum(axis=(1, 2)) / 4, np.linalg.eigvalsh(_SHEARS @ C @ _SHEARS.T)[:, -1]
         return bulk > _LOCKING_RATIO * (1 + 1e-9) * shear
 
+    @property
+    def knows_zz(self) -> bool:
+        return not any(np.isnan(law.zz_by_stress).any() for law in self.laws)
+
+    def require_zz(self) -> None:
+        if not self.knows_zz:
+            raise ModelError("von Mises stress in plane strain needs the row zz of an Anisotropic material")
+
     def per_cell(self, by_material: Sequence[Any] | Floats, cells: Ints | None = None) -> Floats:
         """With one material, a view that takes no memory. What a material leaves unknown counts as 0."""
         values = np.nan_to_num(np.array(by_material, float))
@@ -102,7 +112,8 @@ class CellMaterials:
         return values[index] if len(values) > 1 else np.broadcast_to(values[0], (len(index), *values.shape[1:]))
 
     def of_cells(self, cells: Ints | slice) -> "CellMaterials":
-        return replace(self, index=self.index[cells], factors=self.factors[cells])
+        spread = None if self.factor_spread is None else self.factor_spread[cells]
+        return replace(self, index=self.index[cells], factors=self.factors[cells], factor_spread=spread)
 
     def with_apart(self, cells: Ints) -> "CellMaterials":
         """Those cells get copies of their materials, so that no stress is smoothed across their rim."""
@@ -112,8 +123,13 @@ class CellMaterials:
         rows, index = np.append(np.arange(len(self.laws)), copied), self.index.copy()
         index[cells] = len(self.laws) + slots
         materials, laws = [self.materials[row] for row in rows], [self.laws[row] for row in rows]
-        return CellMaterials(
-            materials, laws, self.table[rows], index, self.factors, self.thicknesses[rows], self.formulation
+        return replace(
+            self,
+            materials=materials,
+            laws=laws,
+            table=self.table[rows],
+            index=index,
+            thicknesses=self.thicknesses[rows],
         )
 
     def stress(self, strain: Floats, cells: Ints | None = None, *, inverse: bool = False) -> Floats:

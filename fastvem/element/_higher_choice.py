@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import listed, place, warn
 from fastvem._types import Flags, Floats, Ints
 from fastvem.element._edge_rule import EdgeRule
 from fastvem.element._elements import SLENDER, too_degenerate
@@ -117,8 +116,11 @@ def _cut_until_accurate(layout: Layout, curved: CurvedEdges, order: int, mercies
     return _joined(parts, is_kept), ~np.concatenate(usable)[is_kept][np.argsort(parents[is_kept], kind="stable")]
 
 
-def accurate_polygons(layout: Layout, curved: CurvedEdges, order: int) -> tuple[Polygons, CurvedEdges]:
-    """`curved` has the layout's numbers. It is returned without the edges whose curves would fold a cell."""
+def accurate_polygons(layout: Layout, curved: CurvedEdges, order: int) -> tuple[Polygons, CurvedEdges, Ints]:
+    """`curved` has the layout's numbers. It is returned without the edges whose curves would fold a cell.
+
+    The user's numbers of those cells come last.
+    """
     straightened: Ints = np.empty(0, np.int64)
     # A cell whose parts fold is first spared the cuts that only serve the stress on a curve. Then it keeps any small
     # part that is firm: in a thin gap there may be no triangle that has room for the curve.
@@ -136,10 +138,4 @@ def accurate_polygons(layout: Layout, curved: CurvedEdges, order: int) -> tuple[
         straightened = np.union1d(straightened, polygons.parents[folded])
         edges = outline_edges(taken_cells(polygons.cells, folded))
         curved = curved.rows(~np.isin(edge_keys(curved.edges), edge_keys(edges)))
-    if len(straightened):
-        warn(
-            f"{listed('cell', np.sort(layout.cell_order[straightened]))}, as at "
-            f"{place(layout.centroids[straightened[0]])}: a curved edge would fold it, and is kept straight. "
-            "The stress there is less accurate; use smaller cells along the curve"
-        )
-    return polygons, curved
+    return polygons, curved, np.sort(layout.cell_order[straightened])

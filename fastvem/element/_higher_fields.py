@@ -22,7 +22,7 @@ class StressFields(NamedTuple):
     """For each element."""
 
     areas: Floats
-    energies: Floats  # per unit thickness
+    energies: Floats  # per unit thickness: in the plane, and from holding a heated body along z
     mean_strain: Floats
     mean_stress: Floats  # xx, yy, xy and zz
     stress: Floats  # the same four, as polynomials
@@ -89,6 +89,7 @@ def _stresses(
     L, own, factor, stress = work.L, laws.material[element], laws.factors[element], out.stress[element]
     m, scale, energy = terms(kind.degree), math.sqrt(work.frame[WIDTH, lane] * work.frame[HEIGHT, lane]), 0.0
     root_area, expansion = scale / L[0, 0, lane], laws.expansion[own]
+    zz_energy = 0.0
     for a in range(m):
         change = scale * _orthonormal_term(L, lane, heat, a, np.int64(0))
         xx, yy = work.strain[a, 0, lane] - change * expansion[0], work.strain[a, 1, lane] - change * expansion[1]
@@ -98,8 +99,9 @@ def _stresses(
             stress[a, r] = factor * (C[r, 0] * xx + C[r, 1] * yy + C[r, 2] * xy)
             stress[a, 3] += laws.zz_by_stress[own, r] * stress[a, r]
         energy += (stress[a, 0] * xx + stress[a, 1] * yy + stress[a, 2] * xy) / 2
-        energy += factor * laws.zz_energy[own] * change * change
-    out.areas[element], out.energies[element] = root_area * root_area, energy
+        zz_energy += factor * laws.zz_energy[own] * change * change
+    out.areas[element] = root_area * root_area
+    out.energies[element, 0], out.energies[element, 1] = energy, zz_energy
     for r in range(3):
         out.mean_strain[element, r] = work.strain[0, r, lane] / root_area
     for r in range(4):
@@ -175,7 +177,8 @@ def stress_fields(
         materials.index, materials.factors, materials.table, *(np.nan_to_num(np.array(c, float)) for c in constants)
     )
     loads = _Loads(*(np.empty((count, 0, 2)) if each is None else each for each in (temperature, body_force)))
-    areas, energies, imbalances = np.empty((3, count))
+    areas, imbalances = np.empty((2, count))
+    energies = np.empty((count, 2))
     polynomials = paged_zeros(count, most_terms, 4)
     found = StressFields(areas, energies, np.empty((count, 3)), np.empty((count, 4)), polynomials, imbalances)
 

@@ -1,8 +1,11 @@
 """The curves that the side nodes of higher-order cells define."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
+from fastvem.io._smooth_sides import hermite_pieces, smoothed_tangents
 from fastvem.mesh._curved_edges import CurvedEdges
 from fastvem.mesh._curves import Curves, as_complex, bezier_through
 from fastvem.mesh._normals import last_digit
@@ -19,18 +22,24 @@ def _sides(offsets: Ints, connectivity: Ints, cells: Ints, corners: Ints, n_edge
     return sides[np.unique(sides[:, 1:-1].min(axis=1), return_index=True)[1]]
 
 
-def _bent(sides: Ints, points: Floats) -> Ints:
-    """Those whose nodes are further off the chord than rounded coordinates explain."""
+def _rounding(sides: Ints, points: Floats) -> Floats:
+    """How far rounded coordinates may put a node off its side, in lengths of that side."""
+    places = as_complex(points[sides])
+    rounding = 2 * last_digit(points[sides[:1000]]) + 8 * np.spacing(np.abs(places).max(axis=1))
+    return np.minimum(rounding / np.abs(places[:, -1] - places[:, 0]), 1e-3) + 1e-9
+
+
+def _are_bent(sides: Ints, points: Floats) -> Flags:
+    """Whether their nodes are further off the chord than rounded coordinates explain."""
     places = as_complex(points[sides])
     chords, legs = places[:, -1] - places[:, 0], np.diff(places, axis=1)
-    is_sound = (chords != 0) & (legs != 0).all(axis=1)
-    sides, places, chords, legs = sides[is_sound], places[is_sound], chords[is_sound], legs[is_sound]
-    if not len(sides):
-        return sides
-    heights = np.abs(((places - places[:, :1]) / chords[:, None]).imag).max(axis=1)
-    rounding = 2 * last_digit(points[sides[:1000]]) + 8 * np.spacing(np.abs(places).max(axis=1))
-    is_bent = heights > np.minimum(rounding / np.abs(chords), 1e-3) + 1e-9
-    return sides[is_bent & (np.abs(np.angle(legs[:, 1:] / legs[:, :-1])) < _MOST_TURN).all(axis=1)]
+    is_bent = (chords != 0) & (legs != 0).all(axis=1)
+    sides, places, chords, legs = sides[is_bent], places[is_bent], chords[is_bent], legs[is_bent]
+    if len(sides):
+        heights = np.abs(((places - places[:, :1]) / chords[:, None]).imag).max(axis=1)
+        is_gentle = (np.abs(np.angle(legs[:, 1:] / legs[:, :-1])) < _MOST_TURN).all(axis=1)
+        is_bent[is_bent] = (heights > _rounding(sides, points)) & is_gentle
+    return is_bent
 
 
 def _circular_arcs(nodes: Floats) -> tuple[Floats, Floats]:
@@ -50,21 +59,53 @@ def _polynomials(nodes: Floats) -> tuple[Floats, Floats]:
     return rows, np.tile(np.linspace(0, 1, nodes.shape[1]), (len(nodes), 1))
 
 
+class _Fitted(NamedTuple):
+    """Curves of one degree through the nodes of sides."""
+
+    degree: int
+    sides: Ints
+    rows: Floats  # (sides, control points, 3)
+    t: Floats  # at each node
+
+    def tangents(self) -> np.ndarray:
+        count, nodes = self.sides.shape
+        curves = Curves(
+            np.full(count, self.degree), self.rows.shape[1] * np.arange(count + 1), self.rows.reshape(-1, 3)
+        )
+        tangents = as_complex(curves.at(np.arange(count).repeat(nodes), self.t.ravel())[1]).reshape(count, nodes)
+        return tangents / np.abs(tangents)
+
+
+def _fitted(points: Floats, all_sides: Ints) -> list[_Fitted]:
+    is_bent, degree = _are_bent(all_sides, points), all_sides.shape[1] - 1
+    if not len(sides := all_sides[is_bent]):
+        return []
+    alone = _Fitted(degree, sides, *(_circular_arcs if degree == 2 else _polynomials)(points[sides]))
+    straight = all_sides[~is_bent][:, [0, -1]]
+    straight = straight[np.isin(straight, sides).any(axis=1)]
+    is_changed, tangents = smoothed_tangents(points, sides, alone.tangents(), straight, _rounding(sides, points))
+    found = [_Fitted(degree, sides[~is_changed], alone.rows[~is_changed], alone.t[~is_changed])]
+    if is_changed.any():
+        rows = hermite_pieces(as_complex(points[sides[is_changed]]), tangents[is_changed])
+        found.append(_Fitted(3, sides[is_changed], rows, np.tile(np.arange(degree + 1.0), (len(rows), 1))))
+    return found
+
+
+def _consecutive(values: np.ndarray) -> np.ndarray:
+    return np.stack([values[:, :-1], values[:, 1:]], axis=2).reshape(-1, 2)
+
+
 def curves_of_side_nodes(points: Floats, offsets: Ints, connectivity: Ints, corners: Ints) -> CurvedEdges:
     """Each cell begins at one of its `corners`, and has equally many nodes on every side."""
-    edges_a_side = np.diff(offsets) // corners
-    rows, degrees, edges, reach = [], [], [], []
-    for degree in np.unique(edges_a_side[edges_a_side > 1]).tolist():
-        cells = np.flatnonzero(edges_a_side == degree)
-        sides = _bent(_sides(offsets, connectivity, cells, corners[cells], degree), points)
-        own_rows, t = (_circular_arcs if degree == 2 else _polynomials)(points[sides])
-        rows.append(own_rows.reshape(-1, 3))
-        degrees.append(np.full(len(sides), degree))
-        edges.append(np.stack([sides[:, :-1], sides[:, 1:]], axis=2).reshape(-1, 2))
-        reach.append(np.stack([t[:, :-1], t[:, 1:]], axis=2).reshape(-1, 2))
-    if not sum(map(len, degrees)):
+    edges_a_side, groups = np.diff(offsets) // corners, []
+    for count in np.unique(edges_a_side[edges_a_side > 1]).tolist():
+        cells = np.flatnonzero(edges_a_side == count)
+        groups += _fitted(points, _sides(offsets, connectivity, cells, corners[cells], count))
+    if not groups:
         return CurvedEdges()
-    all_degrees = np.concatenate(degrees)
-    curves = Curves(all_degrees, offsets_of(all_degrees + 1), np.concatenate(rows))
-    which = np.repeat(np.arange(len(all_degrees)), all_degrees)
-    return CurvedEdges(curves, np.concatenate(edges), which, np.concatenate(reach), are_fitted=True)
+    sizes = [(each.degree, each.rows.shape[1], each.sides.shape[1] - 1) for each in groups]
+    degrees, row_counts, edge_counts = np.repeat(sizes, [len(each.sides) for each in groups], axis=0).T.copy()
+    curves = Curves(degrees, offsets_of(row_counts), np.concatenate([each.rows.reshape(-1, 3) for each in groups]))
+    edges = np.concatenate([_consecutive(each.sides) for each in groups])
+    reach = np.concatenate([_consecutive(each.t) for each in groups])
+    return CurvedEdges(curves, edges, np.arange(len(degrees)).repeat(edge_counts), reach, are_fitted=True)

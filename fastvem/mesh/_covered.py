@@ -9,7 +9,7 @@ from fastvem._types import Flags, Floats, Ints, Where
 from fastvem.mesh._mesh import Mesh, chain_of, extras_of, layout_of
 from fastvem.mesh._select import boundary_edges, select_edges, tested
 from fastvem.mesh._topology import cells_of_corners, edge_keys, edges_from
-from fastvem.runtime._arrays import lowest_linked
+from fastvem.runtime._arrays import lowest_linked, take_rows
 from fastvem.runtime._rows import taken
 
 _NO_EDGES, _NO_CELLS = np.empty((0, 2), np.int64), np.empty(0, np.int64)
@@ -44,21 +44,27 @@ def joining(mesh: Mesh, points: Ints) -> _Joining:
     return _Joining(corners, layout.point_order[ends].astype(np.int64), layout.neighbours[corners] >= 0)
 
 
+def edges_within(mesh: Mesh, covered: Covered) -> Ints:
+    """Its own edges, and those of its cells. Some stand twice."""
+    of_cells = edges_from(mesh.offsets, mesh.connectivity, take_rows(mesh.offsets, covered.cells)[1])
+    return np.concatenate([covered.edges, of_cells]).astype(np.int64)
+
+
 def are_places(mesh: Mesh, where: Where) -> bool:
     """Whether it names points that a domain gave one by one."""
     return isinstance(where, str) and where in extras_of(mesh).places
 
 
-def _verdicts(where: Where, points: Floats, is_chosen: Flags, positions: Floats) -> Flags | None:
+def verdicts(where: Where, points: Floats, is_chosen: Flags, positions: Floats) -> Flags | None:
     """None unless it is a function that works away from the mesh's points."""
     if not callable(where) or not len(positions):
         return None
     try:
         # With the points in the arrays, a test such as x == x.max() keeps its meaning.
-        verdicts = tested(where, np.concatenate([points, positions]), ModelError)
+        answers = tested(where, np.concatenate([points, positions]), ModelError)
     except Exception:
         return None
-    return verdicts[len(points) :] if np.array_equal(verdicts[: len(points)], is_chosen) else None
+    return answers[len(points) :] if np.array_equal(answers[: len(points)], is_chosen) else None
 
 
 def _run_lengths(mesh: Mesh, edges: Ints) -> Ints:
@@ -84,14 +90,21 @@ def _by_a_function(mesh: Mesh, found: _Joining, at_middles: Flags) -> Flags:
     return at_middles | is_chord
 
 
-def _by_points_alone(mesh: Mesh, found: _Joining, has_all_points: bool) -> tuple[Flags, str]:
+def _by_points_alone(mesh: Mesh, found: _Joining, has_all_points: bool, is_listed: bool) -> tuple[Flags, str]:
     is_covered = ~_are_short_cuts(found) | has_all_points
-    is_few = _run_lengths(mesh, found.edges) < _FEWEST_SURE_POINTS
-    for is_doubtful, verdict in (~is_covered, "leaves free"), (is_few, "also holds"):
+    may_be_pins = (_run_lengths(mesh, found.edges) < _FEWEST_SURE_POINTS) | (is_listed and not has_all_points)
+    for is_doubtful, verdict in (~is_covered, "leaves free"), (may_be_pins, "also holds"):
         if is_doubtful.any():
             first, second = map(place, mesh.points[found.edges[is_doubtful.argmax()]])
             return is_covered, f"{verdict} the edge from {first} to {second}, whose two ends it selects"
     return is_covered, ""
+
+
+def _is_list_of_points(where: Where) -> bool:
+    """Indices may name pins one by one, however many there are. A mask or an array of edges does not."""
+    if isinstance(where, str) or callable(where):
+        return False
+    return isinstance(where, set | frozenset) or (np.ndim(where) == 1 and np.asarray(where).dtype != bool)
 
 
 def covered_by(mesh: Mesh, where: Where, points: Ints) -> Covered:
@@ -107,13 +120,13 @@ def covered_by(mesh: Mesh, where: Where, points: Ints) -> Covered:
     offsets, is_chosen = layout.cells.offsets, np.zeros(len(layout.point_order), bool)
     is_chosen[layout.point_rank[points]] = True
     middles = extras_of(mesh).curved.positions_along(mesh.points, found.edges, np.array([0.5]))[0][:, 0]
-    if (at_middles := _verdicts(where, layout.cells.points, is_chosen, middles)) is not None:
+    if (at_middles := verdicts(where, layout.cells.points, is_chosen, middles)) is not None:
         is_covered = _by_a_function(mesh, found, at_middles)
     else:
-        is_covered, doubt = _by_points_alone(mesh, found, bool(is_chosen.all()))
+        is_covered, doubt = _by_points_alone(mesh, found, bool(is_chosen.all()), _is_list_of_points(where))
 
     covered_sides = np.bincount(cells_of_corners(offsets, found.corners[is_covered]), minlength=len(offsets) - 1)
     enclosed = np.flatnonzero(covered_sides == np.diff(offsets))
-    if (at_centroids := _verdicts(where, layout.cells.points, is_chosen, layout.centroids[enclosed])) is not None:
+    if (at_centroids := verdicts(where, layout.cells.points, is_chosen, layout.centroids[enclosed])) is not None:
         enclosed = enclosed[at_centroids]
     return Covered(points, found.edges[is_covered], layout.cell_order[enclosed], doubt)

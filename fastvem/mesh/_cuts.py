@@ -11,8 +11,10 @@ import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._arrays import MAX_VERTICES
+from fastvem.mesh._curved_edges import CurvedEdges
 from fastvem.mesh._polygon import area_moments, is_simple
-from fastvem.mesh._topology import Cells
+from fastvem.mesh._topology import Cells, cells_of_corners, outline_edges
+from fastvem.runtime._arrays import offsets_of, take_rows
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 
@@ -21,6 +23,7 @@ _CORNER, _MOST_BEND = math.radians(30), math.radians(60)  # the turn at one vert
 _MOST_SIDES = 8
 _SHORT_SIDE = 0.45  # of the mean. A cut there would make slivers, so it waits until the parts are as small
 _NEGLIGIBLE = 1e-6  # in the frame. The direction of a shorter edge is rounding
+_ALONG_CURVES = np.array([0, 0.01, 0.12, 0.3, 0.5, 0.7, 0.88, 0.99])  # the places near the ends show the tangents
 
 
 class Cuts(NamedTuple):
@@ -171,3 +174,19 @@ def are_sound(cells: Cells) -> Flags:
 
     in_parallel(task, len(is_sound))
     return is_sound
+
+
+def cross_curves(cells: Cells, curved: CurvedEdges) -> Flags:
+    """Whether a cell's outline would cross itself if its edges followed their curves."""
+    if len(cells.offsets) == 1 or not len(curved.edges):
+        return np.zeros(len(cells.offsets) - 1, bool)
+    crosses, edges = np.zeros(len(cells.offsets) - 1, bool), outline_edges(cells)
+    rows = np.unique(cells_of_corners(cells.offsets, np.flatnonzero(curved.has(edges))))
+    rows = rows[np.diff(cells.offsets)[rows] * len(_ALONG_CURVES) <= MAX_VERTICES]
+    if len(rows):
+        offsets, corners = take_rows(cells.offsets, rows)
+        places, is_curved = curved.positions_along(cells.points, edges[corners], _ALONG_CURVES)
+        is_kept = is_curved[:, None] | (_ALONG_CURVES == 0)
+        connectivity = np.arange(is_kept.sum(), dtype=np.uint32)
+        crosses[rows] = ~are_sound(Cells(places[is_kept], offsets_of(is_kept.sum(axis=1))[offsets], connectivity))
+    return crosses

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._boxtree import LEAF, box_tree, next_leaf
 from fastvem.mesh._hilbert import hilbert_order
 from fastvem.mesh._mesh import Mesh, layout_of
@@ -87,6 +87,19 @@ def nearest_parts(parts: Cells, firsts: Ints, queries: Floats, cells: Ints) -> I
 
 
 @kernel
+def _test_inside(cells: Cells, found: Ints, queries: Floats, is_inside: Flags) -> None:
+    for query in range(len(found)):
+        is_inside[query] = _distance_outside(cells, found[query], queries[query, 0], queries[query, 1]) == 0
+
+
+def contains(cells: Cells, found: Ints, queries: Floats) -> Flags:
+    """Whether each query lies in its own cell."""
+    is_inside = np.empty(len(found), bool)
+    _test_inside(cells, found.astype(np.int64), queries, is_inside)
+    return is_inside
+
+
+@kernel
 def _interpolate(
     start: int, stop: int, cells: Cells, queries: Floats, found: Ints, values: Floats, rows: Ints, out: Floats
 ) -> None:
@@ -132,10 +145,10 @@ class Locator:
         in_parallel(_cell_boxes, len(self._low), cells, self._low, self._high)
         self._tree = box_tree(self._low, self._high)
 
-    def locate(self, queries: Floats, *, to_curves: bool = False) -> tuple[Ints, Ints]:
+    def locate(self, queries: Floats) -> tuple[Ints, Ints]:
         """The queries that lie in the body, in an order that suits the cache, and the cell of each.
 
-        What lies between a hole's edge and its curve counts as inside, unless the body ends `to_curves`.
+        The body ends at its true curves.
         """
         low, high = self._tree[1, :2], self._tree[1, 2:]
         margin = (high - low).max()  # curves bulge beyond the cells
@@ -145,5 +158,5 @@ class Locator:
             near = near[hilbert_order(queries[near])]
             ordered = queries[near]
             in_parallel(_locate, len(near), self._cells, self._low, self._high, self._tree, ordered, found)
-            self._slivers.correct(ordered, found, to_curves)
+            self._slivers.correct(ordered, found)
         return near[found >= 0], found[found >= 0]

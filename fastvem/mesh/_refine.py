@@ -17,6 +17,7 @@ from fastvem.mesh._twins import Twins, box_periods, looks_periodic, matching_sid
 from fastvem.runtime._limits import check_memory
 
 _BYTES_PER_CUT_CELL = 500
+_NO_CELLS = np.empty(0, np.int64)
 
 
 def _covered_by_points(mesh: Mesh, where: Where, points: Ints) -> Covered:
@@ -60,9 +61,11 @@ def _crack_points(mesh: Mesh, refinement: Refinement, twins: Twins) -> Ints:
     return np.append(points, middles[middles >= 0])
 
 
-def refine(mesh: Mesh, cells: Ints, periods: Floats, *, may_warn: bool) -> tuple[Mesh, Refinement]:
+def refine(
+    mesh: Mesh, cells: Ints, periods: Floats, *, may_warn: bool, across: Ints = _NO_CELLS
+) -> tuple[Mesh, Refinement]:
     twins, extras = twins_of(mesh, periods), extras_of(mesh)
-    refinement, curved = subdivided(mesh, cells, twins)
+    refinement, curved = subdivided(mesh, cells, twins, across)
     finer = Mesh.from_offsets(
         *refinement.cells,
         boundaries={name: refinement.edges(edges) for name, edges in mesh.boundaries.items()},
@@ -90,4 +93,9 @@ def refined_mesh(mesh: Mesh, where: Where | None, periodic: bool | None) -> Mesh
     cells = np.arange(mesh.n_cells) if where is None else select_cells(mesh, where, MeshError)
     check_memory(_BYTES_PER_CUT_CELL * len(cells), f"the parts of {len(cells):,} cells")
     periods = box_periods(mesh, looks_periodic(mesh) if periodic is None else bool(periodic))
-    return refine(mesh, cells, periods, may_warn=True)[0]
+    parents, may_warn = np.arange(mesh.n_cells), True
+    while len(cells):  # a thin cell on a curve may only gain points in one pass
+        mesh, refinement = refine(mesh, cells, periods, may_warn=may_warn)
+        parents, may_warn = parents[refinement.parents], False
+        cells = cells[np.bincount(refinement.parents)[cells] == 1]
+    return with_extras(mesh, replace(extras_of(mesh), parents=parents))

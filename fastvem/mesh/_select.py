@@ -26,6 +26,10 @@ def described(where: Where) -> str:
     return "the list of indices"
 
 
+def label_of(where: Where) -> str:
+    return where if isinstance(where, str) else described(where)
+
+
 def tested(test: Field, positions: Floats, fault: Fault) -> Flags:
     chosen = np.asarray(test(*copied(positions, order="F").T))
     if chosen.dtype != bool or chosen.shape not in ((), (len(positions),)):

@@ -30,17 +30,17 @@ class Slivers:
         is_beside = (places.real >= 0) & (places.real <= 1)
         return query[is_beside], edge[is_beside], places.real[is_beside], places.imag[is_beside]
 
-    def correct(self, queries: Floats, cells: Ints, to_curves: bool = False) -> None:
+    def correct(self, queries: Floats, cells: Ints) -> None:
         """In place: `cells` holds the polygon in which each query lies, or -1."""
         if len(self._curved.edges):
-            self._correct_by_curves(queries, cells, to_curves)
+            self._correct_by_curves(queries, cells)
         outside = np.flatnonzero(cells < 0)
         query, edge, along, left = self._near(self._guessed, self._half_angles, queries[outside])
         heights = along * (1 - along) * np.tan(self._half_angles[edge])
         is_within = (left <= 0) & (-left <= _GUESSED * heights + _ON_CURVE)
         cells[outside[query[is_within]]] = self._layout.sides_of(self._guessed[edge[is_within]])[:, 0]
 
-    def _correct_by_curves(self, queries: Floats, cells: Ints, to_curves: bool) -> None:
+    def _correct_by_curves(self, queries: Floats, cells: Ints) -> None:
         curves, edges, which, reach, are_fitted = self._curved
         tilts = np.abs(self._curved.tilts(self._points, edges)).max(axis=1)
         query, edge, _, left_of_edge = self._near(edges, tilts, queries)
@@ -55,6 +55,6 @@ class Slivers:
         is_on_rim = is_on_curve & (cells[query] < 0)
         cells[query[is_on_rim]] = np.maximum(left, right)[is_on_rim]
         true_cells = np.where(left_of_curve > 0, left, right)
-        may_move = (true_cells >= 0) | (to_curves & ~is_on_curve)
+        may_move = (true_cells >= 0) | ~is_on_curve
         is_in_sliver = (left_of_curve * left_of_edge <= 0) & may_move & (np.abs(left_of_curve) > 1e-12)
         cells[query[is_in_sliver]] = true_cells[is_in_sliver]

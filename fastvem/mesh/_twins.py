@@ -55,6 +55,18 @@ def twins_of(mesh: Mesh, periods: Floats) -> Twins:
     return Twins(edges[first[distinct]], edges[second[distinct]])
 
 
+def are_both_faces(mesh: Mesh, edges: Ints) -> Flags:
+    """Whether each edge is a face of a crack whose other face is among them too."""
+    distinct, slots = np.unique(edges, axis=0, return_inverse=True)
+    on_outline, is_paired = (
+        np.flatnonzero((layout_of(mesh).sides_of(distinct) < 0).any(axis=1)),
+        np.zeros(len(distinct), bool),
+    )
+    if len(on_outline):
+        is_paired[on_outline[facing(mesh.points[distinct[on_outline]], mesh.points[distinct[on_outline]])[0]]] = True
+    return is_paired[slots.ravel()]
+
+
 def box_periods(mesh: Mesh, is_periodic: bool) -> Floats:
     return on_box(mesh, np.empty((0, 2, 2)))[2] if is_periodic else np.empty((0, 2))
 

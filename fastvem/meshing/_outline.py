@@ -43,12 +43,26 @@ def _faces_of_leaves(sketch: Sketch, cover: Cover, faces_beside: Ints, n_faces: 
     return faces
 
 
+def _combined(left: set[int], operation: str, right: set[int]) -> set[int]:
+    return _IN_PLACE[operation](left, right)
+
+
+def _cuts_outside(sketch: Sketch, faces_of_leaves: list[set[int]]) -> list[str]:
+    """The places of the subtracted shapes that would miss the body even if no other were subtracted."""
+    shapes = list({each.leaf: each for each in sketch.figures[::-1] if each.role == BODY}.values())[::-1]
+    uncut = sketch.domain._measured(
+        (set() if each.may_repeat else set(faces_of_leaves[each.leaf]) for each in shapes), _combined
+    )
+    missing = [each for each in shapes if each.may_repeat and uncut.isdisjoint(faces_of_leaves[each.leaf])]
+    return [f"at {place(each.strokes[0].rows[0])}" for each in missing]
+
+
 def _regions_of_faces(sketch: Sketch, faces_of_leaves: list[set[int]], n_faces: int) -> tuple[Ints, list[str]]:
     """The number of each face's region, or VOID; and the regions' names."""
     of_leaves = iter(faces_of_leaves)
 
     def faces_of(domain: Domain) -> list[int]:
-        return list(domain._measured(of_leaves, lambda left, operation, right: _IN_PLACE[operation](left, right)))
+        return list(domain._measured(of_leaves, _combined))
 
     is_body = np.zeros(n_faces, bool)
     is_body[faces_of(sketch.domain)] = True
@@ -75,13 +89,14 @@ class Outline:
         walls = Walls(rough_chords(network))
         faces_beside = walls.faces_beside[np.searchsorted(walls.chords.stretches, np.arange(len(network.which)))]
         faces_of_leaves = _faces_of_leaves(sketch, cover, faces_beside, walls.n_faces)
+        outside = _cuts_outside(sketch, faces_of_leaves)
         regions, self.region_names = _regions_of_faces(sketch, faces_of_leaves, walls.n_faces)
         walls.regions = regions
         self.n_faces, self.rough_triangles = int(walls.is_body.sum()), walls.body_triangles()[0]
 
         beside = regions[faces_beside]
         cover = _effective(sketch, cover, beside)
-        _warn_of_doubts(sketch, cover)
+        _warn_of_doubts(sketch, cover, outside)
         is_kept = beside[:, 0] != beside[:, 1]
         is_kept[cover.stretches] = True
         is_used = np.zeros(len(network.joints), bool)
@@ -142,12 +157,14 @@ def _effective(sketch: Sketch, cover: Cover, beside: Ints) -> Cover:
     return Cover(cover.stretches[plays], cover.strokes[plays])
 
 
-def _warn_of_doubts(sketch: Sketch, cover: Cover) -> None:
+def _warn_of_doubts(sketch: Sketch, cover: Cover, outside: list[str]) -> None:
     playing = np.unique(cover.strokes)
     cuts = [i for i, figure in enumerate(sketch.figures) if figure.role == BODY and figure.may_repeat]
     if cuts and not np.isin(sketch.figure_of[playing], cuts).any():
         where = place(sketch.figures[cuts[0]].strokes[0].rows[0])
         warn(f"nothing is cut from the body: what is subtracted, such as the shape at {where}, lies outside it")
+    elif outside:
+        warn(f"the subtracted {listed('shape', outside)}: outside the body, so nothing is cut there")
     of_outline: set[str | None] = set()
     of_others: set[str | None] = set()
     for index in playing.tolist():

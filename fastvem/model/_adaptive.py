@@ -1,9 +1,11 @@
 """Solves, estimates and refines until the error is below a tolerance, or says why it is not."""
 
 import functools
+import itertools
 import math
 import numbers
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +15,15 @@ from fastvem._errors import MeshError, ModelError, SolverError, place, warn
 from fastvem._types import Floats, Ints
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_workspace import inner_count
-from fastvem.model._advice import warn_of_facets, warn_of_point_forces
-from fastvem.model._appraisal import Appraisal
-from fastvem.model._forecast import Forecast, can_be_cut
+from fastvem.model._advice import warn_of_facets, warn_of_fitted_kinks, warn_of_point_forces
+from fastvem.model._forecast import Cuts, Forecast, can_be_cut
+from fastvem.model._indicators import ErrorIndicators, percent
+from fastvem.model._local_cuts import Need, curve_need, peak_need, ring_need
 from fastvem.model._statement import Statement, solutions_of
+from fastvem.model._watch import Watch, default_watches
 from fastvem.results._history import Adapted, Step
-from fastvem.results._solution import Solution, record_adaptation, state_of
+from fastvem.results._peak import Peak
+from fastvem.results._solution import Solution, peak_estimate, record_adaptation, state_of
 from fastvem.runtime._limits import available_memory
 from fastvem.runtime._orders import is_leading
 from fastvem.runtime._progress import notice
@@ -30,14 +35,18 @@ _LEAST_GROWTH = 1.1  # that is worth a last step at a limit
 _GRADING = 1.4  # the unknowns of a refined mesh, over those of its forecast cells as plain quadrilaterals
 _BYTES = {1: 1300, 2: 1700, 3: 1900, 4: 2100}  # for an unknown under multigrid, with the meshes and results
 _PATIENCE, _LEAST_FALL, _MOST_STEPS = 3, 0.9, 40  # so many steps must leave at most this share of the error
-_MOST_PEAK_STEPS = 4  # once the tolerance is met
-_SETTLED = 2  # tolerances, by which such a step may move a peak
+_TINY, _COSTLY = 1e-10, 3  # signs that such steps are in vain: the worst cell's share of its first area; their growth
+_MOST_LOCAL_STEPS = 8  # once the energy has met the tolerance
+_MOST_WASTE = 8  # the growth of the unknowns over `_PATIENCE` such steps, if they do not halve a peak's error
 _CAUSES = "Look there for a jump in a prescribed displacement, parts joined at one point, or a material that locks"
 
 
 class Target(NamedTuple):
     tolerance: float
     max_unknowns: float
+    watches: tuple[Watch, ...] = ()
+    # Gives those sums of the load cases' solutions whose moduli must meet the tolerance.
+    moduli: Callable[[list[Solution]], list[Solution]] | None = None
 
 
 class _Limit(NamedTuple):
@@ -64,19 +73,26 @@ def checked_target(tolerance: float | None, max_unknowns: int | None) -> Target 
     return Target(float(tolerance), int(max_unknowns))
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"
-
-
-def _peaks(history: list[Step]) -> list[float]:
-    return [step.peak.value for step in history if step.peak]
-
-
 def _start(earlier: Solution, unknowns: Unknowns, origins: Ints) -> Floats:
     """An earlier displacement at the new nodes."""
     state = state_of(earlier)
     cells = unknowns.layout.cell_order[unknowns.cells_at(np.arange(len(unknowns.positions)))]
     return state.displacement_in(state.layout.cell_rank[origins[cells]], unknowns.positions)
+
+
+class _Record:
+    """What the solves so far have given for one load case."""
+
+    def __init__(self, watches: list[Watch]) -> None:
+        self.steps: list[Step] = []
+        self.watches = watches
+        self.peaks: list[list[Peak]] = []  # by solve, and then by watch
+
+    def growing(self, least_ratio: float) -> tuple[Peak, ...]:
+        """The peaks that grew at each of the last few solves, and by so much in all."""
+        recent = np.abs([[peak.value for peak in each] for each in self.peaks[-_PATIENCE - 1 :]])
+        has_grown = (np.diff(recent, axis=0) > 0).all(axis=0) & (recent[-1] > least_ratio * recent[0])
+        return tuple(itertools.compress(self.peaks[-1], has_grown & (len(recent) > _PATIENCE)))
 
 
 class _Adaptation:
@@ -85,24 +101,54 @@ class _Adaptation:
         self._order, self._clock = state_of(first[0]).model.unknowns.order, began
         self._errors: list[float] = []
         self._energies: list[float] = []
-        self._peak_steps = 0
-        self._histories: list[list[Step]] = [[] for _ in first]
+        self._local_steps: list[tuple[float, int]] = []  # the worst error of a peak and the unknowns, before each
+        self._records = [_Record([*default_watches(state_of(each).knows_zz), *target.watches]) for each in first]
         self._take(first)
 
     def _take(self, solutions: list[Solution]) -> None:
-        appraisals = [Appraisal(each, self._statement.mesh.parents, self._target.tolerance) for each in solutions]
-        self._solutions, self._appraisals = solutions, appraisals
-        self._count, cells = state_of(solutions[0]).outcome.displacement.size, solutions[0].mesh.n_cells
-        self._errors.append(max(each.error for each in appraisals))
-        self._energies.append(solutions[int(np.argmax([each.error for each in appraisals]))].strain_energy)
-        seconds, self._clock = time.perf_counter() - self._clock, time.perf_counter()
-        for history, each in zip(self._histories, appraisals, strict=True):
-            history.append(Step(cells, self._count, each.reported_error, each.peak, seconds))
-        self._reported_error = max(each.reported_error for each in appraisals)
+        first_cells, tolerance = self._statement.mesh.parents, self._target.tolerance
+        for solution in solutions:
+            record_adaptation(solution, Adapted(self._statement.origin, tolerance))
+        self._solutions, self._count = solutions, state_of(solutions[0]).outcome.displacement.size
+        self._of_cases = [ErrorIndicators(each, first_cells, tolerance).with_crack_tips() for each in solutions]
+        sums = self._target.moduli(solutions) if self._target.moduli else []
+        self._indicators = self._of_cases + [
+            ErrorIndicators(each, first_cells, tolerance).for_modulus() for each in sums
+        ]
+        self._worst = max(self._indicators, key=lambda each: each.error)
+        self._errors.append(self._worst.error)
+        self._energies.append(state_of(self._worst.solution).plane_energies.sum())
+        self._needs = self._local_needs()
+
+        cells, seconds = solutions[0].mesh.n_cells, time.perf_counter() - self._clock
+        self._clock = time.perf_counter()
+        for record, each in zip(self._records, self._of_cases, strict=True):
+            peak = record.peaks[-1][0] if state_of(each.solution).knows_zz else None
+            record.steps.append(Step(cells, self._count, each.reported_error, peak, seconds))
+        error = max(each.reported_error for each in self._of_cases)
         notice(
             f"step {len(self._errors)}: {cells:,} cells, {self._count:,} unknowns, "
-            f"error {_percent(self._reported_error)}, {seconds:.2f} s"
+            f"error {percent(error)}, {seconds:.2f} s"
         )
+
+    def _local_needs(self) -> list[Need]:
+        """Also records the peaks."""
+        needs = [curve_need(self._solutions[0])]
+        self._singular_watches: list[tuple[Watch, Peak]] = []
+        for record, indicators in zip(self._records, self._of_cases, strict=True):
+            needs.append(ring_need(indicators))
+            record.peaks.append([])
+            for watch in record.watches:
+                estimate = peak_estimate(indicators.solution, watch.extreme, watch.where)
+                needs.append(peak_need(indicators, watch, estimate, self._target.tolerance, len(self._local_steps)))
+                record.peaks[-1].append(estimate.peak)
+                if watch.is_asked_for and estimate.is_singular:
+                    self._singular_watches.append((watch, estimate.peak))
+        return [each for each in needs if each.shortfall or each.cuts.chosen(self._statement.mesh).any()]
+
+    @property
+    def _local_cuts(self) -> Cuts:
+        return Cuts.joined([Cuts.none(self._statement.mesh.n_cells), *(each.cuts for each in self._needs)])
 
     def _limit(self) -> _Limit:
         free = available_memory()
@@ -114,9 +160,9 @@ class _Adaptation:
         most = self._target.max_unknowns
         return min(by_memory, _Limit(most, f"a finer mesh would have more than max_unknowns = {most:,}"))
 
-    def _check_progress(self, unmet: list[Appraisal]) -> None:
+    def _check_progress(self) -> None:
         errors, tolerance, is_small = self._errors, self._target.tolerance, ~can_be_cut(self._statement.mesh)
-        worst = max(unmet, key=lambda each: each.error)
+        worst = self._worst
         if worst.error**2 * worst.shares[is_small].sum() > tolerance**2:
             raise _Stop(f"the cells at {worst.worst_place} are as small as rounding allows. {_CAUSES}")
         is_level = len(errors) > _PATIENCE and _LEAST_FALL * errors[-_PATIENCE - 1] <= errors[-1]
@@ -125,10 +171,14 @@ class _Adaptation:
                 "the error has stopped falling, since the stress falls as fast. The loads may cause no stress at all, "
                 "or the cells are too stiff: use a higher order"
             )
-        if (is_level and errors[-1] < 1) or len(errors) >= _MOST_STEPS:
+        # While a coarse mesh takes on the shape of a thin part, the error may rise for a few cheap steps.
+        mesh, cell = self._statement.mesh, worst.shares.argmax()
+        is_tiny = mesh.areas[cell] < _TINY * self._statement.origin.mesh.areas[mesh.parents[cell]]
+        is_costly = is_level and self._count > _COSTLY * self._records[0].steps[-_PATIENCE - 1].unknowns
+        if (is_level and errors[-1] < 1 and (is_tiny or is_costly)) or len(errors) >= _MOST_STEPS:
             raise _Stop(f"the error has stopped falling, and is greatest at {worst.worst_place}. {_CAUSES}")
 
-    def _finer(self, unmet: list[Appraisal]) -> tuple[Statement, Unknowns, Ints]:
+    def _finer(self, unmet: list[ErrorIndicators]) -> tuple[Statement, Unknowns, Ints]:
         order, count, limit = self._order, self._count, self._limit()
         aim = _AIM**order * self._target.tolerance
         errors = np.max([each.shares * min(each.error, 10) ** 2 for each in unmet], axis=0)
@@ -142,98 +192,92 @@ class _Adaptation:
         needed = 1 + for_a_cell * forecast.at(forecast.threshold(goal, max(room, 0) / for_a_cell)).added_cells / count
         steps = math.ceil(math.log(needed) / math.log(_MOST_GROWTH))
         allowed = room if steps < 2 else count * (needed ** (1 / steps) - 1)
-        at_peaks = np.max([each.peak_cuts.depths for each in self._appraisals], axis=0) * (steps < 2)
+        no_cuts = Cuts.none(self._statement.mesh.n_cells)
+        cuts = self._local_cuts if steps < 2 else no_cuts
         while room > 0 and allowed > 0:
             threshold = forecast.threshold(goal, allowed / for_a_cell)
             forecast_error, added_cells = forecast.at(threshold)
             if steps < 2 and forecast_error > goal and allowed < (_LEAST_GROWTH - 1) * count:
                 break
-            statement, origins = forecast.refined(self._statement, threshold, at_peaks)
+            statement, origins = forecast.refined(self._statement, threshold, cuts)
             unknowns = Unknowns(statement.mesh, order)
             if count < unknowns.positions.size <= limit.unknowns:
                 return statement, unknowns, origins
             added = max(unknowns.positions.size - count, room)
-            allowed, steps, at_peaks = 0.95 * for_a_cell * added_cells * room / added, 1, 0 * at_peaks
+            allowed = 0.95 * for_a_cell * added_cells * room / added
+            steps, cuts = 1, no_cuts
         raise _Stop(limit.cause)
 
-    def _finer_at_peaks(self, unsettled: list[Appraisal]) -> tuple[Statement, Unknowns, Ints]:
-        mesh, limit = self._statement.mesh, self._limit()
-        depths = np.max([each.peak_cuts.depths for each in unsettled], axis=0)
+    def _finer_locally(self) -> tuple[Statement, Unknowns, Ints]:
+        mesh, limit, steps = self._statement.mesh, self._limit(), self._local_steps
+        steps.append((max(each.error for each in self._needs), self._count))
+        error_before, count_before = steps[max(len(steps) - 1 - _PATIENCE, 0)]
+        is_wasted = (
+            len(steps) > _PATIENCE and steps[-1][0] > error_before / 2 and self._count > _MOST_WASTE * count_before
+        )
+        if is_wasted or len(steps) > _MOST_LOCAL_STEPS or not self._local_cuts.chosen(mesh).any():
+            raise _Stop("smaller cells there do not settle it")
         forecast = Forecast(mesh, self._order, np.zeros(mesh.n_cells), np.full(mesh.n_points, np.inf))
-        statement, origins = forecast.refined(self._statement, 0, depths)
+        statement, origins = forecast.refined(self._statement, 0, self._local_cuts)
         unknowns = Unknowns(statement.mesh, self._order)
         if unknowns.positions.size > limit.unknowns:
             raise _Stop(limit.cause)
         return statement, unknowns, origins
 
-    def _is_unsettled(self, appraisal: Appraisal, history: list[Step]) -> bool:
-        depths, is_at_singular_point = appraisal.peak_cuts
-        if is_at_singular_point or not depths.any():
-            return bool(depths.any()) and len(history) == 1
-        if not self._peak_steps:
-            return True
-        before, last = _peaks(history)[-2:]
-        return abs(last - before) > _SETTLED * self._target.tolerance * last
-
-    @property
-    def _unsettled(self) -> list[Appraisal]:
-        return [
-            each for each, own in zip(self._appraisals, self._histories, strict=True) if self._is_unsettled(each, own)
-        ]
-
     def _step(self) -> None:
-        if unmet := [each for each in self._appraisals if each.error > self._target.tolerance]:
-            self._check_progress(unmet)
-        elif self._peak_steps == _MOST_PEAK_STEPS:
-            raise _Stop("smaller cells there do not settle it")
+        if unmet := [each for each in self._indicators if each.error > self._target.tolerance]:
+            self._check_progress()
         try:
-            statement, unknowns, origins = self._finer(unmet) if unmet else self._finer_at_peaks(self._unsettled)
+            statement, unknowns, origins = self._finer(unmet) if unmet else self._finer_locally()
             starts = [functools.partial(_start, each, unknowns, origins) for each in self._solutions]
             solutions = solutions_of(lambda: statement.discretised(unknowns), self._solver, starts=starts)
             self._statement = statement
             self._take(solutions)
-            self._peak_steps += not unmet
         except MemoryError:
             raise _Stop("the memory ran out on a finer mesh") from None
         except (MeshError, SolverError) as error:
             raise _Stop(f"on a finer mesh, {error}") from None
 
-    def _warn_of(self, stop: _Stop) -> None:
-        if self._errors[-1] > (tolerance := self._target.tolerance):
-            what, error = "the error", self._reported_error
-            if error <= tolerance:
-                what, error = "at a crack's tip the error of K", max(each.worst_tip for each in self._appraisals)
-            warn(
-                f"the tolerance of {_percent(tolerance)} is not met: {what} is {_percent(error)} "
-                f"with {self._count:,} unknowns, and {stop}"
-            )
-        elif peaks := [each.peak for each in self._unsettled if each.peak and not each.peak_cuts.is_at_singular_point]:
-            warn(
-                f"the tolerance is met, but the peak stress of {peaks[0].value:.4g} at {place(peaks[0][1:])} "
-                f"may be much further off, and {stop}"
-            )
-
-    def _kept_growing(self, appraisal: Appraisal, history: list[Step]) -> bool:
-        """Tenfold on the way to a stall, or at every step that was to settle it."""
-        peaks = _peaks(history)
-        if appraisal.error > self._target.tolerance:
-            return len(peaks) > _PATIENCE and peaks[-1] > 10 * peaks[-_PATIENCE - 1]
-        is_exhausted = self._peak_steps == _MOST_PEAK_STEPS and self._is_unsettled(appraisal, history)
-        return is_exhausted and bool((np.diff(peaks[-_MOST_PEAK_STEPS:]) > 0).all())
-
-    def run(self) -> list[Solution]:
-        warn_of_facets(self._appraisals[0])
+    def _refine(self) -> bool:
+        """Returns whether the tolerance is met."""
+        tolerance = self._target.tolerance
         try:
-            while self._errors[-1] > self._target.tolerance or self._unsettled:
+            while self._errors[-1] > tolerance or self._needs:
                 self._step()
         except _Stop as stop:
-            self._warn_of(stop)
-        warn_of_point_forces(self._appraisals)
-        for each, history in zip(self._appraisals, self._histories, strict=True):
-            adapted = Adapted(tuple(history), self._statement.origin, self._kept_growing(each, history))
-            record_adaptation(each.solution, adapted)
+            if self._errors[-1] > tolerance:
+                shortfall = self._worst.shortfall
+                warn(
+                    f"the tolerance of {percent(tolerance)} is not met: {shortfall} "
+                    f"with {self._count:,} unknowns, and {stop}"
+                )
+                return False
+            if shortfall := max(self._needs, key=lambda each: each.error).shortfall:
+                warn(f"the tolerance in energy is met, but {shortfall}, and {stop}")
+                return False
+        return True
+
+    def run(self) -> list[Solution]:
+        warn_of_facets(self._of_cases[0])
+        is_met = self._refine()
+        warn_of_point_forces(self._of_cases)
+        warn_of_fitted_kinks(self._solutions[0])
+        for watch, peak in dict.fromkeys((str(watch), peak) for watch, peak in self._singular_watches):
+            warn(
+                f"the watched peak of {watch} sits at a singular point, {place(peak[1:])}, so no tolerance holds for "
+                "it. Watch a selection that stays clear of that point"
+            )
+        # On the way to a stall in energy, a peak must grow tenfold. On steps made to settle it, less will do.
+        is_exhausted = len(self._local_steps) > _PATIENCE
+        least_ratio = (
+            10 if self._errors[-1] > self._target.tolerance or not is_exhausted else 1 + 4 * self._target.tolerance
+        )
+        for solution, record in zip(self._solutions, self._records, strict=True):
+            growing = () if is_met else record.growing(least_ratio)
+            adapted = Adapted(self._statement.origin, self._target.tolerance, tuple(record.steps), is_met, growing)
+            record_adaptation(solution, adapted)
         timings = self._solutions[0].timings
-        spent = sum(step.seconds for step in self._histories[0])
+        spent = sum(step.seconds for step in self._records[0].steps)
         timings["adapting"] = spent - sum(seconds for phase, seconds in timings.items() if "." not in phase)
         return self._solutions
 

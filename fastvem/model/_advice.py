@@ -7,14 +7,20 @@ import numpy as np
 from fastvem._errors import listed, place, warn
 from fastvem._materials import Isotropic
 from fastvem._types import Ints, Where
+from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._covered import Covered, joining
 from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
 from fastvem.mesh._select import described
-from fastvem.model._appraisal import Appraisal
+from fastvem.model._indicators import ErrorIndicators
 from fastvem.model._loads import CellTemperatures, Load
 from fastvem.model._supports import Fix, Rigid, Roller, Support
-from fastvem.results._singular import MOST_ZONES
+from fastvem.results._solution import Solution, singular_peaks_of, singularities_of, state_of
+from fastvem.results._zones import MOST_LEVELS
+from fastvem.runtime._arrays import take_rows
+
+_FAR_OFF = 0.2  # a relative error in energy
+_CHASED = 3  # times narrower than on the first mesh
 
 
 def warn_of_cracks(mesh: Mesh) -> None:
@@ -63,7 +69,8 @@ def warn_of_doubtful_edges(covered: Covered, label: str, when: str) -> None:
     if covered.doubt:
         warn(
             f"{when}, the support on {label} {covered.doubt}. To hold exactly the edges that you "
-            "mean, name them by mesh.with_boundaries or with_edges; for separate points, make one call for each"
+            "mean, select them by a function, or name them by mesh.with_boundaries or with_edges; "
+            "for separate points, make one call for each"
         )
 
 
@@ -80,16 +87,64 @@ def warn_of_inherited_supports(supports: Sequence[Support], order: int) -> None:
             )
 
 
-def warn_of_stepped_temperatures(loads: Sequence[Load]) -> None:
-    if any(isinstance(each, CellTemperatures) and len(np.unique(each.changes)) > MOST_ZONES for each in loads):
+def warn_of_steps(loads: Sequence[Load], materials: CellMaterials) -> None:
+    """An array with many values probably stands for a smooth field, which finer meshes would not approach."""
+    arrays = [("a temperature", each.changes) for each in loads if isinstance(each, CellTemperatures)]
+    arrays += [("a stiffness factor", materials.factors)] if materials.factor_spread is None else []
+    for what in dict.fromkeys(what for what, values in arrays if len(np.unique(values)) > MOST_LEVELS):
         warn(
-            "a temperature that is an array over the cells keeps its steps on finer meshes, and the tolerance holds "
+            f"{what} that is an array over the cells keeps its steps on finer meshes, and the tolerance holds "
             "for the stress that those steps cause. If it stands for a smooth field, give a function of (x, y)"
         )
 
 
-def warn_of_facets(appraisal: Appraisal) -> None:
-    if len(facets := appraisal.facets):
+def warn_of_straight_edges(unknowns: Unknowns) -> None:
+    if len(cells := unknowns.straightened_cells):
+        warn(
+            f"{listed('cell', cells)}, as at {place(unknowns.mesh.centroids[cells[0]])}: a curved edge would fold it, "
+            "and is kept straight. The stress there is less accurate; use smaller cells along the curve"
+        )
+
+
+def warn_of_single_layers(solution: Solution) -> None:
+    """In bending, the locking-free element of order 1 relies on its neighbours across the thickness."""
+    state = state_of(solution)
+    if state.materials.formulation != "locking-free" or state.model.unknowns.order > 1:
+        return
+    layout, is_on_outline = state.layout, np.zeros(len(state.layout.cells.points), bool)
+    is_on_outline[layout.boundary[0]] = True
+    spans_body = np.logical_and.reduceat(is_on_outline[layout.cells.connectivity], layout.cells.offsets[:-1])
+    spanning = np.flatnonzero(spans_body & (np.diff(layout.cells.offsets) > 3))
+    offsets, corners = take_rows(layout.cells.offsets, spanning)
+    held = np.trace(state.model.supports.held_at(layout.cells.connectivity[corners]), axis1=1, axis2=2)
+    cells = layout.cell_order[spanning[np.minimum.reduceat(held, offsets[:-1]) < 1.5]]  # the others cannot bend
+    if not (len(cells) and solution.relative_error):
+        return
+    errors = solution.error_estimate[cells]
+    if solution.relative_error * np.linalg.norm(errors) > _FAR_OFF * np.linalg.norm(solution.error_estimate):
+        warn(
+            f"the body is one cell thick at {place(solution.mesh.centroids[cells[errors.argmax()]])}, where the "
+            'formulation "locking-free" of order 1 bends up to twice too far. Use several cells across it, a higher '
+            "order, or a tolerance"
+        )
+
+
+def warn_of_fitted_kinks(solution: Solution) -> None:
+    singularities, layout = singularities_of(solution), state_of(solution).layout
+    kinks = singularities.fitted_kinks()
+    shrinking = singularities.greatest_round(kinks, singular_peaks_of(solution).first_widths / np.sqrt(layout.areas))
+    is_chased = (shrinking > _CHASED) & (singularities.exponents[kinks] < 1)
+    if is_chased.any():
+        where = place(layout.cells.points[kinks[is_chased][0]])
+        warn(
+            f"the curves through the mesh's mid-side nodes meet in a kink at {where}, "
+            "and refinement raises the stress there. If the part is smooth there, the mesh is the cause: "
+            "use more cells along the curve, or mesh the true shape"
+        )
+
+
+def warn_of_facets(indicators: ErrorIndicators) -> None:
+    if len(facets := indicators.facets):
         warn(
             f"straight edges seem to stand for a curve, as at {place(facets[0])}, and the mesh does not know that "
             "curve. The tolerance holds for the polygon, whose stress peaks at each corner. Mesh the true shape, "
@@ -97,13 +152,13 @@ def warn_of_facets(appraisal: Appraisal) -> None:
         )
 
 
-def warn_of_point_forces(appraisals: Sequence[Appraisal]) -> None:
-    if not (forced := [each for each in appraisals if len(each.forced_points)]):
+def warn_of_point_forces(indicators: Sequence[ErrorIndicators]) -> None:
+    if not (forced := [each for each in indicators if len(each.forced_points)]):
         return
     points, mesh = np.unique(np.concatenate([each.forced_points for each in forced])), forced[0].solution.mesh
     kinds = ["point load"] * any(each.has_point_loads for each in forced)
     kinds += ["point support"] * any(each.has_point_supports for each in forced)
-    outcome = f"the error of {100 * max(each.reported_error for each in appraisals):.3g} % is that of the other cells"
+    outcome = f"the error of {100 * max(each.reported_error for each in indicators):.3g} % is that of the other cells"
     if all(each.is_left_out.all() for each in forced):
         outcome = "the mesh has no other cells, so the tolerance is not met"
     places = listed("point", [place(each) for each in mesh.points[points[:5]]] + [""] * (len(points) - 5))

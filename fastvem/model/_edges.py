@@ -3,12 +3,13 @@
 import numpy as np
 
 from fastvem._errors import ModelError, warn
-from fastvem._types import Ints, Where
+from fastvem._types import Floats, Ints, Where
 from fastvem.element._cell_materials import CellMaterials, thickness_beside
-from fastvem.mesh._mesh import Mesh, layout_of
+from fastvem.mesh._mesh import Mesh, extras_of, layout_of
 from fastvem.mesh._select import described, select_edges, select_spans, spans_if_known
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys
+from fastvem.mesh._twins import are_both_faces
 
 _TOLERATED_LOSS = 0.01
 
@@ -23,6 +24,26 @@ def refuse_steps(mesh: Mesh, materials: CellMaterials, spans: Spans, where: Wher
         raise ModelError(
             f"{what} is not supported on {described(where)}: it is per area, and the thickness has a step there. "
             "For a load, give its total by force()"
+        )
+
+
+def face_shares(mesh: Mesh, edges: Ints) -> Floats:
+    """(k, 1): each edge's share of a load per area. Where a curve runs along a crack, the two faces have half each."""
+    shares = np.ones((len(edges), 1))
+    if len(extras_of(mesh).crack_points) and (layout_of(mesh).sides_of(edges) >= 0).all(axis=1).any():
+        shares[are_both_faces(mesh, edges)] = 0.5
+    return shares
+
+
+def warn_of_both_faces(mesh: Mesh, spans: Spans, where: Where, what: str) -> None:
+    """A curve that lies wholly on a crack cannot be told from a selection of the crack's faces."""
+    if not (isinstance(where, str) and len(extras_of(mesh).crack_points) and are_both_faces(mesh, spans.edges).all()):
+        return
+    others = (edges for name, edges in mesh.boundaries.items() if name != where)
+    if any(np.isin(edge_keys(spans.edges), edge_keys(edges)).all() for edges in others):
+        warn(
+            f"{what} on {described(where)} acts on both faces of a crack, so its total is twice that on one line. "
+            "For a given total, use force()"
         )
 
 

@@ -5,19 +5,26 @@ point keeps 4^−exponent of it. Cells are cut until none is predicted to have m
 least error for their number.
 """
 
+import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._normals import edge_normals
+from fastvem.mesh._topology import Cells, outline_edges, taken_cells, turns_after
 from fastvem.model._statement import Statement
 from fastvem.runtime._arrays import places_in_rows
 
 _WEAKEST_GAIN = 0.5  # an exponent; it also stands in for that of a force too small to matter
 _SMALLEST = 1e-10  # width of a cell, over the size of its coordinates
 _BISECTIONS = 24
+_CUT_ENOUGH = 0.6  # of a depth: so a cell that is cut in two is not cut again for it
+_STRETCHED = 1.8  # that of a rectangle of 1 by 5
+_POINTED = math.radians(150)  # the turn at a corner of 30°
 
 
 class Prediction(NamedTuple):
@@ -25,14 +32,54 @@ class Prediction(NamedTuple):
     added_cells: float
 
 
-def _of_cells(mesh: Mesh, exponents: Floats) -> Floats:
-    """The least of each cell's points. New points are smooth."""
-    at_points = np.append(exponents, np.full(mesh.n_points - len(exponents), np.inf))
+class Cuts(NamedTuple):
+    """Those that are asked for, whatever the error in energy."""
+
+    depths: Floats  # how often to cut each cell and all its parts
+    points: Ints  # the cells at these are cut
+    widths: Floats  # until they are no wider than this
+
+    @classmethod
+    def none(cls, n_cells: int) -> "Cuts":
+        return cls(np.zeros(n_cells), np.empty(0, np.int64), np.empty(0))
+
+    @classmethod
+    def joined(cls, several: Sequence["Cuts"]) -> "Cuts":
+        depths, points, widths = zip(*several, strict=True)
+        return cls(functools.reduce(np.maximum, depths), np.concatenate(points), np.concatenate(widths))
+
+    def chosen(self, mesh: Mesh) -> Flags:
+        widths = np.full(self.points.max(initial=0) + 1, np.inf)
+        np.minimum.at(widths, self.points, self.widths)
+        is_wide = len(self.points) and mesh.areas > _of_cells(mesh, widths) ** 2
+        return ((self.depths > _CUT_ENOUGH) | is_wide).astype(bool) & can_be_cut(mesh)
+
+
+def _of_cells(mesh: Mesh, of_first_points: Floats) -> Floats:
+    """The least of each cell's points. Later points count as infinite."""
+    at_points = np.append(of_first_points, np.full(mesh.n_points - len(of_first_points), np.inf))
     return np.minimum.reduceat(at_points[mesh.connectivity], mesh.offsets[:-1])
 
 
 def can_be_cut(mesh: Mesh) -> Flags:
     return np.sqrt(mesh.areas) > _SMALLEST * np.abs(mesh.centroids).max()
+
+
+def _shapes(mesh: Mesh, cells: Ints) -> tuple[Floats, Floats]:
+    """Each cell's stretch, which is 1 for a square; and the sharpest turn of its outline."""
+    polygons = taken_cells(Cells(mesh.points, mesh.offsets, mesh.connectivity), cells)
+    lengths = np.hypot(*edge_normals(mesh.points, outline_edges(polygons)).T)
+    perimeters = np.add.reduceat(lengths, polygons.offsets[:-1])
+    return perimeters**2 / (16 * mesh.areas[cells]), np.maximum.reduceat(turns_after(polygons), polygons.offsets[:-1])
+
+
+def _slivers(statement: Statement, cells: Ints) -> Ints:
+    """Those to be cut across, since their parts would be slivers too. A first mesh's stretched rectangles are meant."""
+    stretch, sharpest = _shapes(statement.mesh, cells)
+    is_stretched = stretch > _STRETCHED
+    cells, stretch, sharpest = cells[is_stretched], stretch[is_stretched], sharpest[is_stretched]
+    at_first = _shapes(statement.origin.mesh, statement.mesh.parents[cells])[0]
+    return cells[(sharpest > _POINTED) | (stretch > 1.3 * at_first)]
 
 
 class Forecast:
@@ -70,20 +117,24 @@ class Forecast:
             low, high = (middle, high) if found.error <= error or found.added_cells > most_added else (low, middle)
         return low if self.at(low).added_cells <= most_added else high
 
-    def refined(self, statement: Statement, threshold: float, depths: Ints) -> tuple[Statement, Ints]:
-        """With the cell that each new one lies in. Each cell is also cut at least as often as `depths` says."""
+    def refined(self, statement: Statement, threshold: float, cuts: Cuts) -> tuple[Statement, Ints]:
+        """With the cell that each new one lies in. The `cuts` are made too."""
         errors, origins = self._errors, np.arange(statement.mesh.n_cells)
-        chosen = np.flatnonzero((errors > 4**threshold) | (depths > 0))
-        while len(chosen := chosen[can_be_cut(statement.mesh)[chosen]]):
+        while len(
+            chosen := np.flatnonzero(
+                ((errors > 4**threshold) & can_be_cut(statement.mesh)) | cuts.chosen(statement.mesh)
+            )
+        ):
             old = statement.mesh
-            statement, parents = statement.refined(chosen)
+            statement, parents = statement.refined(chosen, _slivers(statement, chosen))
             rates = _of_cells(statement.mesh, self._exponents)
             is_singular = np.isfinite(rates)
             shares = statement.mesh.areas / old.areas[parents]
-            kept = shares * 4.0**-self._order
-            kept[is_singular] = 4 ** -rates[is_singular] / np.bincount(parents, is_singular)[parents[is_singular]]
-            is_cut = np.bincount(parents)[parents] > 1
-            errors, origins = errors[parents] * np.where(is_cut, kept, 1), origins[parents]
-            depths = depths[parents] - is_cut
-            chosen = np.flatnonzero((errors > 4**threshold) | (depths > 0))
+            counts = np.bincount(parents)[parents]
+            levels = np.where(counts > 2, 1, np.minimum(-np.log2(shares) / 2, 1))  # a cut in two counts for half
+            kept = shares * 4.0 ** (-self._order * levels)
+            sharers = np.bincount(parents, is_singular)[parents[is_singular]]
+            kept[is_singular] = 4 ** -(rates * np.maximum(levels, 1e-3))[is_singular] / sharers
+            errors, origins = errors[parents] * np.where(counts > 1, kept, 1), origins[parents]
+            cuts = cuts._replace(depths=cuts.depths[parents] - levels * (counts > 1))
         return statement, origins

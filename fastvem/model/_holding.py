@@ -14,7 +14,7 @@ from fastvem.assembly._unknowns import Unknowns
 from fastvem.mesh._centres import centre_of_cells, centre_of_spans
 from fastvem.mesh._covered import Covered, covered_by
 from fastvem.mesh._mesh import Mesh, extras_of
-from fastvem.mesh._select import described, select_points
+from fastvem.mesh._select import described, label_of, select_points
 from fastvem.mesh._sides import cell_sides, sides_between
 from fastvem.mesh._spans import Spans
 from fastvem.mesh._topology import edge_keys, edges_of_keys
@@ -26,10 +26,6 @@ from fastvem.model._supports import Fix, Periodic, Rigid, Roller, Support
 
 _Record = TypeVar("_Record")
 _ALONG_X, _ALONG_Y = (1.0, 0.0), (0.0, 1.0)
-
-
-def label_of(where: Where) -> str:
-    return where if isinstance(where, str) else described(where)
 
 
 def _used(unknowns: Unknowns, points: Ints) -> Ints:
@@ -53,11 +49,13 @@ def fixes_on(unknowns: Unknowns, where: Where, ux: Value | None, uy: Value | Non
         ux = uy = 0.0
     covered = _held(unknowns, where)
     positions, shortfall = unknowns.places_within(covered), shortfall_of(unknowns.mesh, where, covered.edges)
-    return [
-        Fix(label_of(where), covered, given("the axis", axis, positions, 2), given(name, value, positions), shortfall)
-        for name, axis, value in (("ux", _ALONG_X, ux), ("uy", _ALONG_Y, uy))
-        if value is not None
-    ]
+    fixes = []
+    for name, axis, value in ("ux", _ALONG_X, ux), ("uy", _ALONG_Y, uy):
+        if value is not None:
+            direction = given("the axis", axis, positions, 2)
+            fix = Fix(label_of(where), covered, direction, given(name, value, positions), shortfall)
+            fixes.append(replace(fix, errors=fix.interpolation_errors(unknowns)))
+    return fixes
 
 
 def stored_fixes(unknowns: Unknowns) -> list[Fix]:

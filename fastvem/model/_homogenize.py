@@ -128,6 +128,23 @@ class Homogenized:
         return f"<Homogenized cell with C = {self._C.round(6 - int(np.log10(self._C.max() or 1))).tolist()}>"
 
 
+def _principal_solutions(solutions: list[Solution]) -> list[Solution]:
+    """The sums of the first three under the eigenstrains of C.
+
+    A lattice may stretch its struts under each of the three, and bend them only under a sum. Any modulus has at most
+    the errors of these together.
+    """
+    columns = np.array([_mean_stress(each, 1) for each in solutions[:3]])
+    moduli, strains = np.linalg.eigh(columns + columns.T)
+    states, sums = [state_of(each) for each in solutions[:3]], []
+    for weights in strains.T[moduli > _NO_STIFFNESS * moduli.max()]:
+        displacement = np.tensordot(weights, [each.outcome.displacement for each in states], 1)
+        reactions = np.tensordot(weights, [each.outcome.held_reactions for each in states], 1)
+        outcome = states[0].outcome._replace(displacement=displacement, held_reactions=reactions, cell_energies=None)
+        sums.append(Solution(states[0].model, outcome))
+    return sums
+
+
 def _stretched_along_z(materials: CellMaterials) -> list[Law] | None:
     """Laws under which ΔT = 1 acts as ε_zz = 1 does."""
     laws = []
@@ -162,7 +179,7 @@ def homogenize(
     Args:
         mesh: a rectangle, parallelogram or hexagon whose opposite sides have matching points. Holes may cut them.
         material, plane, order, formulation, allow_cracks: as in `Problem`.
-        solver, tolerance, max_unknowns: as in `Problem.solve`. C has about the square of the solutions' error.
+        solver, tolerance, max_unknowns: as in `Problem.solve`. The tolerance holds for every constant too.
 
     >>> from fastvem.meshing import Circle, Rectangle, voronoi
     >>> cell = voronoi(Rectangle(0, 0, 1, 1).with_regions(fibre=Circle(0.5, 0.5, 0.4)), 100, periodic=True)
@@ -184,8 +201,9 @@ def homogenize(
         cases["heat"] = Case(one_degree)
     if plane == "strain" and (laws := _stretched_along_z(materials)):
         cases["zz"] = Case(one_degree, laws=laws)
-    solutions = problem._solve(list(cases.values()), solver, target)
-    if target is None and (error := max(each.relative_error for each in solutions[:3]) ** 2) > _DOUBTFUL:
+    solutions = problem._solve(list(cases.values()), solver, target and target._replace(moduli=_principal_solutions))
+    error = 0 if target else max((each.relative_error for each in _principal_solutions(solutions)), default=0) ** 2
+    if error > _DOUBTFUL:
         warn(
             f"the mesh is too coarse: moduli may be too high by {100 * error:.0f} % or more. Give a tolerance, or use "
             "smaller cells or a higher order"

@@ -21,7 +21,7 @@ from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._select import select_cells, select_points
 from fastvem.mesh._spans import Spans
 from fastvem.model._advice import warn_of_nodal_forces
-from fastvem.model._edges import loaded_spans, refuse_steps
+from fastvem.model._edges import face_shares, loaded_spans, refuse_steps, warn_of_both_faces
 from fastvem.model._given import Given, given
 from fastvem.model._holding import fixes_on, periodic_on, rigid_on, with_about_from
 from fastvem.model._loads import (
@@ -148,6 +148,7 @@ class LoadCase:
         """
         spans = loaded_spans(self._mesh, where, partial)
         refuse_steps(self._mesh, self._materials, spans, where, "a traction")
+        warn_of_both_faces(self._mesh, spans, where, "a traction")
         self._loads.append(Traction(*self._given_on(spans, "the traction", value, 2)))
 
     def pressure(self, where: Where, p: Value, *, partial: bool | None = None) -> None:
@@ -199,6 +200,7 @@ class LoadCase:
         resultant = np.append(checked_array("the force", value, (2,)), checked_number("the moment", moment))
         spans = loaded_spans(self._mesh, where, partial)
         thickness = thickness_beside(self._mesh, self._materials, spans.edges).mean(axis=1)
+        thickness = thickness * face_shares(self._mesh, spans.edges)[:, 0]
         centre = centre_of_spans(self._mesh, spans, thickness) if about is None else checked_array("about", about, (2,))
         self._loads.append(Force(spans, centre, resultant))
 

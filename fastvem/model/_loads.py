@@ -15,6 +15,7 @@ from fastvem.element._polynomials import constants, fitted, sampling_places
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._spans import Spans
+from fastvem.model._edges import face_shares
 from fastvem.model._given import Constant, Given
 from fastvem.runtime._arrays import row_of_entries, take_rows
 
@@ -51,7 +52,8 @@ class Traction(_OnEdges):
     def add_to(self, total: LoadSum) -> None:
         samples = total.unknowns.samples_on(self.spans)
         lengths = np.linalg.norm(samples.normals, axis=2, keepdims=True)
-        total.add_traction(samples, self.value.at(samples.positions) * lengths)
+        shares = face_shares(total.unknowns.mesh, self.spans.edges)[..., None]
+        total.add_traction(samples, self.value.at(samples.positions) * lengths * shares)
 
 
 class Pressure(_OnEdges):
@@ -114,21 +116,27 @@ class BodyForce(_InCells):
 class Temperature(_InCells):
     def add_to(self, total: LoadSum) -> None:
         degree = total.unknowns.order - 1  # that of the strain
-        total.add_temperature(*_in_elements(total.unknowns, self.cells, self.value, self.spread, degree))
+        elements, change, spread = _in_elements(total.unknowns, self.cells, self.value, self.spread, degree)
+        total.add_temperature(elements, change, spread)
+        if not isinstance(self.cells, slice):
+            total.add_temperature_steps(elements)
 
 
 @dataclass(frozen=True)
 class CellTemperatures:
     changes: Floats  # one for each cell of the mesh
+    are_steps: bool = False  # on a refined mesh they are, even if they were the samples of a smooth field
 
     def add_to(self, total: LoadSum) -> None:
         unknowns = total.unknowns
         changes = self.changes[unknowns.layout.cell_order][unknowns.parents]
         in_elements = changes if unknowns.order == 1 else constants(changes[:, None], unknowns.order - 1)
         total.add_temperature(ALL_CELLS, in_elements, None)
+        if self.are_steps:
+            total.add_temperature_steps(ALL_CELLS, changes)
 
     def refined(self, refinement: Refinement) -> Self:
-        return replace(self, changes=self.changes[refinement.parents])
+        return replace(self, changes=self.changes[refinement.parents], are_steps=True)
 
 
 def _in_elements(

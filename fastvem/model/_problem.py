@@ -6,15 +6,13 @@ import copy
 import numbers
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike
 
-from fastvem._checks import check_name, checked_array
+from fastvem._checks import check_name
 from fastvem._errors import ModelError, counted, listed, unknown, warn
 from fastvem._materials import Material
 from fastvem._types import FilePath, Floats, Value, Where
@@ -26,25 +24,30 @@ from fastvem.assembly._supports import Supports
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._mesh import Mesh, extras_of
+from fastvem.mesh._select import label_of
 from fastvem.model._adaptive import Target, adapted, checked_target
 from fastvem.model._advice import (
     warn_of_cracks,
     warn_of_inherited_supports,
     warn_of_locking,
-    warn_of_stepped_temperatures,
+    warn_of_single_layers,
+    warn_of_steps,
+    warn_of_straight_edges,
 )
 from fastvem.model._combinations import warn_of_combinations
 from fastvem.model._edges import loaded_spans, refuse_steps
-from fastvem.model._given import given
-from fastvem.model._holding import label_of, roller_on, stored_fixes, with_about_from
+from fastvem.model._given import Given, given
+from fastvem.model._holding import roller_on, stored_fixes, with_about_from
 from fastvem.model._load_case import LoadCase
 from fastvem.model._loads import loading_of
 from fastvem.model._statement import Case, Statement, solutions_of
 from fastvem.model._steps import cut_at_steps
+from fastvem.model._stiffness_factors import scaled
 from fastvem.model._supports import Foundation, modulus_places, supports_of
+from fastvem.model._watch import Watch
 from fastvem.results._model_plot import plot_model
 from fastvem.results._modes import Modes, modes_of
-from fastvem.results._solution import Solution
+from fastvem.results._solution import Solution, state_of
 from fastvem.runtime._limits import check_memory
 from fastvem.solvers._choose import check_solver
 from fastvem.solvers._eigen import lowest_modes
@@ -115,7 +118,9 @@ class Problem(LoadCase):
             plan_of(self._unknowns, materials), self._unknowns.of_elements, self._unknowns.stars
         )
         self._plane = plane
+        self._grading: Given | None = None  # the function behind the stiffness factors
         self._discrete_supports: tuple[int, Supports] | None = None  # of so many calls, kept from one solve to the next
+        self._watches: tuple[Watch, ...] = ()
         self._cases: dict[str, LoadCase] = {}
         self._stored_unused = not extras_of(mesh).stored.is_empty
         if not allow_cracks:
@@ -180,23 +185,35 @@ class Problem(LoadCase):
         self._add_supports(*stored_fixes(self._unknowns))
         self._stored_unused = False
 
-    def scale_stiffness(self, factors: ArrayLike) -> None:
+    def scale_stiffness(self, factors: Value) -> None:
         """Multiply each cell's stiffness by a factor, in place of any earlier factors.
 
         Later solves reuse the element matrices, the sparsity pattern and the ordering.
 
         Args:
-            factors: a positive number for each cell, or one for all.
+            factors: a positive number for each cell, one for all, or a function of the arrays (x, y). A function is
+                evaluated at the centroids, and again on each mesh of a solve to a tolerance.
 
         >>> problem.scale_stiffness(1 + mesh.centroids[:, 0])
+        >>> problem.scale_stiffness(lambda x, y: 1 + x)
         """
-        values = np.broadcast_to(
-            checked_array("the stiffness factors", factors, (self._mesh.n_cells,), ()), self._mesh.n_cells
-        )
-        if values.min() <= 0:
-            raise ModelError(f"{listed('cell', np.flatnonzero(values <= 0))}: a stiffness factor must be positive")
-        self._materials = replace(self._materials, factors=values[self._unknowns.layout.cell_order])
+        self._materials, self._grading = scaled(self._materials, factors, self._unknowns.layout)
         self._assembler.expects_reuse = True
+
+    def watch(self, field: str = "von_mises", where: Where | None = None, *, least: bool | None = None) -> None:
+        """Name a further peak that a `tolerance` must resolve, in every load case.
+
+        It always resolves the whole body's peaks of von Mises stress and of both principal stresses.
+
+        Args:
+            field, where, least: as in `Solution.peak`.
+
+        >>> problem.watch("stress_xx", where="top")
+        """
+        watch = Watch.on(self._mesh, field, where, least)
+        if watch.extreme.name == "von_mises":
+            self._materials.require_zz()
+        self._watches += (watch,)
 
     def load_case(self, name: str) -> LoadCase:
         """The load case of that name, made on first use. The problem's own loads and supports act in every case."""
@@ -209,7 +226,9 @@ class Problem(LoadCase):
         if self._discrete_supports is None or self._discrete_supports[0] != len(self._supports):
             supports = supports_of(self._support_records, self._unknowns, self._materials)
             self._discrete_supports = len(self._supports), supports
-        return case.discretised(self._assembler.plan, self._materials, self._discrete_supports[1])
+        return case.discretised(
+            self._assembler.plan, self._materials, self._discrete_supports[1], self._support_records
+        )
 
     def _case(self, own: LoadCase | None = None) -> Case:
         if own is None:
@@ -219,6 +238,7 @@ class Problem(LoadCase):
 
     def stiffness(self) -> scipy.sparse.csr_array:
         """The full symmetric matrix with any foundation, before constraints. Unknowns are u₀, v₀, u₁, v₁, …"""
+        warn_of_straight_edges(self._unknowns)
         model = self._discretised(Case(()))
         matrix = self._assembler.matrix(model.element_materials.factors, model.supports.springs, {})
         return renumbered(matrix, model.unknowns.user_numbers, model.unknowns.user_count)
@@ -234,7 +254,8 @@ class Problem(LoadCase):
         Args:
             solver: "auto" chooses by size and material. The others are "pardiso", "cholesky", "multigrid",
                 "scipy", and "petsc", which also runs under mpiexec.
-            tolerance: refines the mesh until the estimated relative energy error is below this, such as 0.01.
+            tolerance: refines the mesh until the estimated relative errors of the energy, the peak stresses and the
+                stress intensities are below this, such as 0.01. See also `watch`.
                 The results are then on `solution.mesh`. If it cannot be met, a warning says why.
             max_unknowns: the most unknowns that a refined mesh may have. By default memory is the limit.
 
@@ -275,12 +296,17 @@ class Problem(LoadCase):
         began = time.perf_counter()
         solutions = solutions_of(lambda: [self._discretised(case) for case in cases], solver, self._assembler)
         if target is None:
+            warn_of_straight_edges(self._unknowns)
+            for solution in solutions:
+                warn_of_single_layers(solution)
             return solutions
         supports = [*self._support_records, *(each for case in cases for each in case.supports)]
         warn_of_inherited_supports(supports, self._unknowns.order)
-        warn_of_stepped_temperatures([load for case in cases for load in case.loads])
-        statement = Statement.first(self._mesh, self._materials, self._support_records, cases)
-        return adapted(statement, solutions, solver, target, began)
+        warn_of_steps([load for case in cases for load in case.loads], self._materials)
+        statement = Statement.first(self._mesh, self._materials, self._grading, self._support_records, cases)
+        solutions = adapted(statement, solutions, solver, target._replace(watches=self._watches), began)
+        warn_of_straight_edges(state_of(solutions[0]).model.unknowns)
+        return solutions
 
     def _warn_of_stored(self) -> None:
         if self._stored_unused:
@@ -306,6 +332,7 @@ class Problem(LoadCase):
         size = model.unknowns.positions.size
         check_memory(24.0 * int(count) * size, f"{count:,} modes of {size:,} unknowns", ModelError)
         self._warn_of_stored()
+        warn_of_straight_edges(self._unknowns)
         timings: dict[str, float] = {}
         return modes_of(model, *lowest_modes(model, self._assembler, mass_root, int(count), solver, timings), timings)
 
@@ -341,3 +368,7 @@ def model_of(problem: Problem, case: str | None) -> DiscreteModel:
     if case is not None and not (isinstance(case, str) and case in problem._cases):
         raise ModelError(unknown("load case", case, problem._cases))
     return problem._discretised(problem._case(None if case is None else problem._cases[case]))
+
+
+def watches_of(problem: Problem) -> tuple[Watch, ...]:
+    return problem._watches

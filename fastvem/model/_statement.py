@@ -19,8 +19,10 @@ from fastvem.mesh._origin import Origin
 from fastvem.mesh._refine import refine
 from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._twins import box_periods, looks_periodic
+from fastvem.model._given import Given
 from fastvem.model._loads import Load, loading_of
-from fastvem.model._supports import Periodic, Support, supports_of, with_normals
+from fastvem.model._stiffness_factors import graded
+from fastvem.model._supports import Fix, Periodic, Support, supports_of, with_normals
 from fastvem.results._solution import Solution
 from fastvem.runtime._orders import in_step
 from fastvem.runtime._progress import timed
@@ -37,10 +39,16 @@ class Case(NamedTuple):
         loads = tuple(each.refined(refinement) for each in self.loads)
         return Case(loads, tuple(each.refined(refinement) for each in self.supports), self.laws)
 
-    def discretised(self, plan: Plan, materials: CellMaterials, shared: Supports) -> DiscreteModel:
+    def discretised(
+        self, plan: Plan, materials: CellMaterials, shared: Supports, shared_records: Sequence[Support]
+    ) -> DiscreteModel:
         unknowns, materials = shared.unknowns, replace(materials, laws=self.laws or materials.laws)
         supports = shared.in_case(supports_of(self.supports, unknowns, materials)) if self.supports else shared
         loading = loading_of(self.loads, unknowns, materials, supports.rigid_cells)
+        errors = (
+            each.interpolation_errors(unknowns) for each in (*shared_records, *self.supports) if isinstance(each, Fix)
+        )
+        loading = loading._replace(interpolation_errors=tuple(each for each in errors if each is not None))
         return DiscreteModel(
             unknowns.mesh, unknowns, plan, materials.with_apart(supports.rigid_cells), supports, loading
         )
@@ -54,30 +62,41 @@ class Statement:
     cases: tuple[Case, ...]
     origin: Origin
     periods: Floats  # of the sides that keep the same points
+    grading: Given | None  # the function behind the stiffness factors
 
     @classmethod
     def first(
-        cls, mesh: Mesh, materials: CellMaterials, supports: Sequence[Support], cases: Sequence[Case]
+        cls,
+        mesh: Mesh,
+        materials: CellMaterials,
+        grading: Given | None,
+        supports: Sequence[Support],
+        cases: Sequence[Case],
     ) -> "Statement":
         mesh = with_extras(mesh, replace(extras_of(mesh), parents=None))
         records = [*supports, *(each for case in cases for each in case.supports)]
         tied = [each.sides.period for each in records if isinstance(each, Periodic)]
         periods = np.unique(tied, axis=0) if tied else box_periods(mesh, looks_periodic(mesh))
-        return cls(mesh, materials, with_normals(supports, mesh), tuple(cases), Origin.of(mesh), periods)
+        return cls(mesh, materials, with_normals(supports, mesh), tuple(cases), Origin.of(mesh), periods, grading)
 
-    def refined(self, cells: Ints) -> tuple["Statement", Ints]:
+    def refined(self, cells: Ints, across: Ints) -> tuple["Statement", Ints]:
         """With each new cell's parent. The mesh's own `parents` lead back to the first mesh."""
-        mesh, refinement = refine(self.mesh, cells, self.periods, may_warn=False)
+        mesh, refinement = refine(self.mesh, cells, self.periods, may_warn=False, across=across)
         mesh = with_extras(mesh, replace(extras_of(mesh), parents=self.mesh.parents[refinement.parents]))
         old_ranks = layout_of(self.mesh).cell_rank[refinement.parents[layout_of(mesh).cell_order]]
         supports = tuple(each.refined(refinement) for each in self.supports)
         cases = tuple(each.refined(refinement) for each in self.cases)
         materials, origin = self.materials.of_cells(old_ranks), self.origin.refined(refinement)
-        return Statement(mesh, materials, supports, cases, origin, self.periods), refinement.parents
+        return Statement(mesh, materials, supports, cases, origin, self.periods, self.grading), refinement.parents
 
     def discretised(self, unknowns: Unknowns) -> list[DiscreteModel]:
-        plan, shared = plan_of(unknowns, self.materials), supports_of(self.supports, unknowns, self.materials)
-        return [case.discretised(plan, self.materials, shared) for case in self.cases]
+        materials = self.materials
+        if self.grading is not None:
+            materials = graded(materials, self.grading, unknowns.layout)
+        elif np.ptp(materials.factors):
+            materials = replace(materials, factors_are_steps=True)
+        plan, shared = plan_of(unknowns, materials), supports_of(self.supports, unknowns, materials)
+        return [case.discretised(plan, materials, shared, self.supports) for case in self.cases]
 
 
 def _by_matrix(models: list[DiscreteModel]) -> list[list[int]]:

@@ -9,18 +9,21 @@ import numpy as np
 from fastvem._errors import ModelError, listed
 from fastvem._types import Floats, Ints
 from fastvem.assembly._constraints import Holds
+from fastvem.assembly._loads import InterpolationErrors
 from fastvem.assembly._rigid import RigidPart
 from fastvem.assembly._springs import Springs, edge_springs
-from fastvem.assembly._supports import Supports, roller_holds
+from fastvem.assembly._supports import HeldEdges, Supports, roller_holds
 from fastvem.assembly._ties import Links, joined_links
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials, thickness_beside
-from fastvem.mesh._covered import Covered
+from fastvem.mesh._covered import Covered, edges_within
 from fastvem.mesh._mesh import Mesh, chain_of, extras_of
 from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._sides import Sides
 from fastvem.mesh._spans import Spans, positions_on
-from fastvem.model._given import Given
+from fastvem.model._dirichlet_error import interpolation_errors
+from fastvem.model._edges import face_shares
+from fastvem.model._given import Constant, Given
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,20 @@ class Fix:
     direction: Given
     value: Given
     shortfall: str = ""  # of the length that is held, from that which a function selects
+    errors: InterpolationErrors | None = None  # of a function, as it was at the call
 
     def refined(self, refinement: Refinement) -> Self:
-        return replace(self, covered=refinement.covered(self.covered))
+        return replace(self, covered=refinement.covered(self.covered), errors=None)
+
+    def interpolation_errors(self, unknowns: Unknowns) -> InterpolationErrors | None:
+        if self.errors is not None or isinstance(self.value, Constant):
+            return self.errors
+        return interpolation_errors(unknowns, edges_within(unknowns.mesh, self.covered), self.value.at)
+
+    def held_edges(self, mesh: Mesh, holds: Holds) -> HeldEdges:
+        edges, by_point = edges_within(mesh, self.covered), np.argsort(self.covered.points)
+        rows = by_point[np.searchsorted(self.covered.points, edges, sorter=by_point)]
+        return _held_between(edges, holds.directions[rows])
 
     def holds(self, unknowns: Unknowns) -> Holds:
         nodes, positions = unknowns.within(self.covered), unknowns.places_within(self.covered)
@@ -80,6 +94,7 @@ class Foundation:
             raise ModelError(f"a foundation's modulus must not be negative, but is {least:g}")
         normals = _inherited(unknowns.mesh, self.spans.edges, self.normals, _normals_of(self, unknowns.mesh))
         thickness = thickness_beside(unknowns.mesh, materials, self.spans.edges).mean(axis=1, keepdims=True)
+        thickness = thickness * face_shares(unknowns.mesh, self.spans.edges)
         return edge_springs(unknowns, self.spans, normals, thickness * normal, thickness * tangential)
 
 
@@ -104,6 +119,10 @@ class Rigid:
         nodes, cells = unknowns.within(self.covered), unknowns.layout.cell_rank[self.covered.cells]
         return RigidPart(self.label, nodes, len(self.points), cells, self.about, self.motion)
 
+    def held_edges(self, mesh: Mesh) -> HeldEdges:
+        edges = edges_within(mesh, self.covered)
+        return HeldEdges(edges.repeat(2, axis=0), np.tile(np.eye(2), (len(edges), 1)))
+
 
 @dataclass(frozen=True)
 class Periodic:
@@ -122,6 +141,13 @@ class Periodic:
 
 
 Support = Fix | Roller | Foundation | Rigid | Periodic
+
+
+def _held_between(edges: Ints, at_ends: Floats) -> HeldEdges:
+    """From the directions (k, 2, 2) that are held at the ends."""
+    first, second = at_ends[:, 0], at_ends[:, 1]
+    means = first + np.where((first * second).sum(axis=1, keepdims=True) < 0, -second, second)
+    return HeldEdges(edges, means / np.maximum(np.linalg.norm(means, axis=1, keepdims=True), 1e-300))
 
 
 def modulus_places(unknowns: Unknowns, spans: Spans) -> Floats:
@@ -166,12 +192,18 @@ def _inherited(mesh: Mesh, edges: Ints, settled: Floats | None, found: Floats) -
 
 
 def supports_of(records: Sequence[Support], unknowns: Unknowns, materials: CellMaterials) -> Supports:
-    holds = [(each.label, each.holds(unknowns)) for each in records if isinstance(each, Fix)]
+    mesh, fixes = unknowns.mesh, [each for each in records if isinstance(each, Fix)]
+    holds = [(each.label, each.holds(unknowns)) for each in fixes]
+    held_edges = []
+    if unknowns.order == 1:
+        held_edges += [fix.held_edges(mesh, own) for fix, (_, own) in zip(fixes, holds, strict=True)]
+        held_edges += [each.held_edges(mesh) for each in records if isinstance(each, Rigid)]
     rollers = [each for each in records if isinstance(each, Roller)]
-    for roller, found in zip(rollers, _sliding_normals(rollers, unknowns.mesh), strict=True):
-        normals = _inherited(unknowns.mesh, roller.edges, roller.normals, found)
+    for roller, found in zip(rollers, _sliding_normals(rollers, mesh), strict=True):
+        normals = _inherited(mesh, roller.edges, roller.normals, found)
         holds.append((roller.label, roller_holds(unknowns, roller.edges, normals)))
+        held_edges.append(_held_between(roller.edges, normals))
     foundations = [(each.label, each.springs(unknowns, materials)) for each in records if isinstance(each, Foundation)]
     parts = tuple(each.part(unknowns) for each in records if isinstance(each, Rigid))
     links = joined_links(unknowns, [each.links(unknowns) for each in records if isinstance(each, Periodic)])
-    return Supports(unknowns, tuple(holds), tuple(foundations), parts, links)
+    return Supports(unknowns, tuple(holds), tuple(foundations), parts, links, tuple(held_edges))

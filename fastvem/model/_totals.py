@@ -15,6 +15,7 @@ from fastvem.mesh._mesh import Mesh, extras_of
 from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._select import described
 from fastvem.mesh._spans import Spans
+from fastvem.model._edges import face_shares
 
 _ROUND = 0.01  # of the radius, by which a hole's points may be off their circle
 _COVERED = np.radians(2)  # what may be missing from a quarter of the hole
@@ -36,6 +37,7 @@ class Force(_Total):
     def add_to(self, total: LoadSum) -> None:
         samples = total.unknowns.samples_on(self.spans)
         lengths = np.linalg.norm(samples.normals, axis=2, keepdims=True)
+        lengths = lengths * face_shares(total.unknowns.mesh, self.spans.edges)[..., None]
         areas = total.thickness_at(samples) * lengths * samples.weights[..., None]
         traction = spread_forces(samples.positions.reshape(-1, 2), self.centre, self.resultant, areas.ravel())
         total.add_traction(samples, traction.reshape(samples.positions.shape) * lengths)

@@ -1,27 +1,36 @@
 """The energy error of each cell, estimated without an exact solution. All values are squares, per unit thickness."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._types import Floats, Ints
-from fastvem.assembly._constraints import Constraints
-from fastvem.assembly._loads import EdgeForces, Loading
-from fastvem.assembly._supports import Supports
+from fastvem.assembly._loads import EdgeForces
 from fastvem.assembly._ties import Links
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.element._gaps import LinearStrains, gap_squares
 from fastvem.element._stiffness import Moduli
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._normals import edge_normals
-from fastvem.mesh._topology import Cells, edge_keys, edges_from
+from fastvem.mesh._topology import Cells, cells_of_corners, edge_keys, edges_from
 from fastvem.results._state import State
-from fastvem.runtime._arrays import row_of_entries, take_rows
+from fastvem.runtime._arrays import take_rows
 from fastvem.runtime._jit import kernel
 from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
 
 _JUMP_SHARE = 0.15  # brings the estimate to about the true error of linear triangles in bending
+_DIRICHLET_SHARE = (
+    0.5  # a wave of amplitude a and wave number k on a half plane has ∫ σ:ε = about E k a² / 4 per length
+)
+
+
+class Estimate(NamedTuple):
+    """For each cell, in the inner numbering."""
+
+    squares: Floats  # of the energy error
+    tractions: Floats  # not squared: the greatest traction residual on its edges, where that is computed
 
 
 @kernel
@@ -60,7 +69,7 @@ def _recovery_gaps(state: State) -> Floats:
 
     A thin cell's own slope is left out of the recovered stress: nothing confirms it, so it counts as error.
     """
-    cells, materials, (at_corners, thin, own_slopes) = state.layout.cells, state.materials, state.recovered
+    cells, materials, (at_corners, thin, own_slopes, _) = state.layout.cells, state.materials, state.recovered
     if len(thin):
         at_corners = at_corners.copy()
         at_corners[take_rows(cells.offsets, thin)[1]] -= own_slopes
@@ -100,16 +109,6 @@ def _lower_point_first(edges: Ints, at_ends: Floats) -> Floats:
     return np.where((edges[:, 0] < edges[:, 1])[:, None, None], at_ends, at_ends[:, ::-1])
 
 
-def _free_directions(edges: Ints, constraints: Constraints, n_points: int) -> Floats:
-    """(k, 2, 2). An edge is held only if both of its ends are."""
-    slots = np.full(n_points, -1)
-    slots[constraints.nodes] = np.arange(len(constraints.nodes))
-    is_held = (slots[edges] >= 0).all(axis=1)
-    free = np.tile(np.eye(2), (len(edges), 1, 1))
-    free[is_held] = constraints.free[slots[edges[is_held]]].mean(axis=1)
-    return free
-
-
 def _across_periodic(layout: Layout, links: Links, edges: Ints) -> Ints:
     """The cell on the opposite side of each edge, or -1."""
     keys, opposite = edge_keys(np.append(links.first, links.second, 0)), np.append(links.second, links.first, 0)
@@ -119,48 +118,99 @@ def _across_periodic(layout: Layout, links: Links, edges: Ints) -> Ints:
     return across
 
 
-def _imbalances(
-    layout: Layout,
-    materials: CellMaterials,
-    chosen: Ints,
-    stress: Floats,
-    supports: Supports,
-    loading: Loading,
-    spring_forces: EdgeForces,
-) -> Floats:
-    """For cells that have too few like neighbours to compare with: the loads that their mean stress does not carry."""
-    cells = layout.cells
-    offsets, corners = take_rows(cells.offsets, chosen)
-    rows = row_of_entries(offsets)
-    edges = edges_from(cells.offsets, cells.connectivity, corners).astype(np.int64)
-    own, across = chosen[rows], np.maximum(layout.neighbours[corners], _across_periodic(layout, supports.links, edges))
-    normals, has_neighbour = edge_normals(cells.points, edges), across >= 0
-    lengths = np.hypot(*normals.T)
+class _Sides(NamedTuple):
+    """The edges that leave some corners."""
 
-    thickness, stress = materials.greatest_thickness, stress * materials.relative_thickness[:, None]
-    jump = stress[own] - has_neighbour[:, None] * stress[across]
+    own: Ints  # the cell of each
+    across: Ints  # or -1
+    edges: Ints
+    lengths: Floats
+    stiffness: Floats  # of both cells, times their relative thickness
+
+
+def _sides(state: State, corners: Ints) -> _Sides:
+    layout, (points, offsets, connectivity) = state.layout, state.layout.cells
+    own, edges = cells_of_corners(offsets, corners), edges_from(offsets, connectivity, corners).astype(np.int64)
+    across = np.maximum(layout.neighbours[corners], _across_periodic(layout, state.model.supports.links, edges))
+    stiffness = mean_stiffness(state.materials) * state.materials.relative_thickness
+    lengths = np.hypot(*edge_normals(points, edges).T)
+    return _Sides(own, across, edges, lengths, stiffness[own] + (across >= 0) * stiffness[across])
+
+
+def _traction_squares(state: State, sides: _Sides, own_stress: Floats, stress_across: Floats) -> tuple[Floats, Floats]:
+    """∫ t·t of the traction t that a constant stress on each side leaves out of balance; and the same of its mean."""
+    thickness, relative_thickness = state.materials.greatest_thickness, state.materials.relative_thickness
+    jump = own_stress * relative_thickness[sides.own, None]
+    jump -= stress_across * ((sides.across >= 0) * relative_thickness[sides.across])[:, None]
+    normals = edge_normals(state.layout.cells.points, sides.edges)
     carried = jump[:, [0, 2]] * normals[:, :1] + jump[:, [2, 1]] * normals[:, 1:]
-    applied = _applied(edges, [*loading.edge_loads, spring_forces])
-    left_over = applied.forces / thickness - carried[:, None] / 2
-    first, second = np.moveaxis(left_over @ _free_directions(edges, supports.constraints, len(cells.points)), 1, 0)
-    traction_squares = 4 * (first**2 - first * second + second**2).sum(axis=1) / lengths  # ∫ t·t, for a linear t
-    traction_squares += applied.unresolved / (thickness**2 * lengths)
+    applied = _applied(sides.edges, state.edge_forces)
+    free = np.eye(2) - state.model.supports.held_along(state.layout.point_order[sides.edges])
+    first, second = np.moveaxis((applied.forces / thickness - carried[:, None] / 2) @ free, 1, 0)
+    unresolved = applied.unresolved / thickness**2
+    of_linear, of_mean = 4 * (first**2 - first * second + second**2).sum(axis=1), ((first + second) ** 2).sum(axis=1)
+    return (of_linear + unresolved) / sides.lengths, (of_mean + unresolved) / sides.lengths
+
+
+def _residual_squares(state: State, chosen: Ints) -> Floats:
+    """For cells that have too few like neighbours to compare with: the loads that their mean stress does not carry."""
+    layout, materials, loading = state.layout, state.materials, state.loading
+    offsets, corners = take_rows(layout.cells.offsets, chosen)
+    sides = _sides(state, corners)
+    traction_squares = _traction_squares(state, sides, state.stress[sides.own], state.stress[sides.across])[0]
 
     # The stiffer side takes up a jump, so a void beside a solid adds little.
-    stiffness = mean_stiffness(materials) * materials.relative_thickness
-    both_sides = stiffness[own] + has_neighbour * stiffness[across]
-    squares = _JUMP_SHARE * np.sqrt(layout.areas[chosen]) * np.bincount(rows, traction_squares / both_sides)
+    squares = (
+        _JUMP_SHARE * np.sqrt(layout.areas[chosen]) * np.add.reduceat(traction_squares / sides.stiffness, offsets[:-1])
+    )
     if loading.body_forces is not None:
         # A bar of length h under its weight f has an error of (f h)² / 12 E in each unit of area.
-        weights = np.hypot(*loading.body_forces[chosen].T) / (thickness * layout.areas[chosen])
+        weights = np.hypot(*loading.body_forces[chosen].T) / (materials.greatest_thickness * layout.areas[chosen])
         if loading.body_force_spread is not None:
             weights = np.hypot(weights, loading.body_force_spread[chosen] * materials.relative_thickness[chosen])
-        longest = np.maximum.reduceat(lengths, offsets[:-1])
-        squares += layout.areas[chosen] * weights**2 * longest**2 / (12 * stiffness[chosen])
+        longest = np.maximum.reduceat(sides.lengths, offsets[:-1])
+        stiffness = mean_stiffness(materials)[chosen] * materials.relative_thickness[chosen]
+        squares += layout.areas[chosen] * weights**2 * longest**2 / (12 * stiffness)
     return squares
 
 
-def estimated_squares(state: State) -> Floats:
+def _recovered_tractions(state: State) -> Floats:
+    """As in Estimate: what the recovered stress leaves out of balance on the outline, interfaces and loaded curves."""
+    layout, zones = state.layout, state.zones
+    is_border = layout.neighbours < 0
+    if np.ptp(zones):
+        is_border |= zones.repeat(np.diff(layout.cells.offsets)) != zones[layout.neighbours]
+    loaded = np.concatenate([each.nodes for each in state.edge_forces])
+    beside = layout.sides_of(layout.point_order[loaded])
+    is_border[take_rows(layout.cells.offsets, beside[(beside >= 0).all(axis=1)].ravel())[1]] = True
+    sides = _sides(state, np.flatnonzero(is_border))
+    middles, is_inner = layout.cells.points[sides.edges].mean(axis=1), layout.neighbours[is_border] >= 0
+    own_stress = state.stress_in(sides.own, middles)
+    stress_across = np.where(
+        is_inner[:, None], state.stress_in(np.where(is_inner, sides.across, sides.own), middles), own_stress
+    )
+    squares = _traction_squares(state, sides, own_stress, stress_across)[1]
+    tractions = np.zeros(len(zones))
+    np.maximum.at(
+        tractions,
+        sides.own,
+        np.sqrt(squares / sides.lengths) * mean_stiffness(state.materials)[sides.own] / sides.stiffness,
+    )
+    return tractions
+
+
+def _unconfirmed_cells(state: State) -> Ints:
+    """Those whose stress may agree with their neighbours' only because nothing lets it differ."""
+    cells, constraints = state.layout.cells, state.model.supports.constraints
+    held = constraints.nodes[np.trace(constraints.free, axis1=1, axis2=2) < 1.5]
+    around, counts = np.unique(
+        state.layout.stars.cells[take_rows(state.layout.stars.offsets, held)[1]], return_counts=True
+    )
+    return np.union1d(state.recovered.layer_cells, around[counts == cells.offsets[around + 1] - cells.offsets[around]])
+
+
+def recovery_estimate(state: State) -> Estimate:
+    """Zienkiewicz and Zhu's estimate. Residuals take over where the recovered stress says nothing new."""
     layout, materials, loading, thin = state.layout, state.materials, state.loading, state.recovered.thin_cells
     squares = _recovery_gaps(state)
     if state.plan.stabilized:
@@ -171,15 +221,36 @@ def estimated_squares(state: State) -> Floats:
         )
     if loading.temperature_spread is not None:
         squares = np.maximum(squares, thermal_gaps(layout.areas, materials, loading.temperature_spread))
+    unconfirmed = np.setdiff1d(_unconfirmed_cells(state), thin)
     if len(thin):
-        supports, springs = state.model.supports, state.model.supports.springs
-        bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))
-        squares[thin] += _imbalances(layout, materials, thin, state.stress, supports, loading, bedding)
-    return squares
+        squares[thin] += _residual_squares(state, thin)
+    if len(unconfirmed):
+        squares[unconfirmed] = np.maximum(squares[unconfirmed], _residual_squares(state, unconfirmed))
+    return with_data_errors(state, Estimate(squares, _recovered_tractions(state)))
+
+
+def with_data_errors(state: State, estimate: Estimate) -> Estimate:
+    """Each cell has at least the error of replacing the user's functions by what the elements can hold."""
+    materials, (squares, tractions) = state.materials, estimate
+    if materials.factor_spread is not None:
+        squares = np.maximum(
+            squares, 2 * state.plane_energies * materials.factor_spread**2 / materials.greatest_thickness
+        )
+    if state.loading.interpolation_errors:
+        edges, norms, slopes = map(np.concatenate, zip(*state.loading.interpolation_errors, strict=True))
+        sides, stiffness = state.layout.sides_of(edges), mean_stiffness(materials)
+        rows, cells = np.nonzero(sides >= 0)[0], sides[sides >= 0]
+        of_cells = np.bincount(cells, norms[rows], len(squares)) * stiffness * materials.relative_thickness
+        squares = np.maximum(squares, _DIRICHLET_SHARE * of_cells)
+        np.maximum.at(tractions, cells, stiffness[cells] * slopes[rows])
+    return Estimate(squares, tractions)
 
 
 def relative_to_energy(state: State, estimate: float) -> float:
-    """An estimate that rounding could have made counts as 0, unless the solver has found the stresses uncertain."""
+    """An estimate that rounding could have made counts as 0, unless the solver has found the stresses uncertain.
+
+    The norm leaves out what a heated body stores by being held along z, since that part has no error.
+    """
     materials = state.materials
     moduli = materials.factors * materials.C.max(axis=(1, 2))[materials.index]
     rounding = np.finfo(float).eps * np.abs(state.displacement).max() * np.sqrt(moduli.sum())
@@ -187,5 +258,5 @@ def relative_to_energy(state: State, estimate: float) -> float:
         estimate = max(estimate, rounding)
     elif estimate <= 10 * state.model.unknowns.order**2 * rounding:
         return 0.0
-    norm = math.sqrt(2 * state.energies.sum() / materials.greatest_thickness)
+    norm = math.sqrt(2 * state.plane_energies.sum() / materials.greatest_thickness)
     return estimate / norm if norm else math.inf

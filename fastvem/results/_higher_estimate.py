@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._types import Floats, Ints
-from fastvem.assembly._loads import EdgeForces
 from fastvem.element._polynomials import fill_monomials
 from fastvem.element._workspace import HEIGHT, MEAN_X, MEAN_Y, SHEAR, WIDTH, basis_size, gauss_rule
 from fastvem.mesh._topology import Cells, Stars
-from fastvem.results._estimate import mean_stiffness, thermal_gaps
+from fastvem.results._estimate import Estimate, mean_stiffness, thermal_gaps, with_data_errors
 from fastvem.results._higher_state import HigherState
 from fastvem.runtime._jit import kernel
 from fastvem.runtime._pages import paged_zeros
@@ -127,6 +126,8 @@ def _sum_edges(
             weight = 1 / (edges.lengths[corner // order] * both_sides * sides)
             squares[element, 0] += weight * whole
             squares[element, 1] += weight * along / (dx * dx + dy * dy) if dx * dx + dy * dy else 0.0
+            own_share = stiffness[element] / (both_sides * edges.lengths[corner // order])
+            squares[element, 2] = max(squares[element, 2], own_share * own_share * whole)
 
 
 def _edges_of(state: HigherState, nodes: Ints) -> Ints:
@@ -138,14 +139,9 @@ def _edges_of(state: HigherState, nodes: Ints) -> Ints:
 
 def _loaded_edges(state: HigherState) -> _Edges:
     rims, order = state.elements.rims, state.elements.order
-    count, thickness, springs = (
-        rims.offsets[-1] // order,
-        state.materials.greatest_thickness,
-        state.model.supports.springs,
-    )
+    count, thickness = rims.offsets[-1] // order, state.materials.greatest_thickness
     found = _Edges(paged_zeros(count, order + 1, 2), np.zeros(count), np.zeros(count))
-    bedding = EdgeForces(springs.nodes, springs.forces(state.outcome.displacement), np.zeros(len(springs.nodes)))
-    for nodes, forces, unresolved in [bedding, *state.loading.edge_loads]:
+    for nodes, forces, unresolved in state.edge_forces:
         edges = _edges_of(state, nodes)
         runs_along = (rims.connectivity[order * edges] == nodes[:, 0])[:, None, None]
         np.add.at(found.forces, edges, np.where(runs_along, forces, forces[:, ::-1]) / thickness)
@@ -156,7 +152,8 @@ def _loaded_edges(state: HigherState) -> _Edges:
 def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
     """Σ over each element's edges of ∫ |t|² / the stiffness of both sides, where t is the traction out of balance.
 
-    A second column has the same of its shear alone.
+    A second column has the same of its shear alone. A third has the greatest mean of |t|² on an edge, of which each
+    side takes a share by its stiffness.
     """
     elements, unknowns, constraints = state.elements, state.model.unknowns, state.model.supports.constraints
     rims, edge_rule, stress, edges = elements.rims, unknowns.edge_rule, state.fields.stress, _loaded_edges(state)
@@ -167,7 +164,7 @@ def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
     rule, term_counts = _Rule(shapes, slopes, weights), basis_size(elements.degrees)  # type: ignore[arg-type]
     held = _Held(np.full(len(rims.points), -1, np.int32), np.ascontiguousarray(constraints.free))
     held.slots[constraints.nodes] = np.arange(len(constraints.nodes))
-    squares, overlap = np.zeros((len(stiffness), 2)), np.ascontiguousarray(edge_rule.inverse_overlap)
+    squares, overlap = np.zeros((len(stiffness), 3)), np.ascontiguousarray(edge_rule.inverse_overlap)
 
     def subtract(start: int, stop: int) -> None:
         _subtract_tractions(
@@ -187,7 +184,7 @@ def _edge_residuals(state: HigherState, stiffness: Floats) -> Floats:
     return np.abs(squares)
 
 
-def residual_squares(state: HigherState) -> Floats:
+def residual_estimate(state: HigherState) -> Estimate:
     order, areas, stiffness = state.elements.order, state.fields.areas, mean_stiffness(state.element_materials)
     spread = state.loading.body_force_spread
     inside = state.fields.imbalances + (0 if spread is None else areas * spread**2)
@@ -199,4 +196,6 @@ def residual_squares(state: HigherState) -> Floats:
     squares += _INSIDE[order] * areas * inside * materials.relative_thickness / stiffness
     if state.loading.temperature_spread is not None:
         squares += thermal_gaps(areas, materials, state.loading.temperature_spread)
-    return state.cell_sums(squares)
+    tractions = np.sqrt(residuals[:, 2]) / materials.relative_thickness
+    of_cells = Estimate(state.cell_sums(squares), state.cell_maxima(tractions))
+    return with_data_errors(state, of_cells)

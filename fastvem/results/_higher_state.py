@@ -12,6 +12,7 @@ from fastvem.element._higher_elements import HigherElements
 from fastvem.element._higher_fields import StressFields, projected_displacement, stress_fields
 from fastvem.element._polynomials import cubature, in_chunks, values_at
 from fastvem.mesh._locate import interpolated, nearest_parts
+from fastvem.mesh._topology import Cells
 from fastvem.results._measures import measures
 from fastvem.results._recovery import Recovered, averaged
 from fastvem.results._state import State
@@ -31,6 +32,12 @@ class HigherState(State):
 
     def cell_sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.elements.firsts[:-1])
+
+    def cells_of(self, elements: Ints) -> Ints:
+        return self.elements.parents[elements].astype(np.int64)
+
+    def cell_maxima(self, of_elements: Floats) -> Floats:
+        return np.maximum.reduceat(of_elements, self.elements.firsts[:-1])
 
     def _cell_means(self, values: Floats) -> Floats:
         areas = self.fields.areas[:, None]
@@ -53,8 +60,16 @@ class HigherState(State):
         return float(self.fields.areas @ self.fields.mean_stress[:, 3])
 
     @cached_property
+    def plane_energies(self) -> Floats:
+        return self.materials.thickness * self.cell_sums(self.fields.energies[:, 0])
+
+    @cached_property
     def energies(self) -> Floats:
-        return self.materials.thickness * self.cell_sums(self.fields.energies)
+        return self.materials.thickness * self.cell_sums(self.fields.energies.sum(axis=1))
+
+    @property
+    def rims(self) -> Cells:
+        return self.elements.rims
 
     def _on_rims(self, polynomials: Floats) -> Floats:
         rims = self.elements.rims
@@ -69,7 +84,8 @@ class HigherState(State):
     @cached_property
     def rim_stress(self) -> Floats:
         """(corners of the rims, 4): the mean of the like elements at each node."""
-        return averaged(self.elements.rims, self.element_materials, self.fields.areas, self._own_rim_stress)
+        zones, factors = self.zones[self.elements.parents], self.element_materials.factors
+        return averaged(self.elements.rims, zones, factors, self.fields.areas, self._own_rim_stress)
 
     @cached_property
     def recovered(self) -> Recovered:
@@ -82,7 +98,8 @@ class HigherState(State):
             at_vertices = at_vertices[
                 by_key[np.searchsorted(keys[by_key], row_of_entries(cells.offsets) * count + nodes)]
             ]
-        return Recovered(np.ascontiguousarray(at_vertices), np.empty(0, np.int64), at_vertices[:0])
+        no_cells = np.empty(0, np.int64)
+        return Recovered(np.ascontiguousarray(at_vertices), no_cells, at_vertices[:0], no_cells)
 
     @cached_property
     def projected(self) -> Floats:
@@ -116,6 +133,12 @@ class HigherState(State):
     @cached_property
     def _stress_misfits(self) -> Floats:
         return self.rim_stress - self._own_rim_stress
+
+    @property
+    def recovery_changes(self) -> Floats:
+        """For each cell, the most that averaging has moved a component of its stress at a node."""
+        of_nodes = np.abs(self._stress_misfits[:, :3]).max(axis=1)
+        return self.cell_maxima(np.maximum.reduceat(of_nodes, self.rims.offsets[:-1]))
 
     def _through_nodes(self, polynomials: Floats, misfits: Floats, cells: Ints, positions: Floats) -> Floats:
         """Each element's polynomial, corrected so that it takes the nodes' values there."""

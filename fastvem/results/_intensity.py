@@ -18,7 +18,7 @@ from fastvem._errors import ModelError, place, warn
 from fastvem._types import Floats, Ints
 from fastvem.element._workspace import gauss_rule
 from fastvem.mesh._curves import as_complex
-from fastvem.results._rings import Ring, error_weight
+from fastvem.results._rings import Ring
 from fastvem.results._state import State
 from fastvem.runtime._arrays import offsets_of, row_of_entries, take_rows
 
@@ -26,12 +26,16 @@ _LEVEL = 0.2  # of the radius, out to which q is 1
 _FEWEST_CELLS = 1.0  # tip cells, side by side, that the radius must span
 _DOUBTFUL = 0.02
 _CLOSED = 0.05  # of the stress round the tip
+_ERROR_IN_K = 0.7  # over the square of the relative error round the tip. It errs on the safe side
+_LEAST_K = 0.003  # of σ √(πR) in a ring of radius R. The error of a smaller K is measured against this
+_TIP_CELL_ERROR = 0.3  # more than the squared relative error in a tip's own field, of a tip cell as wide as the ring
 
 
 class CrackTip(NamedTuple):
     """The stress intensity factors `K1` and `K2` at the tip (`x`, `y`), in axes that point ahead of it.
 
-    `angle` is in degrees from x to that direction, and `relative_error` a rough estimate of the error of K.
+    `angle` is in degrees from x to that direction, and `relative_error` a rough estimate of the error of
+    K1 and K2, over √(K1² + K2²).
     """
 
     K1: float
@@ -78,12 +82,18 @@ class _Tips:
         self.temperature = state.temperature_in(at_tips, layout.cells.points[points])
         self.moved = as_complex(state.displacement[points])
         self.gradient = self.expansion * self.temperature + 1j * np.array([_rotation(state, ring) for ring in rings])
+        # So is a uniform stress along the crack, the T-stress, which can be far above the stress that K stands for.
+        self.T = np.array([_stress_along(state, ring) for ring in rings])
 
     def local(self, tips: Ints, positions: Floats) -> np.ndarray:
         return (as_complex(positions) - self.places[tips]) / self.ahead[tips]
 
     def deformation(self, tips: Ints, z: np.ndarray, displacement: Floats) -> np.ndarray:
-        return (as_complex(displacement) - self.moved[tips]) / self.ahead[tips] - self.gradient[tips] * z
+        of_T = self.T[tips] / (4 * self.mu[tips]) * ((self.kappa[tips] - 1) / 2 * z + z.conj())
+        return (as_complex(displacement) - self.moved[tips]) / self.ahead[tips] - self.gradient[tips] * z - of_T
+
+    def T_stress(self, tips: Ints) -> _Stress:
+        return _Stress(self.T[tips] / 2, self.T[tips] / 2)
 
     def weight(self, tips: Ints, z: np.ndarray) -> tuple[Floats, np.ndarray]:
         """q and its gradient. It has three derivatives, so that its ends need not follow the cells."""
@@ -118,6 +128,12 @@ def _rotation(state: State, ring: Ring) -> float:
     return float((moves @ arms.conj()).imag / (arms @ arms.conj()).real)
 
 
+def _stress_along(state: State, ring: Ring) -> float:
+    """The mean over the ring of σ₁₁ − σ₂₂."""
+    mean = np.average(state.stress[ring.cells], axis=0, weights=state.layout.areas[ring.cells])
+    return float(2 * _in_axes(mean, np.array(ring.ahead)).deviator.real)
+
+
 def _angles(state: State, ring: Ring, places: np.ndarray) -> Floats:
     """From ahead of the tip, with the jump of 2π along the crack itself."""
     points = as_complex(state.layout.cells.points[state.layout.boundary[0][ring.faces].ravel()])
@@ -147,7 +163,7 @@ def _over_cells(state: State, rings: Sequence[Ring], tips: _Tips) -> Floats:
         strain = samples.strain.T[rows] - (tips.expansion[own] * heat)[:, None] * [1, 1, 0]
         stress = _in_axes(state.materials.stress(strain, in_cells), tips.ahead[own])
         u = tips.deformation(own, z, samples.displacement.T[rows])
-        values = _dot(stress.on(slope), u_star) - _dot(stress_star.on(slope), u)
+        values = _dot(stress.on(slope) - tips.T_stress(own).on(slope), u_star) - _dot(stress_star.on(slope), u)
         values -= q * _dot(as_complex(state.body_force_in(in_cells, positions)) / tips.ahead[own], u_star)
         values -= q * 2 * stress_star.mean * tips.expansion[own] * (heat - tips.temperature[own])
         total += tips.sums(own, values * samples.weights[rows])
@@ -176,20 +192,20 @@ def _on_edges(state: State, ring: Ring, nodes: Ints) -> _OnEdges:
 
 
 def _along_faces(state: State, ring: Ring, tips: _Tips, tip: int) -> Floats:
-    """∫ q σ* n · u ds, which is 0 on a straight crack."""
+    """∫ q (σ* n · u + σ_T n · u*) ds, which is 0 on a straight crack."""
     unknowns, layout = state.model.unknowns, state.layout
     nodes = unknowns.on_edges(layout.point_order[layout.boundary[0][ring.faces]])
     places, _, z, steps, near = _on_edges(state, ring, nodes)
     own = np.full(len(z), tip)
     u = tips.deformation(own, z, unknowns.edge_rule.along(state.outcome.displacement[nodes], places)[0].reshape(-1, 2))
-    return _dot(tips.auxiliary(own, z, near)[1].on(-1j * steps), u) @ tips.weight(own, z)[0]
+    (u_star, stress_star), normals = tips.auxiliary(own, z, near), -1j * steps
+    return (_dot(stress_star.on(normals), u) + _dot(tips.T_stress(own).on(normals), u_star)) @ tips.weight(own, z)[0]
 
 
 def _of_edge_loads(state: State, ring: Ring, tips: _Tips, tip: int) -> Floats:
     """∫ q t · u* ds, of loads and springs on the faces or on curves near the tip."""
-    unknowns, springs, total = state.model.unknowns, state.model.supports.springs, np.zeros(2)
-    bedding = springs.nodes, springs.forces(state.outcome.displacement)
-    for nodes, forces in [bedding, *(load[:2] for load in state.loading.edge_loads)]:
+    unknowns, total = state.model.unknowns, np.zeros(2)
+    for nodes, forces, _ in state.edge_forces:
         ends = as_complex(unknowns.positions[nodes[:, [0, -1]]]) - tips.places[tip]
         is_near = np.abs(ends).min(axis=1) < ring.radius
         if is_near.any():
@@ -204,8 +220,6 @@ def _of_point_loads(state: State, ring: Ring, tips: _Tips, tip: int) -> Floats:
     unknowns, total = state.model.unknowns, np.zeros(2)
     for nodes, forces in state.loading.point_loads:
         z = tips.local(np.full(len(nodes), tip), unknowns.positions[nodes])
-        if forces[z == 0].any():
-            raise _refusal(state, ring, "a point load acts on the tip")
         is_near = (np.abs(z) < ring.radius) & (z != 0)
         own, z = np.full(is_near.sum(), tip), z[is_near]
         near = _angles(state, ring, as_complex(state.layout.centroids[unknowns.cells_at(nodes[is_near])]))
@@ -219,44 +233,75 @@ def _refusal(state: State, ring: Ring, cause: str) -> ModelError:
     return ModelError(f"no stress intensity for the tip at {place(state.layout.cells.points[ring.point])}: {cause}")
 
 
+def widest_tip_cell(state: State, ring: Ring) -> float:
+    stars = state.layout.stars
+    return np.sqrt(state.layout.areas[stars.cells[stars.offsets[ring.point] : stars.offsets[ring.point + 1]]].max())
+
+
 def _check(state: State, ring: Ring) -> None:
     if ring.refusal:
         raise _refusal(state, ring, ring.refusal)
-    stars = state.layout.stars
-    width = np.sqrt(state.layout.areas[stars.cells[stars.offsets[ring.point] : stars.offsets[ring.point + 1]]].max())
-    if ring.radius < _FEWEST_CELLS * width:
+    if ring.radius < _FEWEST_CELLS * (width := widest_tip_cell(state, ring)):
         cause = f"its cells are {width:.3g} wide, and the ring round it has room for a radius of {ring.radius:.3g}"
         raise _refusal(state, ring, f"{cause}. Solve to a tolerance, or use smaller cells there")
 
 
-def _warn_of(state: State, found: list[CrackTip], rings: Sequence[Ring], moduli: Floats) -> None:
-    worst = max(found, key=lambda each: each.relative_error)
-    if worst.relative_error > _DOUBTFUL:
-        warn(
-            f"the stress intensity at {place(worst[2:4])} is uncertain by about {100 * worst.relative_error:.2g} %: "
-            "solve to a tolerance, or use smaller cells or a higher order"
-        )
-    for tip, ring, modulus in zip(found, rings, moduli, strict=True):
-        weight = error_weight(state, ring)
-        if weight and tip.relative_error and -_CLOSED * np.sqrt(modulus / (weight * ring.radius)) > tip.K1:
-            warn(
-                f"K1 is negative at {place(tip[2:4])}, so the faces pass through each other. A real crack would close, "
-                "and this holds only as a part of a sum of loads that opens it"
-            )
-            return
+class Intensity(NamedTuple):
+    K1: float
+    K2: float
+    nominal: float  # σ √(πR), of the root mean square stress in the ring of radius R
+    errors: Floats  # relative: what each cell of the ring's surroundings adds
 
 
-def stress_intensities(state: State, rings: Sequence[Ring], error_squares: Floats) -> list[CrackTip]:
-    for ring in rings:
-        _check(state, ring)
+def _errors(state: State, ring: Ring, K_squared_over_E: float, error_squares: Floats) -> Floats:
+    """The error of K is the product of the errors in the solution and in K's weight function.
+
+    Both are relative to the energy of the tip's own field, so that a stress which adds nothing to K hides nothing.
+    That stress may have errors of its own, so the weight function's is at most what the cell's size allows.
+    """
+    layout, cells, materials = state.layout, ring.surroundings, state.materials
+    twice_energy = K_squared_over_E * ring.radius * materials.relative_thickness[ring.cells[0]] / (1 + ring.is_halved)
+    if not twice_energy:
+        return np.zeros(len(cells))
+    widths = np.sqrt(layout.areas[cells])
+    distances = np.maximum(np.hypot(*(layout.centroids[cells] - layout.cells.points[ring.point]).T), widths)
+    most = _TIP_CELL_ERROR * (widths / distances) ** (2 * state.model.unknowns.order + 1) * widths / ring.radius
+    squares = error_squares[cells] / twice_energy
+    return _ERROR_IN_K * np.sqrt(squares * np.minimum(squares, most))
+
+
+def intensities(state: State, rings: Sequence[Ring], error_squares: Floats) -> list[Intensity]:
     tips, found = _Tips(state, rings), []
     moduli = 8 * tips.mu / (tips.kappa + 1)
     for tip, (ring, integrals) in enumerate(zip(rings, _over_cells(state, rings, tips).T, strict=True)):
         integrals += _along_faces(state, ring, tips, tip)
         integrals -= _of_edge_loads(state, ring, tips, tip) + _of_point_loads(state, ring, tips, tip)
         K1, K2 = moduli[tip] / 2 * integrals * ([2, 0] if ring.is_halved else 1) + 0.0
-        error = error_weight(state, ring) * error_squares[ring.surroundings].sum()
+        energy_density = state.plane_energies[ring.cells].sum() / state.layout.areas[ring.cells].sum()
+        nominal = np.sqrt(2 * energy_density / tips.thickness[tip] * moduli[tip] * np.pi * ring.radius)
+        scale = max(np.hypot(K1, K2), _LEAST_K * nominal)
+        found.append(Intensity(K1, K2, nominal, _errors(state, ring, scale**2 / moduli[tip], error_squares)))
+    return found
+
+
+def stress_intensities(state: State, rings: Sequence[Ring], error_squares: Floats) -> list[CrackTip]:
+    for ring in rings:
+        _check(state, ring)
+    tips, closed = [], []
+    for ring, (K1, K2, nominal, errors) in zip(rings, intensities(state, rings, error_squares), strict=True):
         angle, (x, y) = np.degrees(np.angle(ring.ahead)), state.layout.cells.points[ring.point]
-        found.append(CrackTip(*map(float, (K1, K2, x, y, angle + 0.0, error))))
-    _warn_of(state, found, rings, moduli)
-    return sorted(found, key=lambda each: (each.x, each.y))
+        tips.append(CrackTip(*map(float, (K1, K2, x, y, angle + 0.0, errors.sum()))))
+        if errors.any() and -_CLOSED * nominal > K1:
+            closed.append(tips[-1])
+    worst = max(tips, key=lambda each: each.relative_error)
+    if worst.relative_error > _DOUBTFUL:
+        warn(
+            f"the stress intensity at {place(worst[2:4])} is uncertain by about {100 * worst.relative_error:.2g} %: "
+            "solve to a tolerance, or use smaller cells or a higher order"
+        )
+    if closed:
+        warn(
+            f"K1 is negative at {place(closed[0][2:4])}, so the faces pass through each other. "
+            "A real crack would close, and this holds only as a part of a sum of loads that opens it"
+        )
+    return sorted(tips, key=lambda each: (each.x, each.y))

@@ -17,7 +17,7 @@ class Line:
     """Methods take and give distances from its start."""
 
     def __init__(self, state: State, locator: Locator, corners: Floats) -> None:
-        self._layout, self._materials, self._locator = state.layout, state.materials.index, locator
+        self._layout, self._materials, self._locator = state.layout, state.zones, locator
         self._corners, self._steps = corners, np.diff(corners, axis=0)
         self._at_corners = np.append(0, np.cumsum(np.hypot(*self._steps.T)))
         self._nudge = _NUDGE * np.abs(corners).max()
@@ -34,7 +34,7 @@ class Line:
         cells, positions = np.full(len(distance), -1), self.positions(distance)
         for queries in (positions + self._nudge * self.directions(distance)[:, ::-1] * [-1, 1], positions):
             sought = np.flatnonzero(cells < 0)
-            inside, found = self._locator.locate(queries[sought], to_curves=True)
+            inside, found = self._locator.locate(queries[sought])
             cells[sought[inside]] = found
         return cells
 

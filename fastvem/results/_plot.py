@@ -1,6 +1,7 @@
 """Pictures of meshes and fields, with matplotlib."""
 
 import importlib.util
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -117,6 +118,16 @@ class Detail(NamedTuple):
     values: Floats | None  # None for a field with one value in each cell
 
 
+class Mark(NamedTuple):
+    """An extreme value, which gets a circle and a place in the title."""
+
+    name: str
+    value: float
+    x: float
+    y: float
+    displacement: Floats
+
+
 def shows_detail(mesh: Mesh) -> bool:
     """Smaller cells are a few pixels wide."""
     return mesh.n_cells <= _MOST_OUTLINED_CELLS
@@ -189,6 +200,7 @@ def plot_field(
     path: FilePath | None,
     scale: Scale,
     detail: Detail | None,
+    marks: Sequence[Mark] = (),
 ) -> Any:
     """Without detail each cell has one colour: for a field on points, the mean over its vertices."""
     limits, of_cells, places, titles = None, values, mesh.points, []
@@ -198,7 +210,6 @@ def plot_field(
         of_cells = np.add.reduceat(at_corners, mesh.offsets[:-1]) / np.diff(mesh.offsets)
     if detail is not None:
         places, displacement = detail.picture.points, detail.displacement
-        values = values if detail.values is None else detail.values
     factor = _magnification(mesh, displacement, deformed)
     points = places + factor * displacement
     if detail is None:
@@ -207,11 +218,14 @@ def plot_field(
         ax, colours = _draw_detail(detail, points, of_cells, ax, path)
         if detail.values is None and limits is not None:
             colours.set_clim(*limits)
+    if marks:  # a peak may lie between the points that are drawn
+        colours.autoscale_None()
+        ends = [*colours.get_clim(), *(mark.value for mark in marks)]
+        colours.set_clim(min(ends), max(ends))
     _add_scale(ax, colours, scale, label)
-    if label.startswith("nodal_"):
-        peak = np.abs(values).argmax()
-        titles.append("peak {:.4g} at ({:.4g}, {:.4g})".format(values[peak], *places[peak]))
-        ax.plot(*points[peak], "o", color="red", fillstyle="none", clip_on=False)
+    for name, value, x, y, moved in marks:
+        titles.append(f"{name} {value:.4g} at ({x:.4g}, {y:.4g})")
+        ax.plot(*([x, y] + factor * moved), "o", color="red", fillstyle="none", clip_on=False)
     if factor:
         titles.append(f"displacement × {factor:.3g}")
     if titles:

@@ -160,7 +160,7 @@ def _on_edges(state: State, where: Where, side: Where | None, count: int) -> _Sa
     # A point stands twice only where something jumps.
     is_kept, starts_anew = np.ones(positions.shape[:2], bool), edges[1:, 0] != edges[:-1, 1]
     turns = np.abs(directions[1:, 0] - directions[:-1, -1]).max(axis=1) > 1e-3
-    is_kept[1:, 0] = starts_anew | turns | (np.diff(state.materials.index[cells]) != 0)
+    is_kept[1:, 0] = starts_anew | turns | (np.diff(state.zones[cells]) != 0)
     breaks = np.cumsum(is_kept.sum(axis=1))[:-1][starts_anew]
     stress = state.with_zz_in(cells.repeat(is_kept.sum(axis=1)), positions[is_kept])
     return _Samples(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
-from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._topology import Cells, Stars, stars_of
 from fastvem.runtime._arrays import row_of_entries, take_rows
@@ -24,7 +23,7 @@ class _Body(NamedTuple):
     cells: Cells
     stars: Stars
     centroids: Floats
-    material: Ints
+    zones: Ints
     factors: Floats
 
 
@@ -40,12 +39,13 @@ class Recovered(NamedTuple):
     at_corners: Floats  # (corners, components). Unlike cells that meet at a point each have their own value there
     thin_cells: Ints  # those with a corner whose patch is too thin for a fit
     from_own_slopes: Floats  # (corners of the thin cells, components): that part of their values
+    layer_cells: Ints  # those in a layer that is one cell thick
 
 
 @step
 def _alike(body: _Body, a: int, b: int) -> bool:
     softer, stiffer = min(body.factors[a], body.factors[b]), max(body.factors[a], body.factors[b])
-    return body.material[a] == body.material[b] and stiffer < SAME_STIFFNESS * softer
+    return body.zones[a] == body.zones[b] and stiffer < SAME_STIFFNESS * softer
 
 
 @kernel
@@ -195,11 +195,11 @@ def _recover(
 
 
 def recover(
-    layout: Layout, materials: CellMaterials, stress: Floats, own_slopes: Callable[[Ints], Floats]
+    layout: Layout, zones: Ints, factors: Floats, stress: Floats, own_slopes: Callable[[Ints], Floats]
 ) -> Recovered:
     """`own_slopes` gives the gradient (k, components, 2) of the stress inside the cells that it is asked for."""
     cells, n_cells = layout.cells, len(stress)
-    body = _Body(cells, layout.stars, layout.centroids, materials.index, materials.factors)
+    body = _Body(cells, layout.stars, layout.centroids, zones, factors)
     on_boundary, is_thick = np.zeros(len(cells.points), bool), np.zeros(n_cells, bool)
     on_boundary[layout.boundary[0]] = True
     _mark_thick_cells(body, on_boundary, is_thick)
@@ -217,7 +217,7 @@ def recover(
     in_parallel(task, len(cells.points))
     thin_cells = np.unique(np.searchsorted(cells.offsets, np.flatnonzero(unreached) // 2, side="right") - 1)
     if not len(thin_cells):
-        return Recovered(at_corners, thin_cells, at_corners[:0])
+        return Recovered(at_corners, thin_cells, at_corners[:0], np.flatnonzero(~is_thick))
     offsets, corners = take_rows(cells.offsets, thin_cells)
     from_own_slopes = np.einsum("kij,kj->ki", own_slopes(thin_cells)[row_of_entries(offsets)], unreached[corners])
     # Corners that shared a fit have the same way left to go, and share the mean of their slopes.
@@ -227,7 +227,7 @@ def recover(
     np.add.at(sums, fit.ravel(), from_own_slopes)
     from_own_slopes = (sums / counts[:, None])[fit.ravel()]
     at_corners[corners] += from_own_slopes
-    return Recovered(at_corners, thin_cells, from_own_slopes)
+    return Recovered(at_corners, thin_cells, from_own_slopes, np.flatnonzero(~is_thick))
 
 
 @kernel
@@ -246,11 +246,9 @@ def _average(start: int, stop: int, body: _Body, weights: Floats, own: Floats, o
                 out[corner, k] /= total
 
 
-def averaged(cells: Cells, materials: CellMaterials, weights: Floats, at_corners: Floats) -> Floats:
+def averaged(cells: Cells, zones: Ints, factors: Floats, weights: Floats, at_corners: Floats) -> Floats:
     """At each corner, the weighted mean over the like cells that meet there. Higher orders need no fit."""
-    body, out = (
-        _Body(cells, stars_of(cells), np.empty((0, 2)), materials.index, materials.factors),
-        np.zeros(at_corners.shape),
-    )
+    body = _Body(cells, stars_of(cells), np.empty((0, 2)), zones, factors)
+    out = np.zeros(at_corners.shape)
     in_parallel(_average, len(cells.points), body, weights, at_corners, out)
     return out

@@ -24,7 +24,6 @@ _MOST_BEND = np.radians(35)  # of the faces inside a ring
 _MARGIN = 0.9  # of the way to the nearest obstacle
 _FELT = 1e-7  # a support's force, over that which would store the body's energy
 _REACH = 3  # radii, over which the error of cells counts for a tip
-_ERROR_IN_K = 0.7  # over the square of the relative error round the tip. It errs on the safe side
 
 
 class Ring(NamedTuple):
@@ -56,7 +55,7 @@ class _Search:
         self._half_lengths = np.abs(np.diff(self._at_ends)[:, 0]) / 2
         supports, materials, mesh = state.model.supports, state.materials, state.model.mesh
         forces = np.hypot(*supports.ties.net(state.outcome.held_reactions).T)
-        scale = np.sqrt(state.energies.sum() * mean_stiffness(materials).min() * materials.greatest_thickness)
+        scale = np.sqrt(state.plane_energies.sum() * mean_stiffness(materials).min() * materials.greatest_thickness)
         self._held_nodes = supports.constraints.nodes[forces > _FELT * scale]
         tilts = extras_of(mesh).curved.tilts(mesh.points, state.layout.point_order[self._edges])
         self._tangents = np.diff(self._at_ends) * np.exp(1j * np.nan_to_num(tilts))
@@ -108,6 +107,9 @@ class _Search:
         ring = Ring(point, self._ahead(arriving, leaving, is_halved), is_halved, "")
         if not isinstance(material := materials.materials[materials.index[cell]], Isotropic):
             return ring._replace(refusal=f"its material is {type(material).__name__}, and must be Isotropic")
+        node = self._state.model.unknowns.at_points(self._layout.point_order[[point]])
+        if any(forces[nodes == node].any() for nodes, forces in self._state.loading.point_loads):
+            return ring._replace(refusal="a point load acts on the tip")
         faces, mirror, room = self._outline_round(ring)
         room = min(room, self._to_supports(point, mirror))
         if not (room and (is_halved or self._ends.is_free[[arriving, leaving]].all())):
@@ -124,13 +126,6 @@ def rings_of(state: State, ends: CrackEnds) -> Iterator[Ring]:
         search = _Search(state, ends)
         for (arriving, leaving), is_halved in zip(ends.rows, ends.is_halved, strict=True):
             yield search.ring(arriving, leaving, bool(is_halved))
-
-
-def error_weight(state: State, ring: Ring) -> float:
-    """What takes the squared error estimates of its surroundings to the relative error of K."""
-    share = min(1, np.pi * ring.radius**2 / state.layout.areas[ring.cells].sum())
-    twice_energy = 2 * share * state.energies[ring.cells].sum() / state.materials.greatest_thickness
-    return _ERROR_IN_K / twice_energy if twice_energy else 0.0
 
 
 def rings_at(state: State, rings: list[Ring], where: Where | None) -> list[Ring]:

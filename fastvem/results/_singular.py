@@ -1,7 +1,7 @@
 """The points at which the exact stress is not smooth, found from the shape, supports, loads and materials.
 
-At such a point the displacement goes as r to an exponent, so the stress is infinite if that is under 1. The
-exponents are those of a wedge, roughly. All numbers are inner ones.
+At such a point the displacement goes as r to an exponent. The stress is infinite if that is under 1, and jumps if it is
+1. All numbers are inner ones.
 """
 
 from functools import cached_property
@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._types import Flags, Floats, Ints
+from fastvem._types import Array, Flags, Floats, Ints
 from fastvem.mesh._covered import joining
 from fastvem.mesh._curves import as_complex
 from fastvem.mesh._mesh import extras_of
-from fastvem.mesh._topology import cells_of_corners, edge_keys, edges_from, edges_of_keys
+from fastvem.mesh._topology import edge_keys, edges_from, edges_of_keys
+from fastvem.results._corner_wedges import periodic_leaders, wedge_exponents
 from fastvem.results._estimate import mean_stiffness
+from fastvem.results._load_steps import Corners, thermal_steps, traction_steps
 from fastvem.results._recovery import SAME_STIFFNESS
 from fastvem.results._state import State
 from fastvem.runtime._arrays import row_of_entries, take_rows
 
 SMOOTH = np.inf
-_KINK, _WIDEST_SLIT, _CORNER = np.radians([2, 3, 40])
-# By the number of directions held on its two sides, the angle of the widest wedge with a finite stress.
-_WIDEST = np.radians([[180, 90, 60], [90, 90, 90], [60, 90, 180]])
-_STRONGEST, _AT_JUNCTIONS, _LOGARITHMIC = 0.5, 0.75, 0.99
-MOST_ZONES = 8  # of temperature. More values are the samples of a smooth field
+JUMP = 1.0
+_LOGARITHMIC = 0.99
+_WEAKEST = 0.995  # above this exponent, cells a thousand times smaller would raise the stress by under 4 %
+_MOST_WEDGES = 64  # each costs an eigenvalue problem
+_STRAIGHT, _KINK, _WIDEST_SLIT, _CORNER = np.radians([0.2, 2, 3, 40])
 
 
 class Forces(NamedTuple):
@@ -59,21 +61,8 @@ class Singularities:
     def __init__(self, state: State) -> None:
         self._state, self._layout, self._unknowns = state, state.layout, state.model.unknowns
 
-    def _held(self, nodes: Ints) -> Floats:
-        """The projector on the held directions of each."""
-        constraints, found = self._state.model.supports.constraints, np.zeros((*nodes.shape, 2, 2))
-        is_held = np.isin(nodes, constraints.nodes)
-        found[is_held] = np.eye(2) - constraints.free[np.searchsorted(constraints.nodes, nodes[is_held])]
-        return found
-
     def _held_along(self, edges: Ints) -> Floats:
-        """The projector on the directions that are held all along each edge."""
-        nodes = self._unknowns.on_edges(self._layout.point_order[edges])
-        if self._unknowns.order > 1:
-            return self._held(nodes[:, 1])
-        first, second = self._held(nodes.T)
-        weaker = np.where((_held_count(first) <= _held_count(second))[:, None, None], first, second)
-        return weaker * (np.trace(first @ second, axis1=1, axis2=2) > 0.5)[:, None, None]
+        return self._state.model.supports.held_along(self._layout.point_order[edges])
 
     @cached_property
     def _held_points(self) -> Ints:
@@ -109,12 +98,12 @@ class Singularities:
 
         strengths, axes = np.linalg.eigh(by_edges)
         spread = (axes * (strengths > 0.1)[:, None]) @ axes.swapaxes(1, 2)
-        at_nodes = self._held(nodes)
+        at_nodes = state.model.supports.held_at(nodes)
         spread = np.where((_held_count(spread) >= _held_count(at_nodes))[:, None, None], at_nodes, spread)
         squares = (((np.eye(2) - spread) @ (loads + reactions)[..., None]) ** 2).sum(axis=(1, 2))
         materials = state.materials.of_cells(layout.stars.cells[layout.stars.offsets[points]])
         energies = squares / (mean_stiffness(materials) * materials.thickness)
-        is_felt = energies > 1e-14 * state.energies.sum()
+        is_felt = energies > 1e-14 * state.plane_energies.sum()
         return Forces(points[is_felt], energies[is_felt], loads[is_felt].any(axis=1))
 
     def _joints(self, edges: Ints, rows: Ints, ends: Ints) -> _Joints:
@@ -125,8 +114,6 @@ class Singularities:
         turns = np.angle(-away[:, 1] * away[:, 0].conj())
         turns[np.abs(turns) > np.pi - 1e-6] = -np.pi  # the tip of a crack
         turns += np.nan_to_num(tilts[:, 1]) - np.nan_to_num(tilts[:, 0])
-        if extras_of(mesh).curved.are_fitted:
-            turns[np.abs(turns) < np.abs(np.nan_to_num(tilts)).sum(axis=1)] = 0
         return _Joints(edges[rows[:, 0], ends[:, 0]], rows, turns, np.isnan(tilts[:, 0]) & np.isnan(tilts[:, 1]))
 
     @cached_property
@@ -137,17 +124,12 @@ class Singularities:
 
     @cached_property
     def _interface_edges(self) -> Ints:
-        layout, index, factors = self._layout, self._state.materials.index, self._state.materials.factors
-        if (heat := self._state.loading.temperature) is not None:
-            first_elements = slice(None) if self._unknowns.higher is None else self._unknowns.higher.firsts[:-1]
-            zones, zone = np.unique(heat[first_elements].astype(np.float32), return_inverse=True)
-            index = index * MOST_ZONES + zone if len(zones) <= MOST_ZONES else index
-        if index.min() == index.max() and factors.max() < SAME_STIFFNESS * factors.min():
+        layout, zones, factors = self._layout, self._state.zones, self._state.materials.factors
+        if zones.min() == zones.max() and factors.max() < SAME_STIFFNESS * factors.min():
             return np.empty((0, 2), np.int64)
         own, across = row_of_entries(layout.cells.offsets), layout.neighbours
-        differs = (index[own] != index[across]) | (
-            np.abs(np.log(factors[own] / factors[across])) > np.log(SAME_STIFFNESS)
-        )
+        differs = zones[own] != zones[across]
+        differs |= np.abs(np.log(factors[own] / factors[across])) > np.log(SAME_STIFFNESS)
         return edges_from(*layout.cells[1:], np.flatnonzero(differs & (across > own))).astype(np.int64)
 
     def _along_lines(self, edges: Ints) -> tuple[_Joints, Ints]:
@@ -160,61 +142,85 @@ class Singularities:
     def _interfaces(self) -> tuple[_Joints, Ints]:
         return self._along_lines(self._interface_edges)
 
-    @property
-    def _periodic_points(self) -> Ints:
-        links = self._state.model.supports.links
-        return self._layout.point_rank[self._unknowns.user_numbers[np.append(links.first, links.second, 0)[:, [0, -1]]]]
-
-    def _load_ends(self) -> Ints:
-        state, ends = self._state, []
-        for nodes in [state.model.supports.springs.nodes, *(each.nodes for each in state.loading.edge_loads)]:
-            points, counts = np.unique(self._unknowns.user_numbers[nodes[:, [0, -1]]], return_counts=True)
-            ends.append(self._layout.point_rank[points[counts == 1]])
-        return np.setdiff1d(np.concatenate(ends), self._periodic_points)
-
-    def _ends_of_shear(self) -> Ints:
-        """Those of the loads' ends at which they pull along the edge."""
-        ends = [np.empty(0, np.int64)]
-        for nodes, forces, _ in self._state.loading.edge_loads:
-            nodes, along = nodes[:, [0, -1]], as_complex(np.diff(self._unknowns.positions[nodes[:, [0, -1]]], axis=1))
-            at_ends = as_complex(forces[:, [0, -1]]) / along  # as tractions, along and across the edge
-            is_end = np.bincount(nodes.ravel())[nodes] == 1
-            is_shear = np.abs(at_ends.real) > 0.2 * np.abs(at_ends).max(initial=0)
-            ends.append(self._layout.point_rank[self._unknowns.user_numbers[nodes[is_end & is_shear]]])
-        return np.setdiff1d(np.concatenate(ends), self._periodic_points)
-
-    def _ends_of_inner_supports(self) -> Ints:
-        """The tips of held lines, and the corners of held regions."""
+    def _corners_of_inner_supports(self) -> Ints:
+        """The ends of held lines, and the corners of held regions."""
         layout, edges = self._layout, self._held_edges[0]
         sides = layout.sides_of(layout.point_order[edges])
         held_edge_counts = np.bincount(sides[sides >= 0], minlength=len(layout.areas))
         is_held_whole = held_edge_counts == np.diff(layout.cells.offsets)
         joints, ends = self._along_lines(edges[(sides >= 0).all(axis=1) & ~is_held_whole[sides].all(axis=1)])
-        return np.setdiff1d(np.append(ends, joints.points[np.abs(joints.turns) > _CORNER]), layout.boundary[0])
+        return np.append(ends, joints.points[np.abs(joints.turns) > np.where(joints.is_facet, _CORNER, _KINK)])
+
+    @cached_property
+    def _leaders(self) -> Ints:
+        return periodic_leaders(self._state)
+
+    @cached_property
+    def _held_beside(self) -> Ints:
+        """(k, 2): the number of held directions on the two edges of each joint of the outline."""
+        return _held_count(self._held_along(self._layout.boundary[0]))[self._outline.rows]
+
+    @cached_property
+    def _interface_corners(self) -> Ints:
+        joints, junctions = self._interfaces
+        return np.append(junctions, joints.points[np.abs(joints.turns) > _STRAIGHT])
+
+    def _wedge_tips(self) -> Ints:
+        """All points but those known to be smooth: inside, on a smooth side, or at a free convex corner."""
+        (points, _, turns, is_facet), held = self._outline, self._held_beside
+        is_alike = held[:, 0] == held[:, 1]
+        is_smooth = is_alike & (np.abs(turns) < np.where(is_facet & (held[:, 0] == 1), _CORNER, _STRAIGHT))
+        is_smooth |= (held == 0).all(axis=1) & (turns > 0)
+        is_on_periodic_side = np.bincount(self._leaders)[self._leaders[points]] > 1
+        is_smooth &= ~is_on_periodic_side | (np.abs(turns) < _STRAIGHT)
+        tips = [points[~is_smooth], self._interface_corners, self._corners_of_inner_supports()]
+        return np.unique(self._leaders[np.concatenate(tips)])
+
+    def _of_wedges(self) -> tuple[Ints, Floats]:
+        """Of many wedges, only the most stressed are solved. The others get the median of those."""
+        tips = self._wedge_tips()
+        if len(tips) > _MOST_WEDGES:
+            tips = tips[np.argsort(-np.abs(self._state.point_measures[tips, 1:]).max(axis=1), kind="stable")]
+        solved = wedge_exponents(self._state, tips[:_MOST_WEDGES], self._leaders)
+        exponents = np.append(solved, np.full(len(tips) - len(solved), np.median(solved) if len(tips) else 0))
+        return tips[exponents < _WEAKEST], exponents[exponents < _WEAKEST]
+
+    def _corners(self) -> Corners:
+        count, (points, _, turns, _) = len(self._leaders), self._outline
+        corners = Corners(self._leaders, np.zeros(count), np.full((count, 2), -1, np.int8))
+        is_own = np.bincount(self._leaders)[self._leaders[points]] == 1
+        corners.turns[points[is_own]], corners.held[points[is_own]] = turns[is_own], self._held_beside[is_own]
+        return corners
+
+    @cached_property
+    def exponents_of_shape(self) -> Floats:
+        """For each point, without the forces on points."""
+        corners, edges = self._corners(), self._interface_edges
+        is_corner = np.isin(edges, self._interface_corners)
+        from_corners = np.concatenate([edges[is_corner[:, 0]], edges[is_corner[:, 1], ::-1]])
+        exponents = np.full(len(self._leaders), SMOOTH)
+        np.minimum.at(exponents, *self._of_wedges())
+        for steps in traction_steps(self._state, corners), thermal_steps(self._state, corners, from_corners):
+            np.minimum.at(exponents, steps.finite, JUMP)
+            np.minimum.at(exponents, steps.logarithmic, _LOGARITHMIC)
+        return exponents[self._leaders]
 
     @cached_property
     def exponents(self) -> Floats:
         """For each point. It is 0 under a force."""
-        exponents, outline = np.full(len(self._layout.cells.points), SMOOTH), self._outline
-        held = _held_count(self._held_along(self._layout.boundary[0]))[outline.rows]
-        angles, widest = np.pi - outline.turns, _WIDEST[held[:, 0], held[:, 1]]
-        is_one_roller = (held == 1).all(axis=1) & (np.abs(outline.turns) < np.where(outline.is_facet, _CORNER, _KINK))
-        is_singular = (angles > widest + _KINK) & ~is_one_roller
-        joints, junctions = self._interfaces
-        is_mirrored = np.isin(junctions, np.append(outline.points[(held == 1).any(axis=1)], self._periodic_points))
-        is_free_corner = (angles < np.pi - _CORNER) & (held == 0).all(axis=1)
-        is_kink = np.abs(joints.turns) > _KINK
-        for points, exponent in (
-            (outline.points[is_singular], np.maximum((widest / angles)[is_singular] ** 1.3, _STRONGEST)),
-            (np.setdiff1d(self._load_ends(), outline.points[angles < np.pi - _CORNER]), 1.0),
-            (np.setdiff1d(self._ends_of_shear(), outline.points[is_free_corner]), _LOGARITHMIC),
-            (self._ends_of_inner_supports(), _STRONGEST),
-            (junctions[~is_mirrored], _AT_JUNCTIONS),
-            (joints.points[is_kink], np.maximum(1 - np.abs(joints.turns[is_kink]) / np.pi / 2, _AT_JUNCTIONS)),
-            (self.forces.points, 0.0),
-        ):
-            np.minimum.at(exponents, points, exponent)
+        exponents = self.exponents_of_shape.copy()
+        exponents[self.forces.points] = 0
         return exponents
+
+    def fitted_kinks(self) -> Ints:
+        """Points at which a curve that was fitted to a file's nodes misses a smooth joint, or a right angle."""
+        if not extras_of(self._unknowns.mesh).curved.are_fitted:
+            return np.empty(0, np.int64)
+        points = []
+        for joints in self._outline, self._interfaces[0]:
+            misses = np.abs((joints.turns + np.pi / 4) % (np.pi / 2) - np.pi / 4)
+            points.append(joints.points[~joints.is_facet & (misses > _STRAIGHT) & (misses < _CORNER / 2)])
+        return np.concatenate(points)
 
     def facets(self) -> Ints:
         """Points at which straight edges seem to stand for a curve: they turn a little, as at a far end of one."""
@@ -243,14 +249,16 @@ class Singularities:
         return CrackEnds(rows[is_slit | is_halved], is_halved[is_slit | is_halved], is_free, slides)
 
     def cells_round(self, points: Ints) -> Ints:
-        _, offsets, connectivity = self._layout.cells
-        return np.unique(cells_of_corners(offsets, np.flatnonzero(np.isin(connectivity, points))))
+        stars = self._layout.stars
+        return np.unique(stars.cells[take_rows(stars.offsets, points)[1]]).astype(np.int64)
 
-    def point_beside(self, x: float, y: float) -> int | None:
-        """The point of infinite stress whose own cells reach a place. Of several, the worst."""
-        layout, points = self._layout, np.flatnonzero(self.exponents < 1)
-        offsets, entries = take_rows(layout.stars.offsets, points)
-        widths = np.sqrt(np.maximum.reduceat(layout.areas[layout.stars.cells[entries]], offsets[:-1]))
-        reach = 1.8 if self._unknowns.order == 1 else 1.2  # a recovered peak may lie at their far corners
-        points = points[np.hypot(*(layout.cells.points[points] - [x, y]).T) <= reach * widths]
-        return int(points[self.exponents[points].argmin()]) if len(points) else None
+    def _reduced_round(self, reduction: np.ufunc, points: Ints, of_cells: Array) -> Array:
+        offsets, entries = take_rows(self._layout.stars.offsets, points)
+        return reduction.reduceat(of_cells[self._layout.stars.cells[entries]], offsets[:-1])  # type: ignore[return-value]
+
+    def greatest_round(self, points: Ints, of_cells: Array) -> Array:
+        """For each point, the greatest value of its cells."""
+        return self._reduced_round(np.maximum, points, of_cells)
+
+    def sums_round(self, points: Ints, of_cells: Floats) -> Floats:
+        return self._reduced_round(np.add, points, of_cells)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -19,10 +18,9 @@ from fastvem.io._write import with_own_fields, write_mesh
 from fastvem.io._write_on_ranks import write_on_ranks
 from fastvem.mesh._locate import Locator
 from fastvem.mesh._select import select_cells
-from fastvem.results._estimate import estimated_squares, relative_to_energy
-from fastvem.results._higher_estimate import residual_squares
+from fastvem.results._estimator import Estimator
 from fastvem.results._higher_state import HigherState
-from fastvem.results._history import Adapted, Step, excited_point, grows_without_limit
+from fastvem.results._history import Adapted, Step
 from fastvem.results._intensity import CrackTip, stress_intensities
 from fastvem.results._measures import point_stresses, principal_angles
 from fastvem.results._named_fields import (
@@ -33,13 +31,16 @@ from fastvem.results._named_fields import (
     written_by_default,
 )
 from fastvem.results._norms import Errors, error_norms
-from fastvem.results._peak import Peak, is_of_stress, peak_of
+from fastvem.results._peak import Extreme, Peak
+from fastvem.results._peak_error import PeakEstimate, Peaks
+from fastvem.results._peak_selection import is_of_cells
 from fastvem.results._picture import PicturedFields
-from fastvem.results._plot import Detail, checked_scale, plot_field, shows_detail
+from fastvem.results._plot import Detail, Mark, checked_scale, plot_field, shows_detail
 from fastvem.results._profile import Profile, profile_of
 from fastvem.results._reactions import Motion, Reaction, SupportForces
 from fastvem.results._rings import Ring, rings_at, rings_of
 from fastvem.results._singular import Singularities
+from fastvem.results._singular_peaks import SingularPeaks
 from fastvem.results._state import State
 from fastvem.runtime._arrays import read_only
 from fastvem.solvers._static import Outcome
@@ -72,7 +73,14 @@ class Solution:
         self._state = State(model, outcome) if higher is None else HigherState(model, outcome, higher)
         self._support_forces = SupportForces(model, outcome)
         self._layout = model.unknowns.layout
-        self._adapted: Adapted | None = None
+        self._estimator = Estimator(self._state)
+        self._singularities = Singularities(self._state)
+        self._singular_peaks = SingularPeaks(self._state, self._singularities, self._estimator)
+        self._peaks = Peaks(self._state, self._singular_peaks, self._estimator)
+
+    @property
+    def _adapted(self) -> Adapted | None:
+        return self._singular_peaks.adapted
 
     def _on_points(self, values: Floats, unused: float = 0.0) -> Floats:
         return read_only(self._layout.user_points(values, unused))
@@ -136,7 +144,7 @@ class Solution:
     @cached_property
     def von_mises(self) -> Floats:
         """(n_cells,), with σ_zz in plane strain."""
-        self._state.require_zz()
+        self._state.materials.require_zz()
         return self._on_cells(self._state.measures[:, 0])
 
     @cached_property
@@ -184,7 +192,7 @@ class Solution:
     @cached_property
     def nodal_von_mises(self) -> Floats:
         """(n_points,), of the recovered stress, with σ_zz in plane strain. Where materials meet, the greater."""
-        self._state.require_zz()
+        self._state.materials.require_zz()
         return read_only(self._nodal_measures[:, 0].copy())
 
     @cached_property
@@ -192,45 +200,60 @@ class Solution:
         """(n_points, 2), of the recovered stress. Where materials meet, the greatest and the least of all sides."""
         return read_only(self._nodal_measures[:, 1:].copy())
 
-    def peak(self, field: str = "von_mises", *, least: bool | None = None) -> Peak:
+    def peak(self, field: str = "von_mises", where: Where | None = None, *, least: bool | None = None) -> Peak:
         """The greatest recovered value of a field, with its place.
 
         Args:
             field: "von_mises", "principal_1", "principal_2", "stress_xx", "stress_yy", "stress_xy",
                 "displacement", "ux" or "uy".
+            where: the name of a boundary, a region or a point set, a function (x, y) -> bool array, a mask or point
+                indices. By default the whole body. Give it to `Problem.watch` too, so that a tolerance holds there.
             least: True gives the least value. That is the default for "principal_2": the greatest compression.
 
         >>> solution.peak("ux").x
         4.0
+        >>> round(solution.peak("ux", where=lambda x, y: x <= 3).value, 9)
+        0.0015
         """
-        peak = peak_of(self._state, field, least)
-        if self._adapted and is_of_stress(field) and self._is_singular(peak):
+        extreme, where = Extreme.of(field, least), self._on_this_mesh(where)
+        if not (self._adapted and extreme.is_of_stress):
+            return self._peaks.search(extreme, where).peak
+        estimate, tolerance = self._peaks.estimate(extreme, where), self._adapted.tolerance
+        peak = f"the peak of {estimate.peak.value:.4g} at {place(estimate.peak[1:])}"
+        if estimate.is_singular:
             warn(
-                f"the peak of {peak.value:.4g} at {place(peak[1:])} sits at a singular point, and grows as the mesh is "
-                "refined: it is not a number to design with. Round the corner, or spread the load or the support"
+                f"{peak} sits at a singular point, and grows as the mesh is refined: it is not a number to design "
+                "with. Round the corner, or spread the load or the support. For a peak elsewhere, give `where`"
             )
-        return peak
+        elif self._adapted.is_met and estimate.error > 2 * tolerance:
+            warn(
+                f"{peak} may be off by {100 * estimate.error:.2g} %, since the mesh was not refined for it. "
+                f"Before the solve, call problem.watch({extreme.name!r}) with the same `where` and `least`"
+            )
+        return estimate.peak
 
-    @cached_property
-    def _singularities(self) -> Singularities:
-        return Singularities(self._state)
+    def peak_error(self, field: str = "von_mises", where: Where | None = None, *, least: bool | None = None) -> float:
+        """The estimated relative error of `peak` with the same arguments. It is infinite at a singular point.
 
-    def _singular_point_at(self, peak: Peak) -> int | None:
-        squares = (self.error_estimate**2)[self._layout.cell_order]
-        return excited_point(self._state, self._singularities, peak, squares) if self.relative_error else None
+        A principal stress is measured against the larger of the two peaks of principal stress.
 
-    def _is_singular(self, peak: Peak) -> bool:
-        steps = self._adapted.steps if self._adapted else ()
-        growing = steps[-1].peak if self._adapted and self._adapted.peak_kept_growing else None
-        if growing and math.dist(peak[1:], growing[1:]) < 1e-3 * math.sqrt(self.mesh.areas.max()):
-            return True
-        point = self._singular_point_at(peak)
-        return point is not None and grows_without_limit(self._singularities, point, steps)
+        >>> solution.peak_error() < 1e-9
+        True
+        """
+        return peak_estimate(self, Extreme.of(field, least), where).error
+
+    def _on_this_mesh(self, where: Where | None) -> Where | None:
+        """Masks and indices may be those of the problem's mesh."""
+        if where is None or self._adapted is None:
+            return where
+        origin = self._adapted.origin
+        return origin.cells(self.mesh, where) if is_of_cells(origin.mesh, where) else origin.points(self.mesh, where)
 
     @cached_property
     def peak_is_singular(self) -> bool:
         """Whether the peak stress sits where the exact one is infinite, as at a sharp inner corner or a point load."""
-        return self._is_singular(peak_of(self._state, "von_mises" if self._state.knows_zz else "principal_1", None))
+        extreme = Extreme.of("von_mises" if self._state.knows_zz else "principal_1")
+        return self._singular_peaks.verdict(extreme, self._peaks.search(extreme))[0]
 
     @cached_property
     def _rings(self) -> list[Ring]:
@@ -251,7 +274,7 @@ class Solution:
         350.0
         """
         rings = rings_at(self._state, self._rings, name)
-        squares = (self.error_estimate**2)[self._layout.cell_order] * bool(self.relative_error)
+        squares = self._estimator.above_rounding.squares.copy()
         tips = self._singularities.cells_round(np.array([ring.point for ring in rings]))
         squares[np.setdiff1d(self._singularities.cells_round(self._singularities.forces.points), tips)] = 0
         return stress_intensities(self._state, rings, squares)
@@ -328,14 +351,12 @@ class Solution:
     @cached_property
     def error_estimate(self) -> Floats:
         """(n_cells,): the estimated energy error of each cell. Their 2-norm estimates `errors().energy`."""
-        state = self._state
-        squares = residual_squares(state) if isinstance(state, HigherState) else estimated_squares(state)
-        return self._on_cells(np.sqrt(squares))
+        return self._on_cells(np.sqrt(self._estimator.estimate.squares))
 
     @cached_property
     def relative_error(self) -> float:
-        """The estimated energy error over the solution's energy norm. It is 0 for a motion without stress."""
-        return relative_to_energy(self._state, float(np.linalg.norm(self.error_estimate)))
+        """The estimated energy error over the energy norm of the stress in the plane. It is 0 without such stress."""
+        return self._estimator.relative_error
 
     def write(
         self,
@@ -396,7 +417,20 @@ class Solution:
         if isinstance(self._state, HigherState) and shows_detail(self.mesh):
             fields = PicturedFields(self._state)
             detail = Detail(fields.picture, fields.displacement, pictured_scalars(fields, scalars.label))
-        return plot_field(self.mesh, *scalars, self.displacement, deformed, ax, path, scale, detail)
+        marks = self._marked_peaks(scalars.label) if scalars.label.startswith("nodal_") else []
+        return plot_field(self.mesh, *scalars, self.displacement, deformed, ax, path, scale, detail, marks)
+
+    def _marked_peaks(self, field: str) -> list[Mark]:
+        """The field's peak. A component also shows its least value, if that is the larger one."""
+        greatest = self._peaks.search(Extreme.of(field))
+        found = {"peak": greatest}
+        if "stress_" in field:
+            least = self._peaks.search(Extreme.of(field, least=True))
+            found |= {"least": least} if -least.peak.value > greatest.peak.value else {}
+        return [
+            Mark(name, *peak, self._state.displacement_in(np.array([cell]), np.array([peak[1:]]))[0])
+            for name, (peak, cell, _) in found.items()
+        ]
 
     def __repr__(self) -> str:
         return f"<Solution of {self._state.outcome.displacement.size:,} unknowns by {self.solver}>"
@@ -417,9 +451,13 @@ def crack_rings(solution: Solution) -> list[Ring]:
     return solution._rings
 
 
-def singular_point_at(solution: Solution, peak: Peak) -> int | None:
-    return solution._singular_point_at(peak)
+def singular_peaks_of(solution: Solution) -> SingularPeaks:
+    return solution._singular_peaks
+
+
+def peak_estimate(solution: Solution, extreme: Extreme, where: Where | None) -> PeakEstimate:
+    return solution._peaks.estimate(extreme, solution._on_this_mesh(where))
 
 
 def record_adaptation(solution: Solution, adapted: Adapted) -> None:
-    solution._adapted = adapted
+    solution._singular_peaks.adapted = adapted

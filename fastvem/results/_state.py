@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fastvem._errors import ModelError
 from fastvem._types import Floats, Ints
+from fastvem.assembly._loads import EdgeForces
 from fastvem.assembly._model import DiscreteModel
 from fastvem.element._elements import ElementPlan
 from fastvem.element._fields import Samples, cell_energies, sample_fields
@@ -14,9 +14,11 @@ from fastvem.element._means import mean_strains
 from fastvem.element._slopes import strain_slopes
 from fastvem.mesh._locate import interpolated
 from fastvem.mesh._slivers import Slivers
+from fastvem.mesh._topology import Cells
 from fastvem.results._checkerboard import remove_checkerboard
 from fastvem.results._measures import measures, point_measures
 from fastvem.results._recovery import Recovered, recover
+from fastvem.results._zones import stress_zones
 from fastvem.solvers._static import Outcome
 
 
@@ -35,6 +37,33 @@ class State:
         return self.model.plan
 
     @cached_property
+    def zones(self) -> Ints:
+        return stress_zones(self.model)
+
+    @property
+    def rims(self) -> Cells:
+        """The polygons through the nodes on the elements' edges."""
+        return self.layout.cells
+
+    @property
+    def rim_stress(self) -> Floats:
+        """The recovered stress at each of their corners."""
+        return self.recovered.at_corners
+
+    def cells_of(self, elements: Ints) -> Ints:
+        return elements.astype(np.int64)
+
+    def cell_maxima(self, of_elements: Floats) -> Floats:
+        return of_elements
+
+    @property
+    def edge_forces(self) -> list[EdgeForces]:
+        """Those of the foundations, and of each load."""
+        springs = self.model.supports.springs
+        bedding = EdgeForces(springs.nodes, springs.forces(self.outcome.displacement), np.zeros(len(springs.nodes)))
+        return [bedding, *self.loading.edge_loads]
+
+    @cached_property
     def strain(self) -> Floats:
         return mean_strains(self.layout.cells, self.displacement)
 
@@ -50,11 +79,7 @@ class State:
 
     @property
     def knows_zz(self) -> bool:
-        return not any(np.isnan(law.zz_by_stress).any() for law in self.materials.laws)
-
-    def require_zz(self) -> None:
-        if not self.knows_zz:
-            raise ModelError("von Mises stress in plane strain needs the row zz of an Anisotropic material")
+        return self.materials.knows_zz
 
     def _with_zz(self, stress: Floats, temperature: Floats | None, cells: Ints | None = None) -> Floats:
         """With σ_zz as a fourth column, unless it is 0 or not known."""
@@ -100,7 +125,13 @@ class State:
     @cached_property
     def recovered(self) -> Recovered:
         stress = self._with_zz(self.stress, self.loading.temperature)
-        return recover(self.layout, self.materials, stress, self._stress_slopes)
+        return recover(self.layout, self.zones, self.materials.factors, stress, self._stress_slopes)
+
+    @property
+    def recovery_changes(self) -> Floats:
+        """For each cell, how far the recovery has moved a component of its mean stress."""
+        at_centroids = self.stress_in(np.arange(len(self.stress)), self.layout.centroids)
+        return np.abs(at_centroids - self.stress).max(axis=1)
 
     @cached_property
     def point_measures(self) -> Floats:

@@ -4,14 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from fastvem._types import Floats
+from fastvem._types import Floats, Where
+from fastvem.element._means import mean_strains
+from fastvem.mesh._select import label_of
 from fastvem.results._history import Step
 from fastvem.results._modes import Modes
-from fastvem.results._solution import Solution
+from fastvem.results._peak import Extreme
+from fastvem.results._solution import Solution, peak_estimate
 
 Summary = dict[str, Any]
 _COARSE = 0.05  # the relative error up to which the estimate itself is verified
 _COARSE_MODE = 0.2  # some 2 % in frequency
+_LARGE_STRAIN, _LARGE_ROTATION = 0.05, 0.1  # linear theory then errs by about 5 % in strain, and in displacement
+_NEGLIGIBLE_AREA = 1e-4
 
 
 def _numbers(values: Floats) -> list[float] | None:
@@ -36,6 +41,7 @@ def static_summary(solution: Solution, probes: Floats, tolerance: float | None) 
         "max_displacement": float(np.hypot(*solution.displacement.T).max()),
         "max_von_mises": float(solution.von_mises.max()) if state.knows_zz else None,
         "peak": last["peak"],
+        "peak_error": _number(solution.peak_error()) if state.knows_zz else None,
         "peak_is_singular": solution.peak_is_singular,
         "strain_energy": solution.strain_energy,
         "error_estimate": float(np.linalg.norm(solution.error_estimate)),
@@ -49,7 +55,10 @@ def static_summary(solution: Solution, probes: Floats, tolerance: float | None) 
     if parts := state.model.supports.rigid_parts:
         summary["motions"] = {part.label: solution._support_forces.motion_of(part)._asdict() for part in parts}
     if tolerance is not None:
-        summary["tolerance"], summary["tolerance_is_met"] = tolerance, history[-1].relative_error <= tolerance
+        summary["tolerance"], summary["tolerance_is_met"] = (
+            tolerance,
+            solution._adapted is not None and solution._adapted.is_met and history[-1].relative_error <= tolerance,
+        )
         summary["history"] = [_of_step(step) for step in history]
     if len(probes):
         found = zip(probes, solution.displacement_at(probes), solution.stress_at(probes), strict=True)
@@ -57,6 +66,30 @@ def static_summary(solution: Solution, probes: Floats, tolerance: float | None) 
             {"at": at.tolist(), "displacement": _numbers(u), "stress": _numbers(s)} for at, u, s in found
         ]
     return summary
+
+
+def watched_summary(solution: Solution, extreme: Extreme, where: Where | None) -> Summary:
+    estimate = peak_estimate(solution, extreme, where)
+    selection = {"field": extreme.name, "where": None if where is None else label_of(where), "least": extreme.sign < 0}
+    return selection | estimate.peak._asdict() | {"error": _number(estimate.error), "is_singular": estimate.is_singular}
+
+
+def _exceeded_in_little(values: Floats, areas: Floats) -> float:
+    """The greatest value, but for those in a small share of the area. A singular point would always exceed it."""
+    order = np.argsort(-values)
+    return float(values[order[np.searchsorted(np.cumsum(areas[order]), _NEGLIGIBLE_AREA * areas.sum())]])
+
+
+def deformation_summary(solution: Solution) -> Summary:
+    """The cells' mean strain and rotation, which linear theory takes to be small."""
+    state = solution._state
+    (xx, yy, xy), areas = state.strain.T, state.layout.areas
+    strain = _exceeded_in_little(np.abs(xx + yy) / 2 + np.hypot(xx - yy, xy) / 2, areas)
+    # The divergence of (v, −u) is twice the rotation.
+    turned = mean_strains(state.layout.cells, np.ascontiguousarray(state.displacement[:, ::-1] * [1, -1]))
+    rotation = _exceeded_in_little(np.abs(turned[:, 0] + turned[:, 1]) / 2, areas)
+    is_too_large = strain > _LARGE_STRAIN or rotation > _LARGE_ROTATION
+    return {"max_strain": strain, "max_rotation": rotation, "is_deformation_too_large": is_too_large}
 
 
 def modal_summary(modes: Modes) -> Summary:

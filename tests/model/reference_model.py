@@ -158,7 +158,9 @@ def solved(model, plane, order=1):
         "cell_energy": THICKNESS * np.einsum("ikq,kij,jkq,kq->k", elastic, C, elastic, basis.dx) / 2,
     }
     resultants = {name: [*each.reshape(-1, 2).sum(axis=0), arms @ each] for name, each in forces.items()}
+    in_plane = np.einsum("ki,kij,kj->k", stress[:, :3], np.linalg.inv(C[:, :3, :3]), stress[:, :3])
     return SimpleNamespace(
+        norm_of_mean_stress=np.sqrt(in_plane @ basis.dx.sum(axis=1)),
         K=K,
         f=f,
         fields=fields,

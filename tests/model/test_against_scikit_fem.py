@@ -140,7 +140,7 @@ def test_through_a_case_file(plane, seed, tmp_path, capsys):
         "max_von_mises": expected.fields["von_mises"].max(),
         "strain_energy": energy,
         "error_estimate": estimate,
-        "relative_error": estimate / np.sqrt(2 * energy / given.THICKNESS),
+        "relative_error": estimate / expected.norm_of_mean_stress,
     }
     assert {key: summary[key] for key in numbers} == pytest.approx(numbers, rel=1e-9)
     top = written["nodal_von_mises"].argmax()

@@ -39,7 +39,7 @@ def with_everything(mesh, parents, order):
     problem.roller("pin")
     problem.roller("right", normal=(1, 0.3))
     problem.foundation(lambda x, y: (y == 0) & (x < 1.3), lambda x, y: 30 + x, 5, partial=True)
-    problem.scale_stiffness(1 + 0.002 * parents)
+    problem.scale_stiffness(1 + 0.002 * (parents % 7))
     problem.traction(lambda x, y: (y == 1) & (x > 2.21), (0.4, -1.1), partial=True)
     problem.load_case("wind").pressure("top", lambda x, y: np.sin(x))
     problem.load_case("wind").body_force(lambda x, y: (y, -x), "fibre")

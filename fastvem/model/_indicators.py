@@ -1,0 +1,101 @@
+"""The error indicators of one solution: which cells hold the error in its energy, and in its stress intensities."""
+
+import math
+
+import numpy as np
+
+from fastvem._errors import place
+from fastvem._types import Floats, Ints
+from fastvem.results._intensity import intensities, widest_tip_cell
+from fastvem.results._rings import Ring
+from fastvem.results._singular import SMOOTH
+from fastvem.results._solution import Solution, crack_rings, singularities_of, state_of
+
+_FELT = 0.1  # of the tolerance. A pin that only stops a rigid motion carries less
+
+
+class ErrorIndicators:
+    """In the user's numbering.
+
+    A force on a point has infinite energy. So the cells of the first mesh round it, and their parts, are left out.
+    `error` is what must fall to the tolerance, and `shares` says which cells have it.
+    """
+
+    def __init__(self, solution: Solution, first_cells: Ints, tolerance: float) -> None:
+        self.solution, self._tolerance = solution, tolerance
+        state, self._singularities = state_of(solution), singularities_of(solution)
+        self._layout, forces = state.layout, self._singularities.forces
+        is_felt = forces.energies > (_FELT * tolerance) ** 2 * 2 * state.plane_energies.sum()
+        is_felt &= solution.relative_error > 0  # without stress, the forces are rounding
+        self.forced_points = self._layout.point_order[forces.points[is_felt]]
+        self.has_point_loads = bool(forces.are_loads[is_felt].any())
+        self.has_point_supports = not forces.are_loads[is_felt].all()
+        self.is_left_out = np.zeros(solution.mesh.n_cells, bool)
+        self.error, self._squares = solution.relative_error, solution.error_estimate**2
+        if is_felt.any():
+            round_forces = self._layout.cell_order[self._singularities.cells_round(forces.points[is_felt])]
+            self.is_left_out = np.isin(first_cells, first_cells[round_forces])
+            self._squares = np.where(self.is_left_out, 0, self._squares)
+            twice_energy = 2 * self._layout.user_cells(state.plane_energies)[~self.is_left_out].sum()
+            norm_squared = twice_energy / state.materials.greatest_thickness
+            self.error = math.sqrt(self._squares.sum() / norm_squared) if norm_squared and self.error else 0.0
+        self.reported_error = solution.relative_error if self.is_left_out.all() else self.error
+        self.shares = self._squares / self._squares.sum() if self._squares.any() else self._squares
+        self.shortfall = f"the error is {percent(self.reported_error)}"  # for a warning
+
+    def for_modulus(self) -> "ErrorIndicators":
+        """Only this solution's modulus must meet the tolerance. Its error is the square of the error in energy."""
+        self.shortfall = f"the error of an effective modulus is {percent(self.error**2)}"
+        self.error *= math.sqrt(2 * self._tolerance)
+        return self
+
+    @property
+    def rings(self) -> list[Ring]:
+        """Of the crack tips that have a stress intensity."""
+        is_left_out = self.is_left_out[self._layout.cell_order]
+        return [ring for ring in crack_rings(self.solution) if not (ring.refusal or is_left_out[ring.cells].all())]
+
+    def with_crack_tips(self) -> "ErrorIndicators":
+        """A short crack has little of a body's energy. So the error of each K must meet the tolerance too."""
+        state, tolerance = state_of(self.solution), self._tolerance
+        noise = (_FELT * tolerance) ** 2 * state.plane_energies.sum() / state.layout.areas.sum()
+        rings = [
+            ring
+            for ring in self.rings
+            if state.plane_energies[ring.cells].sum() > noise * np.pi * ring.radius**2
+            and widest_tip_cell(state, ring) <= ring.radius
+        ]
+        if not (rings and self.error):
+            return self
+        weighted, worst = self.shares * self.error**2, 0.0
+        for ring, intensity in zip(
+            rings, intensities(state, rings, self._squares[self._layout.cell_order]), strict=True
+        ):
+            cells = self._layout.cell_order[ring.surroundings]
+            worst = max(worst, intensity.errors.sum())
+            if intensity.errors.sum() > tolerance:
+                weighted[cells] = np.maximum(weighted[cells], tolerance * intensity.errors)
+        if worst > tolerance:
+            if self.error <= tolerance:
+                self.shortfall = f"at a crack's tip the error of K is {percent(worst)}"
+            self.error = max(self.error, math.sqrt(tolerance * worst))
+            self.shares = weighted / weighted.sum()
+        return self
+
+    @property
+    def exponents(self) -> Floats:
+        return self._layout.user_points(self._singularities.exponents, SMOOTH)
+
+    @property
+    def facets(self) -> Floats:
+        return self._layout.cells.points[self._singularities.facets()]
+
+    @property
+    def worst_place(self) -> str:
+        mesh, cell = self.solution.mesh, self.shares.argmax()
+        corners = mesh.connectivity[mesh.offsets[cell] : mesh.offsets[cell + 1]]
+        return place(mesh.points[corners.min()])  # the oldest is the one that the cuts close in on
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g} %"

@@ -1,0 +1,34 @@
+"""The factors on the cells' stiffness, from an array or from a function."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastvem._checks import checked_array
+from fastvem._errors import ModelError, listed, place
+from fastvem._types import Value
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._layout import Layout
+from fastvem.model._given import Given, given
+from fastvem.model._loads import ALL_CELLS, spread_of
+
+
+def graded(materials: CellMaterials, function: Given, layout: Layout) -> CellMaterials:
+    factors = function.at(layout.centroids)
+    if factors.min() <= 0:
+        where = place(layout.centroids[factors.argmin()])
+        raise ModelError(f"a stiffness factor must be positive, but is {factors.min():g} at {where}")
+    spread = spread_of(function.at, layout, ALL_CELLS, factors) / factors
+    return replace(materials, factors=factors, factor_spread=spread, factors_are_steps=not spread.any())
+
+
+def scaled(materials: CellMaterials, factors: Value, layout: Layout) -> tuple[CellMaterials, Given | None]:
+    """Also returns the function, if the factors come from one."""
+    if callable(factors):
+        function = given("scale_stiffness", factors, layout.centroids)
+        return graded(materials, function, layout), function
+    count = len(layout.areas)
+    values = np.broadcast_to(checked_array("the stiffness factors", factors, (count,), ()), count)
+    if values.min() <= 0:
+        raise ModelError(f"{listed('cell', np.flatnonzero(values <= 0))}: a stiffness factor must be positive")
+    return replace(materials, factors=values[layout.cell_order], factor_spread=None, factors_are_steps=False), None

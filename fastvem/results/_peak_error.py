@@ -1,0 +1,109 @@
+"""How far a peak may be from the exact one. All numbers are inner ones.
+
+The exact peak lies below the highest sum of a cell's stress and its error, wherever that cell is.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._types import Flags, Floats, Where
+from fastvem.results._estimator import Estimator
+from fastvem.results._peak import Extreme, Peak, Search, search
+from fastvem.results._peak_selection import PeakSelection
+from fastvem.results._singular_peaks import SingularPeaks
+from fastvem.results._state import State
+from fastvem.results._stress_errors import StressErrors
+
+_MARGIN = 1.6  # the highest value in a cell errs upwards, so its gap to the peak counts for more than an error does
+_OF_COMPONENTS = 0.1  # of the whole tensor's or vector's peak: a smaller component is measured against that
+_LEAST_STRESS = 1e-3  # of the body's mean stress: a smaller peak is measured against that
+_PRINCIPALS = Extreme("principal_1", 1), Extreme("principal_2", -1)
+
+
+class CellErrors(NamedTuple):
+    """For each cell. They are relative, as the error of the peak is."""
+
+    own: Floats
+    margins: Floats  # by which the cell's value is under the peak
+    pollution: Floats  # what the cell's error adds at the peak
+    is_counted: Flags  # the cells round singular points are not, since no mesh resolves those
+
+    def total(self, counts: Flags | bool = True) -> float:
+        excess = np.max(self.own - self.margins, where=self.is_counted & counts, initial=0)
+        return float(excess + np.sum(self.pollution, where=counts))
+
+
+class PeakEstimate(NamedTuple):
+    peak: Peak
+    cell: int
+    is_singular: bool
+    singular_point: int | None  # None also where only the peak's growth has shown it
+    error: float
+    of_cells: CellErrors | None = None  # unless the error is 0 or infinite
+
+
+class Peaks:
+    """Of one solution."""
+
+    def __init__(self, state: State, singular: SingularPeaks, estimator: Estimator) -> None:
+        self._state, self._singular, self._estimator = state, singular, estimator
+        self._searches: dict[Extreme, Search] = {}
+
+    def search(self, extreme: Extreme, where: Where | None = None) -> Search:
+        if where is None and extreme in self._searches:
+            return self._searches[extreme]
+        state = self._state
+        selection = PeakSelection.everywhere(state) if where is None else PeakSelection.of(state, where)
+        if self._singular.adapted and extreme.is_of_stress and self._singular.is_at_jump.any():
+            selection = selection.without(state, self._singular.is_at_jump)
+        found = search(state, extreme, selection)
+        return found if where is not None else self._searches.setdefault(extreme, found)
+
+    @cached_property
+    def _stress_sizes(self) -> Floats:
+        return np.maximum(*(self.search(each).highest for each in _PRINCIPALS)).clip(0)
+
+    @cached_property
+    def _errors(self) -> StressErrors:
+        return StressErrors(self._state, self._estimator.estimate, self._stress_sizes)
+
+    def _scale(self, extreme: Extreme, found: Search, where: Where | None) -> float:
+        """What the error is relative to."""
+        if not extreme.is_of_stress:
+            return max(
+                abs(found.peak.value), _OF_COMPONENTS * self.search(Extreme("displacement", 1), where).peak.value
+            )
+        areas, is_selected = self._state.layout.areas, np.isfinite(found.highest)
+        least = max(abs(found.peak.value), _LEAST_STRESS * float(np.average(self._stress_sizes, weights=areas)))
+        if extreme == Extreme("von_mises", 1):
+            return least
+        # A singular peak has no size, so the mean stress stands in for it.
+        mean = float(np.average(self._stress_sizes[is_selected], weights=areas[is_selected]))
+        peaks = [self.search(each, where).peak for each in _PRINCIPALS]
+        principal = max(abs(each.value) if self._singular.point_beside(each) is None else mean for each in peaks)
+        return max(least, principal * (1 if extreme in _PRINCIPALS else _OF_COMPONENTS))
+
+    def _cell_errors(self, extreme: Extreme, found: Search, scale: float) -> CellErrors:
+        direct, pollution = self._errors.passed_on(found)
+        own = self._errors.of_stress if extreme.is_of_stress else self._errors.of_displacement
+        if not extreme.is_of_stress:  # as in a compliance, the error is the square of that in energy
+            squares = self._estimator.estimate.squares
+            pollution = 2 * scale * self._estimator.relative_error**2 * squares / squares.sum()
+        margins = np.minimum(_MARGIN * (extreme.sign * found.peak.value - found.highest), (1 - direct) * own)
+        is_counted = ~self._singular.is_at_jump
+        is_counted[self._singular.surroundings] = False
+        is_counted[found.cell] = True
+        return CellErrors(own / scale, margins / scale, pollution * ~self._singular.is_at_jump / scale, is_counted)
+
+    def estimate(self, extreme: Extreme, where: Where | None) -> PeakEstimate:
+        found = self.search(extreme, where)
+        estimate = PeakEstimate(found.peak, found.cell, *self._singular.verdict(extreme, found), math.inf)
+        if estimate.is_singular or self._estimator.relative_error == math.inf:
+            return estimate
+        if not self._estimator.relative_error or not (scale := self._scale(extreme, found, where)):
+            return estimate._replace(error=0.0)
+        of_cells = self._cell_errors(extreme, found, scale)
+        return estimate._replace(error=of_cells.total(), of_cells=of_cells)

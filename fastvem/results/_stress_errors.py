@@ -1,0 +1,94 @@
+"""Pointwise error indicators: the greatest error of the stress in each cell, and what it passes on to a peak.
+
+All numbers are inner ones. The weights were fitted to NGSolve's peaks on seeds 0 to 263 of benchmarks/parts.py.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastvem._types import Floats
+from fastvem.element._cell_materials import CellMaterials
+from fastvem.mesh._curves import as_complex
+from fastvem.results._estimate import Estimate, mean_stiffness
+from fastvem.results._peak import Search
+from fastvem.results._state import State
+
+
+class _Weights(NamedTuple):
+    energy: float  # on the root mean square stress error that a cell's energy error stands for
+    traction: float  # on the greatest traction residual of its edges
+    recovery: float  # on how far the recovered stress is from the element's own
+    pollution: float
+
+
+_OF_FIRST_ORDER = _Weights(0.55, 1.3, 2.0, 1.4)
+_OF_HIGHER_ORDERS = _Weights(1.5, 1.35, 0.45, 0.45)
+_DIRECT, _DIRECT_REACH = 0.25, 1.5  # the share of a cell's error that reaches a peak within so many of its radii
+_ALONG_FIBRES = 0.75  # the power of a material's anisotropy by which pollution grows
+_MOST_ANISOTROPY = 16  # of the stiffest modulus over the mean one. It also keeps out the bulk modulus of rubber
+_UNRESOLVED = 3  # an error that is a third of the stress counts twice, since such a cell may hide a feature
+
+
+def _anisotropy(materials: CellMaterials) -> Floats:
+    """For each cell, the greatest Young's modulus over the least."""
+    angles = np.linspace(0, np.pi, 36, endpoint=False)
+    uniaxial = np.array([np.cos(angles) ** 2, np.sin(angles) ** 2, np.cos(angles) * np.sin(angles)])
+    compliances = np.einsum("ia,mij,ja->ma", uniaxial, np.linalg.inv(materials.C), uniaxial)
+    return materials.per_cell(compliances.max(axis=1) / compliances.min(axis=1))
+
+
+class StressErrors:
+    def __init__(self, state: State, estimate: Estimate, sizes: Floats) -> None:
+        """`sizes` has the greatest principal stress in each cell, without its sign."""
+        materials = state.materials
+        self._layout, self._stiffness, self._anisotropy = (
+            state.layout,
+            mean_stiffness(materials),
+            _anisotropy(materials),
+        )
+        self._weights = weights = _OF_FIRST_ORDER if state.model.unknowns.order == 1 else _OF_HIGHER_ORDERS
+        stiffest = np.linalg.eigvalsh(materials.C)[materials.index, -1] * materials.factors
+        moduli = np.minimum(stiffest, _MOST_ANISOTROPY * self._stiffness) / 2
+        of_energy = np.sqrt(estimate.squares * moduli / (state.layout.areas * materials.relative_thickness))
+        signs = (
+            weights.energy * of_energy,
+            weights.traction * estimate.tractions,
+            weights.recovery * state.recovery_changes,
+        )
+        self._errors = np.max(signs, axis=0)
+        self._relative_errors = self._errors / np.maximum(sizes, self._errors).clip(1e-300)
+
+    @property
+    def of_stress(self) -> Floats:
+        return self._errors * (1 + _UNRESOLVED * self._relative_errors)
+
+    @property
+    def of_displacement(self) -> Floats:
+        return self.of_stress * np.sqrt(self._layout.areas) / self._stiffness
+
+    @cached_property
+    def _radii(self) -> Floats:
+        """From each cell's centroid to its farthest vertex."""
+        points, offsets, connectivity = self._layout.cells
+        arms = as_complex(points)[connectivity] - as_complex(self._layout.centroids).repeat(np.diff(offsets))
+        return np.maximum.reduceat(np.abs(arms), offsets[:-1])
+
+    def passed_on(self, found: Search) -> tuple[Floats, Floats]:
+        """The share of each cell's error that reaches a peak directly; and its pollution error there.
+
+        A cell's residual has no resultant and no moment, so the first decays fast with the distance.
+
+        The second is the product of the cell's error and that in the peak's influence function. The cell is taken to
+        resolve this function as well as it does the stress. The function spreads over the part of the body within
+        the cell's distance, so it falls as 1 / r² in a wide part, and more slowly along a thin one.
+        """
+        areas, stiffness = self._layout.areas, self._stiffness
+        distances = np.abs(as_complex(self._layout.centroids) - complex(*found.peak[1:]))
+        taken_up = np.minimum(2 * stiffness[found.cell] / (stiffness[found.cell] + stiffness), 1)
+        direct = _DIRECT * taken_up / np.maximum(distances / (_DIRECT_REACH * self._radii), 1) ** 3
+
+        bands = (4 * np.log2(1 + distances / np.sqrt(areas[found.cell]))).astype(np.int64)
+        influence = taken_up * self._anisotropy**_ALONG_FIBRES * areas / np.cumsum(np.bincount(bands, areas))[bands]
+        return direct, self._weights.pollution * influence * self._errors * self._relative_errors
