@@ -1,14 +1,19 @@
 """Input meshes and reference values as plain arrays, made once for a run."""
 
 import functools
+import io
+import json
 import math
+import subprocess
+import sys
+import tarfile
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import scipy.spatial
 
-from benchmarks.runner import Job, run_once
+from benchmarks.runner import ROOT, Job, run_once
 from fastvem import Mesh, meshing
 
 KINDS = ("voronoi", "nonconvex", "quads", "triangles")
@@ -68,3 +73,23 @@ def reference_file(side: int) -> str:
     path = Path(_folder.name, f"plate-{side}.npy")
     np.save(path, result["stresses"])
     return str(path)
+
+
+def parts_file(seeds: range) -> str:
+    """NGSolve's values for those of the seeded parts."""
+    result = run_once(Job("peers.ngsolve_parts_job", {"seeds": list(seeds)}, "ngsolve"))
+    path = Path(_folder.name, "parts.json")
+    path.write_text(json.dumps(result["parts"]))
+    return str(path)
+
+
+def tree_at(revision: str) -> str:
+    """A folder with the package as it was at a git revision."""
+    archive = subprocess.run(["git", "archive", revision, "fastvem"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(archive.stderr.decode().strip(), file=sys.stderr)
+        raise SystemExit(2)  # 1 would mean "slower"
+    tree = tempfile.mkdtemp(dir=_folder.name)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tree, filter="data")
+    return tree

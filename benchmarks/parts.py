@@ -138,6 +138,13 @@ def holes(random: Random) -> Part:
     return replace(part, watched_hole=int(random.integers(len(ovals))))
 
 
+def quarter(random: Random) -> Part:
+    """A strip with a hole or two notches, whose peak is in the corner between a curve and a line of symmetry."""
+    a, height = random.uniform(0.1, 0.8), _between(random, 1, 6)
+    hole = Oval(0, random.integers(2) * height, a * _between(random, 0.4, 1.5), a)
+    return Part(_box(random.uniform(3, 7), height), holes=[hole], plane=_plane(random), stress=(1, 0, 0))
+
+
 def inclusion(random: Random) -> Part:
     a = _between(random, 0.1, 0.7)
     oval = Oval(random.uniform(1.3, 2.7), random.uniform(1.3, 1.7), a, a * _between(random, 0.4, 1.6))
@@ -206,7 +213,7 @@ def lattice(random: Random) -> Part:
 
 FAMILIES: dict[str, Callable[[Random], Part]] = {
     each.__name__.replace("_", " "): each
-    for each in (fillet, notch, ligament, holes, inclusion, coating, ply, rubber, hot_spot, disc, lattice)
+    for each in (fillet, notch, ligament, holes, inclusion, coating, ply, rubber, hot_spot, disc, lattice, quarter)
 }
 
 
@@ -219,7 +226,7 @@ def part_of(seed: int) -> Part:
 
 
 def settings_of(seed: int) -> Settings:
-    """In any 88 seeds in a row, each family has each order on both kinds of first mesh."""
+    """In any 96 seeds in a row, each family has each order on both kinds of first mesh."""
     random, turn = np.random.default_rng([seed, 1]), seed // len(FAMILIES)
     order, is_coarse = 1 + turn % 4, turn // 4 % 2
     cells = round(_between(random, 40, 300)) if is_coarse else None

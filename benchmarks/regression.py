@@ -2,16 +2,13 @@
 
 import argparse
 import dataclasses
-import io
 import math
-import subprocess
-import tarfile
-import tempfile
 from typing import Literal
 
 import numpy as np
 import scipy.stats
 
+from benchmarks.inputs import tree_at
 from benchmarks.runner import ROOT, Job, run_once
 from benchmarks.suites import ours
 
@@ -86,15 +83,11 @@ def main() -> int:
     options = parser.parse_args()
     if options.pairs < _FEWEST_PAIRS:
         parser.error(f"--pairs must be at least {_FEWEST_PAIRS}")
-    archive = subprocess.run(["git", "archive", options.revision, "fastvem"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        parser.error(archive.stderr.decode().strip())
     jobs = {name: job for name, job in _jobs(options.dofs).items() if options.only in (None, name)}
     if not jobs:
         parser.error(f"there is no job {options.only!r}")
-    with tempfile.TemporaryDirectory() as old_tree, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(old_tree, filter="data")
-        verdicts = set().union(*(_compare(name, job, old_tree, options.pairs) for name, job in jobs.items()))
+    old_tree = tree_at(options.revision)
+    verdicts = set().union(*(_compare(name, job, old_tree, options.pairs) for name, job in jobs.items()))
     return 1 if "SLOWER" in verdicts else 2 if "undecided" in verdicts else 0
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import fastvem as fv
 from benchmarks.hard_models import MODELS
-from benchmarks.inputs import KINDS, mesh_file, reference_file
+from benchmarks.inputs import KINDS, mesh_file, parts_file, reference_file, tree_at
 from benchmarks.runner import Job
 
 MILLION = 1_000_000
@@ -22,6 +22,8 @@ _DOLFINX_SOLVERS: dict[str, dict[str, Any]] = {
 }
 _MORE_UNKNOWNS = {2: 2.52, 3: 4.59, 4: 7.36}  # on Voronoi cells, than at order 1
 _NGSOLVE_SOLVERS = {"PARDISO": None, "BDDC": "sparsecholesky", "BDDC on PARDISO": "pardiso"}
+_PART_SEEDS = range(1920, 2208)  # the pointwise errors were fitted on seeds under 1,000
+_ENERGY_ALONE = "9fb6ba2"
 _OUR_BEST = {"solver": "cholesky"}  # as "auto" chooses, but for the smallest jobs
 _NGSOLVE_BEST = {"direct": "sparsecholesky", "in_blocks": True}
 # By the side of the perforated plate, and then by order.
@@ -192,6 +194,15 @@ def accuracy(shrink: int) -> Jobs:
     return jobs
 
 
+def tolerance(shrink: int) -> Jobs:
+    """The same solves by this tree, and by the release whose tolerance held for the energy alone."""
+    settings = {"references": parts_file(_PART_SEEDS[: math.ceil(len(_PART_SEEDS) / shrink)])}
+    return {
+        "fastvem": _once(Job("tolerance_job", settings)),
+        "energy alone": _once(Job("tolerance_job", settings | {"tree": tree_at(_ENERGY_ALONE)})),
+    }
+
+
 def features(shrink: int) -> Jobs:
     def on_cells(task: str, cells: int) -> Job:
         return Job("feature_job", {"task": task, "cells": cells // shrink, "warm_up": "", "mesh": "full size"})
@@ -284,6 +295,7 @@ SUITES: dict[str, Callable[[int], Jobs]] = {
         cores,
         orders,
         accuracy,
+        tolerance,
         features,
         meshing,
         fibres,

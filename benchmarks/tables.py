@@ -1,10 +1,12 @@
 """For each suite, a function of its name gives its results as Markdown tables, and the targets met or missed."""
 
 import math
+import statistics
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from benchmarks.hard_models import MODELS
+from benchmarks.parts import FAMILIES, family_of, settings_of
 from benchmarks.worker import Result
 
 Results = dict[str, Result]
@@ -231,6 +233,52 @@ def accuracy(results: Results) -> Report:
     ]
     header = ["Problem", "Code", "Setting", "Unknowns", "Error, %", "Seconds"]
     return Report(f"{_table(header, rows)}\n\n{_table(['Quantity', 'Measured'], others)}", _targets(targets))
+
+
+def tolerance(results: Results) -> Report:
+    now, before = (results[name]["trials"] for name in ("fastvem", "energy alone"))
+
+    def errors(trials: Results, seeds: Iterable[str]) -> list[float]:
+        return sorted(trials[seed]["worst"] for seed in seeds if not trials[seed]["warning"])
+
+    def median(trials: Results, seeds: Iterable[str], key: str) -> float:
+        return statistics.median(trials[seed][key] for seed in seeds)
+
+    def row(name: str, trials: Results, seeds: list[str]) -> list[object]:
+        silent = errors(trials, seeds)
+        spread = [f"{silent[round(share * (len(silent) - 1))]:.2f}" for share in (0.5, 0.9, 1)]
+        counts = sum(each > 2 for each in silent), len(seeds) - len(silent)
+        return [
+            name,
+            len(seeds),
+            *spread,
+            *counts,
+            round(median(trials, seeds, "dofs")),
+            f"{median(trials, seeds, 'solves'):g}",
+        ]
+
+    groups = {family.capitalize(): [seed for seed in now if family_of(int(seed)) == family] for family in FAMILIES}
+    groups |= {
+        f"Order {order}": [seed for seed in now if settings_of(int(seed)).order == order] for order in range(1, 5)
+    }
+    for name, is_coarse in ("Automatic first mesh", False), ("Coarse first mesh", True):
+        groups[name] = [seed for seed in now if bool(settings_of(int(seed)).cells) == is_coarse]
+    rows = [row(name, now, seeds) for name, seeds in groups.items() if errors(now, seeds)]
+    rows += [row("**All**", now, list(now)), row("All, with a tolerance for the energy alone", before, list(now))]
+    header = ["Parts", "Solves", "Median", "90 %", "Worst", "Over 2", "Warned", "Median unknowns", "Median steps"]
+    growths = [now[seed]["dofs"] / before[seed]["dofs"] for seed in now]
+    targets = [
+        ("Worst error without a warning / tolerance", errors(now, now)[-1], "at most", 2),
+        ("Share of solves that warn", 1 - len(errors(now, now)) / len(now), "at most", 0.05),
+        (
+            "Median unknowns / those for the energy alone",
+            median(now, now, "dofs") / median(before, now, "dofs"),
+            "at most",
+            1.5,
+        ),
+        ("Median of each solve's ratio of those unknowns", statistics.median(growths), "at most", 1.5),
+    ]
+    return Report(_table(header, rows), _targets(targets))
 
 
 def features(results: Results) -> Report:

@@ -116,6 +116,9 @@ def trial(seed: int, right: dict[str, float], settings: Settings | None = None) 
 
 
 if __name__ == "__main__":
-    references = json.loads(Path(json.loads(sys.argv[1])["references"]).read_text())
-    trials = {seed: trial(int(seed), each["values"]) | each for seed, each in references.items()}
+    job = json.loads(sys.argv[1])
+    references = json.loads(Path(job["references"]).read_text())
+    trials = {seed: trial(int(seed), each["values"]) for seed, each in references.items()}
+    if "tree" not in job:  # the references are stored once
+        trials = {seed: each | references[seed] for seed, each in trials.items()}
     print(json.dumps({"trials": trials, "seconds": {}, "version": f"fastvem {fv.__version__}"}))

@@ -1,4 +1,4 @@
-"""NGSolve's reference values for the seeded parts, at two high orders on one fine mesh."""
+"""NGSolve's reference values for the seeded parts, at rising orders on one fine mesh."""
 
 import json
 import sys
@@ -11,7 +11,7 @@ from netgen import meshing, occ
 from benchmarks.parts import Elastic, Oval, Part, Ply, part_of
 from benchmarks.worker import Result
 
-_ORDERS = 7, 9
+_ORDERS, _AGREED = (7, 9, 11, 13), 1e-4
 _RADII_AN_EDGE = 0.2
 _SEARCHED = 40  # triangles
 
@@ -205,16 +205,19 @@ def _constants(mesh: Any, part: Part, order: int, C: Any) -> dict[str, float]:
 
 
 def reference(seed: int) -> Result:
-    """The values at the higher order, and how far those at the lower one are from them."""
+    """The values at the first order that agrees with the one before, and how far those two are apart."""
     part = part_of(seed)
     mesh, found = _mesh(part), []
     C = _by_region(mesh, part, lambda each: ng.CF(tuple(_stiffness(each, part.plane).ravel()), dims=(3, 3)))
     for order in _ORDERS:
         mesh.Curve(order)
         found.append((_constants if part.is_cell else _peaks)(mesh, part, order, C))
-    lower, higher = (np.array(list(each.values())) for each in found)
-    scales = np.abs(higher) if part.is_cell else np.abs(higher[1:3]).max()
-    return {"values": found[-1], "uncertainty": float((np.abs(higher - lower) / scales).max())}
+        values = np.array([list(each.values()) for each in found[-2:]])
+        scales = np.abs(values[-1]) if part.is_cell else np.abs(values[-1, 1:3]).max()
+        uncertainty = float((np.ptp(values, axis=0) / scales).max())
+        if len(found) > 1 and uncertainty < _AGREED:
+            break
+    return {"values": found[-1], "uncertainty": uncertainty}
 
 
 if __name__ == "__main__":

@@ -15,10 +15,10 @@ from fastvem._errors import MeshError, ModelError, SolverError, place, warn
 from fastvem._types import Floats, Ints
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_workspace import inner_count
-from fastvem.model._advice import warn_of_facets, warn_of_fitted_kinks, warn_of_point_forces
+from fastvem.model._advice import warn_of_facets, warn_of_fitted_kinks, warn_of_point_forces, warn_of_straight_edges
 from fastvem.model._forecast import Cuts, Forecast, can_be_cut
 from fastvem.model._indicators import ErrorIndicators, percent
-from fastvem.model._local_cuts import Need, curve_need, peak_need, ring_need
+from fastvem.model._local_cuts import Need, curve_need, peak_need, ring_need, straightened_cells
 from fastvem.model._statement import Statement, solutions_of
 from fastvem.model._watch import Watch, default_watches
 from fastvem.results._history import Adapted, Step
@@ -137,13 +137,17 @@ class _Adaptation:
         self._singular_watches: list[tuple[Watch, Peak]] = []
         for record, indicators in zip(self._records, self._of_cases, strict=True):
             needs.append(ring_need(indicators))
-            record.peaks.append([])
-            for watch in record.watches:
-                estimate = peak_estimate(indicators.solution, watch.extreme, watch.where)
-                needs.append(peak_need(indicators, watch, estimate, self._target.tolerance, len(self._local_steps)))
-                record.peaks[-1].append(estimate.peak)
-                if watch.is_asked_for and estimate.is_singular:
-                    self._singular_watches.append((watch, estimate.peak))
+            estimates = [peak_estimate(indicators.solution, each.extreme, each.where) for each in record.watches]
+            record.peaks.append([each.peak for each in estimates])
+            pairs = list(zip(record.watches, estimates, strict=True))
+            self._singular_watches += [
+                (watch, each.peak) for watch, each in pairs if watch.is_asked_for and each.is_singular
+            ]
+            # Measured against a principal stress that is infinite, the other one has no error.
+            has_no_scale = any(watch.is_principal_by_default and each.is_singular for watch, each in pairs)
+            for watch, estimate in pairs:
+                if estimate.is_singular or not (has_no_scale and watch.is_principal_by_default):
+                    needs.append(peak_need(indicators, watch, estimate, self._target.tolerance, len(self._local_steps)))
         return [each for each in needs if each.shortfall or each.cuts.chosen(self._statement.mesh).any()]
 
     @property
@@ -201,7 +205,7 @@ class _Adaptation:
                 break
             statement, origins = forecast.refined(self._statement, threshold, cuts)
             unknowns = Unknowns(statement.mesh, order)
-            if count < unknowns.positions.size <= limit.unknowns:
+            if statement is not self._statement and unknowns.positions.size <= limit.unknowns:
                 return statement, unknowns, origins
             added = max(unknowns.positions.size - count, room)
             allowed = 0.95 * for_a_cell * added_cells * room / added
@@ -262,6 +266,7 @@ class _Adaptation:
         is_met = self._refine()
         warn_of_point_forces(self._of_cases)
         warn_of_fitted_kinks(self._solutions[0])
+        warn_of_straight_edges(self._statement.mesh, straightened_cells(self._solutions[0]))
         for watch, peak in dict.fromkeys((str(watch), peak) for watch, peak in self._singular_watches):
             warn(
                 f"the watched peak of {watch} sits at a singular point, {place(peak[1:])}, so no tolerance holds for "

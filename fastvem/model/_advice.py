@@ -7,7 +7,6 @@ import numpy as np
 from fastvem._errors import listed, place, warn
 from fastvem._materials import Isotropic
 from fastvem._types import Ints, Where
-from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._covered import Covered, joining
 from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
@@ -98,10 +97,10 @@ def warn_of_steps(loads: Sequence[Load], materials: CellMaterials) -> None:
         )
 
 
-def warn_of_straight_edges(unknowns: Unknowns) -> None:
-    if len(cells := unknowns.straightened_cells):
+def warn_of_straight_edges(mesh: Mesh, cells: Ints) -> None:
+    if len(cells):
         warn(
-            f"{listed('cell', cells)}, as at {place(unknowns.mesh.centroids[cells[0]])}: a curved edge would fold it, "
+            f"{listed('cell', cells)}, as at {place(mesh.centroids[cells[0]])}: a curved edge would fold it, "
             "and is kept straight. The stress there is less accurate; use smaller cells along the curve"
         )
 

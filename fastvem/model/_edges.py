@@ -40,7 +40,8 @@ def warn_of_both_faces(mesh: Mesh, spans: Spans, where: Where, what: str) -> Non
     if not (isinstance(where, str) and len(extras_of(mesh).crack_points) and are_both_faces(mesh, spans.edges).all()):
         return
     others = (edges for name, edges in mesh.boundaries.items() if name != where)
-    if any(np.isin(edge_keys(spans.edges), edge_keys(edges)).all() for edges in others):
+    containing = (edges for edges in others if np.isin(edge_keys(spans.edges), edge_keys(edges)).all())
+    if any(are_both_faces(mesh, edges).all() for edges in containing):
         warn(
             f"{what} on {described(where)} acts on both faces of a crack, so its total is twice that on one line. "
             "For a given total, use force()"

@@ -138,8 +138,15 @@ def ring_need(indicators: ErrorIndicators) -> Need:
     return Need(_narrowing(solution, points, radii / _CELLS_A_RADIUS[state_of(solution).model.unknowns.order]))
 
 
+def straightened_cells(solution: Solution) -> Ints:
+    """The user's numbers of those that cannot follow a curve, but for tiny ones at a cusp, where no cell can."""
+    state = state_of(solution)
+    cells = state.model.unknowns.straightened_cells
+    return cells[~singular_peaks_of(solution).is_at_jump[state.layout.cell_rank[cells]]] if len(cells) else cells
+
+
 def curve_need(solution: Solution) -> Need:
     """Smaller cells can follow a curve that would fold a larger one."""
-    cuts = Cuts.none(solution.mesh.n_cells)
-    cuts.depths[state_of(solution).model.unknowns.straightened_cells] = 1
-    return Need(cuts)
+    depths = np.zeros(solution.mesh.n_cells)
+    depths[straightened_cells(solution)] = 1
+    return Need(_at_jumps(solution, depths[state_of(solution).layout.cell_order] > 0)._replace(depths=depths))

@@ -47,7 +47,7 @@ from fastvem.model._supports import Foundation, modulus_places, supports_of
 from fastvem.model._watch import Watch
 from fastvem.results._model_plot import plot_model
 from fastvem.results._modes import Modes, modes_of
-from fastvem.results._solution import Solution, state_of
+from fastvem.results._solution import Solution
 from fastvem.runtime._limits import check_memory
 from fastvem.solvers._choose import check_solver
 from fastvem.solvers._eigen import lowest_modes
@@ -238,7 +238,7 @@ class Problem(LoadCase):
 
     def stiffness(self) -> scipy.sparse.csr_array:
         """The full symmetric matrix with any foundation, before constraints. Unknowns are u₀, v₀, u₁, v₁, …"""
-        warn_of_straight_edges(self._unknowns)
+        warn_of_straight_edges(self._mesh, self._unknowns.straightened_cells)
         model = self._discretised(Case(()))
         matrix = self._assembler.matrix(model.element_materials.factors, model.supports.springs, {})
         return renumbered(matrix, model.unknowns.user_numbers, model.unknowns.user_count)
@@ -296,7 +296,7 @@ class Problem(LoadCase):
         began = time.perf_counter()
         solutions = solutions_of(lambda: [self._discretised(case) for case in cases], solver, self._assembler)
         if target is None:
-            warn_of_straight_edges(self._unknowns)
+            warn_of_straight_edges(self._mesh, self._unknowns.straightened_cells)
             for solution in solutions:
                 warn_of_single_layers(solution)
             return solutions
@@ -304,9 +304,7 @@ class Problem(LoadCase):
         warn_of_inherited_supports(supports, self._unknowns.order)
         warn_of_steps([load for case in cases for load in case.loads], self._materials)
         statement = Statement.first(self._mesh, self._materials, self._grading, self._support_records, cases)
-        solutions = adapted(statement, solutions, solver, target._replace(watches=self._watches), began)
-        warn_of_straight_edges(state_of(solutions[0]).model.unknowns)
-        return solutions
+        return adapted(statement, solutions, solver, target._replace(watches=self._watches), began)
 
     def _warn_of_stored(self) -> None:
         if self._stored_unused:
@@ -332,7 +330,7 @@ class Problem(LoadCase):
         size = model.unknowns.positions.size
         check_memory(24.0 * int(count) * size, f"{count:,} modes of {size:,} unknowns", ModelError)
         self._warn_of_stored()
-        warn_of_straight_edges(self._unknowns)
+        warn_of_straight_edges(self._mesh, self._unknowns.straightened_cells)
         timings: dict[str, float] = {}
         return modes_of(model, *lowest_modes(model, self._assembler, mass_root, int(count), solver, timings), timings)
 

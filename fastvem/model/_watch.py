@@ -41,6 +41,10 @@ class Watch:
             where = np.array(list(where) if isinstance(where, set | frozenset) else where)
         return cls(extreme, where, True)
 
+    @property
+    def is_principal_by_default(self) -> bool:
+        return not self.is_asked_for and self.extreme.name != "von_mises"
+
     def __str__(self) -> str:
         return self.extreme.name + ("" if self.where is None else f" on {described(self.where)}")
 

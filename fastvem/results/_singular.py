@@ -185,6 +185,23 @@ class Singularities:
         exponents = np.append(solved, np.full(len(tips) - len(solved), np.median(solved) if len(tips) else 0))
         return tips[exponents < _WEAKEST], exponents[exponents < _WEAKEST]
 
+    def _cusps(self) -> Ints:
+        """Points at which a curve touches another line. The cells there stay slivers, however small they are."""
+        mesh = self._unknowns.mesh
+        curved = extras_of(mesh).curved
+        if not len(curved.edges):
+            return np.empty(0, np.int64)
+        lines = np.concatenate([self._layout.boundary[0], self._interface_edges, self._layout.point_rank[curved.edges]])
+        edges = edges_of_keys(np.unique(edge_keys(lines)))
+        user_edges = self._layout.point_order[edges]
+        tangents = as_complex(np.diff(mesh.points[user_edges], axis=1)) * np.exp(
+            1j * np.nan_to_num(curved.tilts(mesh.points, user_edges))
+        )
+        points, directions = edges.ravel(), np.angle(tangents * [1, -1]).ravel()
+        points, directions = np.tile(points, 2), np.append(directions, directions + 2 * np.pi)
+        order = np.lexsort((directions, points))
+        return points[order][1:][(np.diff(points[order]) == 0) & (np.diff(directions[order]) < _KINK)]
+
     def _corners(self) -> Corners:
         count, (points, _, turns, _) = len(self._leaders), self._outline
         corners = Corners(self._leaders, np.zeros(count), np.full((count, 2), -1, np.int8))
@@ -199,6 +216,7 @@ class Singularities:
         is_corner = np.isin(edges, self._interface_corners)
         from_corners = np.concatenate([edges[is_corner[:, 0]], edges[is_corner[:, 1], ::-1]])
         exponents = np.full(len(self._leaders), SMOOTH)
+        exponents[self._leaders[self._cusps()]] = JUMP
         np.minimum.at(exponents, *self._of_wedges())
         for steps in traction_steps(self._state, corners), thermal_steps(self._state, corners, from_corners):
             np.minimum.at(exponents, steps.finite, JUMP)

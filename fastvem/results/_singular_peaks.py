@@ -16,6 +16,7 @@ from fastvem.runtime._arrays import take_rows
 _STRONG = 0.8  # an exponent. The weaker corners of a polygon that stands for a curve show only on refined meshes
 _FELT = 0.1  # a force on a point, over what the cells round it carry. A pin that stops a rigid motion has less
 _EXCITED = 1e-3  # relative error of the cells at a point. Under it the loads leave the corner alone
+_TINY, _REACH_OF_TINY = 0.01, 6  # a share of the first mesh's width; and in widths of such cells
 
 
 class SingularPeaks:
@@ -59,9 +60,13 @@ class SingularPeaks:
 
     def point_beside(self, peak: Peak) -> int | None:
         """Of several whose own cells reach the peak, the strongest."""
-        reach = 1.8 if self._state.model.unknowns.order == 1 else 1.2  # a recovered peak may lie at their far corners
-        distances = np.hypot(*(self._layout.cells.points[self.points] - peak[1:]).T)
-        points = self.points[distances <= reach * self._singularities.greatest_round(self.points, self.widths)]
+        widths, first_widths = (
+            self._singularities.greatest_round(self.points, each) for each in (self.widths, self.first_widths)
+        )
+        usual = 1.8 if self._state.model.unknowns.order == 1 else 1.2  # a recovered peak may lie at their far corners
+        # Among tiny cells the error round the point is far above any finite stress, and may make a peak further off.
+        reach = np.where(widths < _TINY * first_widths, _REACH_OF_TINY, usual)
+        points = self.points[np.hypot(*(self._layout.cells.points[self.points] - peak[1:]).T) <= reach * widths]
         return int(points[self._singularities.exponents[points].argmin()]) if len(points) else None
 
     def verdict(self, extreme: Extreme, found: Search) -> tuple[bool, int | None]:

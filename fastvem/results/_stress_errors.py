@@ -1,6 +1,7 @@
 """Pointwise error indicators: the greatest error of the stress in each cell, and what it passes on to a peak.
 
-All numbers are inner ones. The weights were fitted to NGSolve's peaks on seeds 0 to 263 of benchmarks/parts.py.
+All numbers are inner ones. The weights were fitted to NGSolve's peaks on the parts of benchmarks/parts.py,
+with seeds under 1,000.
 """
 
 from functools import cached_property
@@ -28,6 +29,7 @@ _OF_HIGHER_ORDERS = _Weights(1.5, 1.35, 0.45, 0.45)
 _DIRECT, _DIRECT_REACH = 0.25, 1.5  # the share of a cell's error that reaches a peak within so many of its radii
 _ALONG_FIBRES = 0.75  # the power of a material's anisotropy by which pollution grows
 _MOST_ANISOTROPY = 16  # of the stiffest modulus over the mean one. It also keeps out the bulk modulus of rubber
+_AT_CORNERS = 1.5  # for a cell that has a vertex to itself, where no neighbour's stress evens its own out
 _UNRESOLVED = 3  # an error that is a third of the stress counts twice, since such a cell may hide a feature
 
 
@@ -58,6 +60,8 @@ class StressErrors:
             weights.recovery * state.recovery_changes,
         )
         self._errors = np.max(signs, axis=0)
+        stars = state.layout.stars
+        self._errors[stars.cells[stars.offsets[:-1][np.diff(stars.offsets) == 1]]] *= _AT_CORNERS
         self._relative_errors = self._errors / np.maximum(sizes, self._errors).clip(1e-300)
 
     @property

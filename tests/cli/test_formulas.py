@@ -233,3 +233,38 @@ def test_a_periodic_cell_and_a_crack(run):
 )
 def test_bad_cases_are_refused_with_their_place(run, text, options, message):
     assert message in run(text + PLATE, *options)
+
+
+GRADED = """
+plane = "stress"
+order = 2
+tolerance = 0.03
+scale_stiffness = "8^x"
+domain.add = [{ rectangle = [0, 0, 1, 1] }]
+material = { E = 730, nu = 0.27 }
+roller = [{ where = "left" }, { where = "bottom" }]
+fix = [{ where = "top", uy = "strain" }]
+watch = [{ field = "stress_yy", where = "x <= 0.4" }, { where = "left" }]
+parameters.strain = 0.003
+"""
+
+
+def test_a_graded_stiffness_with_watched_peaks(run):
+    summary = run(GRADED)
+    found = [summary["peak"]["value"], *(each["value"] for each in summary["watched"])]
+    assert found == pytest.approx(730 * 0.003 * 8 ** np.array([1, 0.4, 0]), rel=0.06)
+    assert max(summary["peak_error"], *(each["error"] for each in summary["watched"])) < 0.03
+    assert summary["tolerance_is_met"]
+    text = run(GRADED, command=["solve"])
+    assert f"watched peak      von_mises on left: {found[2]:.6g} at" in text
+    assert "too large" not in text
+    assert "[[watch]] 2: unknown name 'lfet'" in run(GRADED.replace('{ where = "left" }]', '{ where = "lfet" }]'))
+
+
+def test_the_summary_says_when_linear_theory_does_not_hold(run):
+    stretched = GRADED.replace("tolerance = 0.03", "").replace('"8^x"', "8")
+    assert "too large for linear theory: strains reach 7 %" in run(stretched, "--set", "strain=0.07", command=["solve"])
+    turned = stretched.replace("roller =", "# ").replace('"top", uy = "strain"', '"left", ux = "-0.13 * y", uy = 0')
+    summary = run(turned)
+    assert (summary["max_strain"], summary["max_rotation"]) == pytest.approx((0, 0.13), abs=1e-12)
+    assert summary["is_deformation_too_large"]

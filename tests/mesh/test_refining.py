@@ -133,3 +133,21 @@ def test_what_cannot_be_done_is_refused():
     with pytest.raises(fv.MeshError, match="too small"):
         for _ in range(70):
             mesh = mesh.refined(cells_at(mesh, mesh.nearest_point(3.4, 1.2)))
+
+
+@pytest.mark.parametrize("cells", [200, 1500])
+@pytest.mark.parametrize("gap", [3e-3, 1e-4])
+def test_a_thin_ligament_keeps_its_curve(gap, cells):
+    mesh = voronoi(Rectangle(0, 0, 4, 2) - Circle(2, 0.3 + gap, 0.3, name="hole"), cells)
+    for _ in range(4):
+        chosen = np.unique(
+            np.searchsorted(
+                mesh.offsets, np.flatnonzero(np.hypot(*(mesh.points[mesh.connectivity] - [2, 0]).T) < 0.1), "right"
+            )
+            - 1
+        )
+        mesh = mesh.refined(chosen)
+        assert (np.bincount(mesh.parents)[chosen] > 1).all()
+    distances = np.hypot(*(mesh.points - [2, 0.3 + gap]).T)
+    assert distances[mesh.boundaries["hole"]] == pytest.approx(0.3, abs=1e-12)
+    assert distances.min() > 0.3 - 1e-12

@@ -6,7 +6,7 @@ import shapely
 from random_domains import true_measures
 
 import fastvem as fv
-from fastvem.meshing import Polygon, from_shapely, voronoi
+from fastvem.meshing import Circle, Polygon, Rectangle, from_shapely, voronoi
 
 BOX = [(0, 0), (4, 0), (4, 3), (0, 3)]
 L = [(0, 0), (4, 0), (4, 1), (1, 1), (1, 3), (0, 3)]
@@ -75,3 +75,10 @@ def test_a_repeated_vertex_has_its_fillet_at_either_place(fillets):
     assert areas.sum() == pytest.approx(12 - 0.49 * CORNER, rel=1e-5)
     with pytest.raises(fv.MeshError, match="two different fillets"):
         Polygon([*BOX, BOX[0]], fillets=[0.7, 0, 0, 0, 0.2])
+
+
+def test_each_subtracted_shape_that_misses_the_body_is_warned_of():
+    plate = Rectangle(0, 0, 4, 4) - Circle(2, 2, 0.5) - Circle(2, 2, 0.3)
+    assert voronoi(plate, 100).areas.sum() == pytest.approx(16 - np.pi / 4, rel=0.01)
+    with pytest.warns(fv.FastVEMWarning, match=r"subtracted shape at \(20, 2\): outside the body"):
+        voronoi(plate - Circle(20, 2, 0.5), 100)

@@ -111,3 +111,28 @@ def test_a_coarse_cell_is_warned_of():
     mesh = voronoi(Rectangle(0, 0, 1, 1) - Circle(0.5, 0.5, 0.49), 150, periodic=True)
     with pytest.warns(fv.FastVEMWarning, match="too coarse"):
         fv.homogenize(mesh, LAYERS["ply"], plane="stress")
+
+
+def test_the_soft_modulus_of_a_lattice_is_resolved_or_warned_of():
+    """Under each of the three unit strains the struts stretch. Under a uniaxial stress they bend."""
+    thickness, domain = 0.01, Rectangle(0, 0, 1, 1)
+    half = 0.5 - thickness / 2**0.5
+    for x, y in (0.5, 0.5), (0, 0):
+        domain -= fv.meshing.Polygon([(x + half, y), (x, y + half), (x - half, y), (x, y - half)])
+    mesh, material = voronoi(domain, 400, periodic=True), fv.Isotropic(730, 0.3)
+    with pytest.warns(fv.FastVEMWarning, match="too coarse"):
+        fv.homogenize(mesh, material, plane="stress")
+    of_beams = 2 * 730 * (thickness * 2**0.5) ** 3
+    assert fv.homogenize(mesh, material, plane="stress", tolerance=0.03).constants.Ex == pytest.approx(
+        of_beams, rel=0.06
+    )
+
+
+def test_the_constants_along_z_are_those_of_the_last_mesh():
+    mesh = voronoi(Rectangle(0, 0, 1, 1).with_regions(fibre=Circle(0.5, 0.5, 0.3)), 30, periodic=True)
+    materials = {"fibre": fv.Isotropic(7300, 0.2, expansion=1e-5), "rest": fv.Isotropic(730, 0.38, expansion=6e-5)}
+    cell = fv.homogenize(mesh, materials, plane="strain", order=2, tolerance=0.01)
+    last = cell.solutions[0].mesh
+    assert last.n_cells > mesh.n_cells
+    assert cell.constants == pytest.approx(fv.homogenize(last, materials, plane="strain", order=2).constants, rel=1e-7)
+    assert cell.constants.Ez == pytest.approx(730 + 6570 * np.pi * 0.09, rel=0.01)  # the rule of mixtures

@@ -189,3 +189,13 @@ def test_the_reaction_of_a_partial_foundation_is_whole(low, high):
     problem.traction("bottom", (1.3, -2.1))
     expected = 0.37 * 4 * np.array([-1.3, 2.1, 2.1 * 2])
     assert problem.solve().reaction(on_top(low, high)) == pytest.approx(expected)
+
+
+def test_many_pins_given_by_their_indices_are_warned_of():
+    mesh = quads(Rectangle(0, 0, 10, 2), 5, 2)
+    problem = fv.Problem(mesh, fv.Isotropic(730, 0.27), plane="stress", order=3)
+    problem.fix(mesh.points[:, 1] == 0)
+    pins = [mesh.nearest_point(x, 0) for x in range(0, 11, 2)]
+    for where in pins, np.array(pins):
+        with pytest.warns(fv.FastVEMWarning, match="also holds the edge .* one call for each"):
+            problem.fix(where)

@@ -180,3 +180,61 @@ def test_a_halved_tip_is_not_left_out_in_silence():
     solution = problem.solve(tolerance=0.02)
     with pytest.warns(fv.FastVEMWarning, match=r"roller at \(0.5, 0\) is not listed"):
         assert [tip.x for tip in solution.stress_intensity()] == [0.8]
+
+
+def test_uniform_heat_in_plane_strain_hides_no_error_of_k():
+    problem = fv.Problem(
+        voronoi(Rectangle(0, -40, 20, 40).with_cracks(crack=[(0, 0), (10, 0)]), 300), SOLID, plane="strain", order=2
+    )
+    problem.roller("bottom")
+    problem.fix([problem.mesh.nearest_point(20, -40)], ux=0)
+    problem.traction("top", (0, 2.3))
+    problem.temperature(3000)
+    with pytest.warns(fv.FastVEMWarning, match="uncertain by about"):
+        problem.solve().stress_intensity()
+    expected = 2.8246 * 2.3 * np.sqrt(np.pi * 10)  # Tada
+    assert factors(problem.solve(tolerance=0.005))[0, 0] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("order", "cells"), [(1, 400), (2, 100)])
+def test_a_stress_along_the_crack_hides_no_error_of_k(order, cells):
+    problem = plate([(-A, 0), (A, 0)], order, size=60, cells=cells)
+    far_stress(problem, (70, 2.3, 0.9))
+    expected = np.array([[2.3, 0.9]] * 2) * ROOT
+    assert factors(problem.solve(tolerance=0.01)) == pytest.approx(expected, abs=0.02 * np.hypot(2.3, 0.9) * ROOT)
+
+
+def test_springs_on_the_faces_act_as_the_tractions_that_they_exert():
+    """In a halved plate, springs of modulus k on a face that opens by v(x) are a pressure of −k v(x)."""
+    domain = Rectangle(0, 0, 12, 12).with_curves(face=[(0, 0), (A, 0)], ahead=[(A, 0), (12, 0)])
+
+    def halved():
+        problem = fv.Problem(voronoi(domain), SOLID, plane="stress", thickness=0.37, order=3)
+        problem.roller("left")
+        problem.roller("ahead")
+        problem.traction("top", (0, 2.3))
+        return problem
+
+    bridged, pressed = halved(), halved()
+    bridged.foundation("face", 300)
+    solution = bridged.solve(tolerance=0.002)
+    pressed.pressure("face", lambda x, y: -300 * solution.displacement_at(np.column_stack([x, y]))[:, 1])
+    found = factors(solution, "face")[0, 0]
+    assert found < 0.7 * 2.3 * ROOT
+    assert found == pytest.approx(factors(pressed.solve(tolerance=0.002), "face")[0, 0], rel=0.004)
+
+
+def test_a_traction_on_a_curve_along_a_crack_counts_once():
+    domain = Rectangle(0, 0, 4, 4).with_cracks(crack=[(1, 2), (3, 2)])
+    domain = domain.with_curves(line=[(0.5, 2), (3.9, 2)], inside=[(1.5, 2), (2.5, 2)])
+    problem = fv.Problem(voronoi(domain, 100), SOLID, plane="stress", thickness=0.37, order=2)
+    problem.fix("bottom")
+    problem.load_case("traction").traction("line", (0, 2.3))
+    problem.load_case("force").force("line", (0, 2.3 * 3.4 * 0.37))
+    problem.load_case("faces").traction("crack", (0, 2.3))
+    with pytest.warns(fv.FastVEMWarning, match="both faces of a crack"):
+        problem.load_case("inside").traction("inside", (0, 2.3))
+    traction, force, faces, _ = problem.solve_cases(tolerance=0.1).values()
+    assert traction.reaction("bottom") == pytest.approx(-2.3 * 3.4 * 0.37 * np.array([0, 1, 2.2]), abs=1e-9)
+    assert force.displacement == pytest.approx(traction.displacement, abs=1e-12)
+    assert faces.reaction("bottom").fy == pytest.approx(-2.3 * 4 * 0.37)

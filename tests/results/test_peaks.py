@@ -1,6 +1,7 @@
 """Recovered stress measures, their peaks, and the filter on a checkerboard pressure."""
 
 import contextlib
+import re
 
 import numpy as np
 import pytest
@@ -165,3 +166,76 @@ def test_probes_at_a_higher_order_agree_with_the_nodal_stress_on_all_sides_of_a_
     solution, cells = problem.solve(), np.repeat(np.arange(20), np.diff(mesh.offsets))
     beside = mesh.points[mesh.connectivity] * (1 - 1e-8) + 1e-8 * mesh.centroids[cells]
     assert solution.stress_at(beside) == pytest.approx(solution.nodal_stress[mesh.connectivity], abs=1e-5)
+
+
+def spinning_disc(order):
+    mesh = voronoi(Circle(0, 0, 1.3), 20)
+    problem = fv.Problem(mesh, MATERIAL, plane="stress", order=order)
+    problem.fix([int(mesh.points[:, 0].argmin())])
+    problem.fix([int(mesh.points[:, 0].argmax())], uy=0)
+    problem.body_force(lambda x, y: (2.1 * x, 2.1 * y))
+    return problem.solve()
+
+
+def test_a_peak_inside_a_cell_is_found_and_plotted(tmp_path):
+    solution, expected = spinning_disc(4), 3.27 / 8 * 2.1 * 1.3**2
+    peak = solution.peak()
+    assert solution.nodal_von_mises.max() < 0.99 * expected
+    assert peak == pytest.approx((expected, 0, 0), abs=2e-3)
+    assert peak.value == pytest.approx(von_mises(*solution.stress_at([peak[1:]])[0], 0), rel=1e-12)
+    ax = solution.plot("nodal_von_mises", path=tmp_path / "peak.png")
+    assert ax.get_title() == "peak {:.4g} at ({:.4g}, {:.4g})".format(*peak)
+    assert ax.collections[0].get_clim()[1] == peak.value
+
+
+def test_the_plot_of_a_component_gives_its_peak_and_a_larger_least_value(tmp_path):
+    problem = fv.Problem(quads(Rectangle(0, -0.5, 3, 0.5), 3, 2), MATERIAL, plane="stress", order=2)
+    problem.fix("left", ux=0)
+    problem.fix([0], uy=0)
+    problem.traction("right", lambda x, y: (2.4 * y - 0.5, 0 * y))
+    title = problem.solve().plot("nodal_stress_xx", path=tmp_path / "peak.png").get_title()
+    assert re.fullmatch(r"peak 0.7 at \(.*, 0.5\); least -1.7 at \(.*, -0.5\)", title)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_peak_on_each_kind_of_selection(order):
+    mesh = quads(Rectangle(0, 0, 4, 2), 4, 4).with_regions(low=lambda x, y: y < 1, high=lambda x, y: y > 1)
+    materials = {"low": fv.Isotropic(700, 0), "high": fv.Isotropic(200, 0)}
+    problem = fv.Problem(mesh, materials, plane="stress", order=order)
+    problem.fix("boundary", ux=lambda x, y: 0.003 * x, uy=0)
+    solution, corner = problem.solve(), mesh.nearest_point(1, 2)
+    on_interface = mesh.points[:, 1] == 1
+    for where, expected in ("low", 2.1), ("high", 0.6), ("top", 0.6), ([corner], 0.6), (on_interface, 2.1):
+        assert solution.peak("stress_xx", where).value == pytest.approx(expected)
+    assert solution.peak(where=mesh.centroids[:, 1] > 1).value == pytest.approx(0.6)
+    assert solution.peak("ux", lambda x, y: np.hypot(x - 1, y - 1.3) < 0.73).value == pytest.approx(
+        0.003 * 1.73, rel=2e-3
+    )
+    with pytest.raises(fv.ModelError, match="did you mean 'high'"):
+        solution.peak(where="hihg")
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_probe_between_a_chord_and_its_hole_is_outside(order):
+    problem = fv.Problem(voronoi(Rectangle(0, 0, 5, 5) - Circle(0, 0, 1), 40), MATERIAL, plane="stress", order=order)
+    problem.fix("left")
+    problem.traction("right", (2.1, 0))
+    solution, angles = problem.solve(), np.linspace(0.01, 1.56, 200)
+    rim = np.column_stack([np.cos(angles), np.sin(angles)])
+    assert np.isnan(solution.stress_at(0.998 * rim)).all()
+    assert np.isfinite(solution.stress_at(rim)).all()
+
+
+def test_a_locking_free_strip_one_cell_thick_is_warned_of():
+    def tip(rows, **options):
+        problem = fv.Problem(
+            quads(Rectangle(0, -0.5, 4, 0.5), 16, rows), MATERIAL, plane="strain", formulation="locking-free"
+        )
+        problem.fix("left", ux=0)
+        problem.fix([0], uy=0)
+        problem.traction("right", lambda x, y: (2.1 * y, 0 * y))
+        return problem.solve(**options).displacement_at([(4, 0.5)])[0, 1]
+
+    with pytest.warns(fv.FastVEMWarning, match="one cell thick"):
+        tip(1)
+    assert tip(1, tolerance=0.05) == pytest.approx(-8 * 2.1 * (1 - 0.27**2) / 730, rel=0.01)
