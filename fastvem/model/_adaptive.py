@@ -1,7 +1,6 @@
 """Solves, estimates and refines until the error is below a tolerance, or says why it is not."""
 
 import functools
-import itertools
 import math
 import numbers
 import time
@@ -11,19 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from fastvem._checks import checked_number
-from fastvem._errors import MeshError, ModelError, SolverError, place, warn
+from fastvem._errors import MeshError, ModelError, SolverError, warn
 from fastvem._types import Floats, Ints
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._higher_workspace import inner_count
-from fastvem.model._advice import warn_of_facets, warn_of_fitted_kinks, warn_of_point_forces, warn_of_straight_edges
+from fastvem.model._advice import (
+    warn_of_facets,
+    warn_of_fitted_kinks,
+    warn_of_point_forces,
+    warn_of_singular_watches,
+    warn_of_straight_edges,
+)
+from fastvem.model._case_history import CaseHistory
 from fastvem.model._forecast import Cuts, Forecast, can_be_cut
 from fastvem.model._indicators import ErrorIndicators, percent
-from fastvem.model._local_cuts import Need, curve_need, peak_need, ring_need, straightened_cells
+from fastvem.model._local_cuts import Need, curve_need, ring_need, straightened_cells
 from fastvem.model._statement import Statement, solutions_of
-from fastvem.model._watch import Watch, default_watches
-from fastvem.results._history import Adapted, Step
-from fastvem.results._peak import Peak
-from fastvem.results._solution import Solution, peak_estimate, record_adaptation, state_of
+from fastvem.model._watch import Watch
+from fastvem.results._history import Adapted
+from fastvem.results._solution import Solution, record_adaptation, state_of
 from fastvem.runtime._limits import available_memory
 from fastvem.runtime._orders import is_leading
 from fastvem.runtime._progress import notice
@@ -80,21 +85,6 @@ def _start(earlier: Solution, unknowns: Unknowns, origins: Ints) -> Floats:
     return state.displacement_in(state.layout.cell_rank[origins[cells]], unknowns.positions)
 
 
-class _Record:
-    """What the solves so far have given for one load case."""
-
-    def __init__(self, watches: list[Watch]) -> None:
-        self.steps: list[Step] = []
-        self.watches = watches
-        self.peaks: list[list[Peak]] = []  # by solve, and then by watch
-
-    def growing(self, least_ratio: float) -> tuple[Peak, ...]:
-        """The peaks that grew at each of the last few solves, and by so much in all."""
-        recent = np.abs([[peak.value for peak in each] for each in self.peaks[-_PATIENCE - 1 :]])
-        has_grown = (np.diff(recent, axis=0) > 0).all(axis=0) & (recent[-1] > least_ratio * recent[0])
-        return tuple(itertools.compress(self.peaks[-1], has_grown & (len(recent) > _PATIENCE)))
-
-
 class _Adaptation:
     def __init__(self, statement: Statement, first: list[Solution], solver: str, target: Target, began: float) -> None:
         self._statement, self._solver, self._target = statement, solver, target
@@ -102,7 +92,7 @@ class _Adaptation:
         self._errors: list[float] = []
         self._energies: list[float] = []
         self._local_steps: list[tuple[float, int]] = []  # the worst error of a peak and the unknowns, before each
-        self._records = [_Record([*default_watches(state_of(each).knows_zz), *target.watches]) for each in first]
+        self._histories = [CaseHistory(each, target.watches) for each in first]
         self._take(first)
 
     def _take(self, solutions: list[Solution]) -> None:
@@ -118,37 +108,30 @@ class _Adaptation:
         self._worst = max(self._indicators, key=lambda each: each.error)
         self._errors.append(self._worst.error)
         self._energies.append(state_of(self._worst.solution).plane_energies.sum())
-        self._needs = self._local_needs()
+        self._known_needs: list[Need] | None = None
 
         cells, seconds = solutions[0].mesh.n_cells, time.perf_counter() - self._clock
-        self._clock = time.perf_counter()
-        for record, each in zip(self._records, self._of_cases, strict=True):
-            peak = record.peaks[-1][0] if state_of(each.solution).knows_zz else None
-            record.steps.append(Step(cells, self._count, each.reported_error, peak, seconds))
+        self._clock += seconds
+        for history, indicators in zip(self._histories, self._of_cases, strict=True):
+            history.add(indicators, seconds)
         error = max(each.reported_error for each in self._of_cases)
         notice(
             f"step {len(self._errors)}: {cells:,} cells, {self._count:,} unknowns, "
             f"error {percent(error)}, {seconds:.2f} s"
         )
 
-    def _local_needs(self) -> list[Need]:
-        """Also records the peaks."""
-        needs = [curve_need(self._solutions[0])]
-        self._singular_watches: list[tuple[Watch, Peak]] = []
-        for record, indicators in zip(self._records, self._of_cases, strict=True):
-            needs.append(ring_need(indicators))
-            estimates = [peak_estimate(indicators.solution, each.extreme, each.where) for each in record.watches]
-            record.peaks.append([each.peak for each in estimates])
-            pairs = list(zip(record.watches, estimates, strict=True))
-            self._singular_watches += [
-                (watch, each.peak) for watch, each in pairs if watch.is_asked_for and each.is_singular
-            ]
-            # Measured against a principal stress that is infinite, the other one has no error.
-            has_no_scale = any(watch.is_principal_by_default and each.is_singular for watch, each in pairs)
-            for watch, estimate in pairs:
-                if estimate.is_singular or not (has_no_scale and watch.is_principal_by_default):
-                    needs.append(peak_need(indicators, watch, estimate, self._target.tolerance, len(self._local_steps)))
-        return [each for each in needs if each.shortfall or each.cuts.chosen(self._statement.mesh).any()]
+    @property
+    def _needs(self) -> list[Need]:
+        """They are not sought while the energy is several steps from its tolerance."""
+        if self._known_needs is None:
+            needs = [curve_need(self._solutions[0])]
+            for history, indicators in zip(self._histories, self._of_cases, strict=True):
+                needs += [
+                    ring_need(indicators),
+                    *history.needs(indicators, self._target.tolerance, len(self._local_steps)),
+                ]
+            self._known_needs = [each for each in needs if each.error or each.cuts.chosen(self._statement.mesh).any()]
+        return self._known_needs
 
     @property
     def _local_cuts(self) -> Cuts:
@@ -178,7 +161,7 @@ class _Adaptation:
         # While a coarse mesh takes on the shape of a thin part, the error may rise for a few cheap steps.
         mesh, cell = self._statement.mesh, worst.shares.argmax()
         is_tiny = mesh.areas[cell] < _TINY * self._statement.origin.mesh.areas[mesh.parents[cell]]
-        is_costly = is_level and self._count > _COSTLY * self._records[0].steps[-_PATIENCE - 1].unknowns
+        is_costly = is_level and self._count > _COSTLY * self._histories[0].steps[-_PATIENCE - 1].unknowns
         if (is_level and errors[-1] < 1 and (is_tiny or is_costly)) or len(errors) >= _MOST_STEPS:
             raise _Stop(f"the error has stopped falling, and is greatest at {worst.worst_place}. {_CAUSES}")
 
@@ -256,7 +239,7 @@ class _Adaptation:
                     f"with {self._count:,} unknowns, and {stop}"
                 )
                 return False
-            if shortfall := max(self._needs, key=lambda each: each.error).shortfall:
+            if shortfall := max(self._needs, key=lambda each: (each.error, each.shortfall)).shortfall:
                 warn(f"the tolerance in energy is met, but {shortfall}, and {stop}")
                 return False
         return True
@@ -267,24 +250,22 @@ class _Adaptation:
         warn_of_point_forces(self._of_cases)
         warn_of_fitted_kinks(self._solutions[0])
         warn_of_straight_edges(self._statement.mesh, straightened_cells(self._solutions[0]))
-        for watch, peak in dict.fromkeys((str(watch), peak) for watch, peak in self._singular_watches):
-            warn(
-                f"the watched peak of {watch} sits at a singular point, {place(peak[1:])}, so no tolerance holds for "
-                "it. Watch a selection that stays clear of that point"
-            )
-        # On the way to a stall in energy, a peak must grow tenfold. On steps made to settle it, less will do.
-        is_exhausted = len(self._local_steps) > _PATIENCE
-        least_ratio = (
-            10 if self._errors[-1] > self._target.tolerance or not is_exhausted else 1 + 4 * self._target.tolerance
-        )
-        for solution, record in zip(self._solutions, self._records, strict=True):
-            growing = () if is_met else record.growing(least_ratio)
-            adapted = Adapted(self._statement.origin, self._target.tolerance, tuple(record.steps), is_met, growing)
-            record_adaptation(solution, adapted)
-        timings = self._solutions[0].timings
-        spent = sum(step.seconds for step in self._records[0].steps)
-        timings["adapting"] = spent - sum(seconds for phase, seconds in timings.items() if "." not in phase)
+        warn_of_singular_watches(self._solutions, self._target.watches)
+        self._record(is_met)
         return self._solutions
+
+    def _record(self, is_met: bool) -> None:
+        # On the way to a stall in energy, a peak must grow tenfold. On steps made to settle it, less will do.
+        tolerance = self._target.tolerance
+        was_chased = self._errors[-1] <= tolerance and len(self._local_steps) > _PATIENCE
+        for solution, history in zip(self._solutions, self._histories, strict=True):
+            last = history.steps[-1]
+            steps = *history.steps[:-1], last._replace(seconds=last.seconds + time.perf_counter() - self._clock)
+            growing = () if is_met else history.growing(_PATIENCE, 1 + 4 * tolerance if was_chased else 10)
+            record_adaptation(solution, Adapted(self._statement.origin, tolerance, steps, is_met, growing))
+        timings = self._solutions[0].timings
+        spent = sum(step.seconds for step in self._solutions[0].history)
+        timings["adapting"] = spent - sum(seconds for phase, seconds in timings.items() if "." not in phase)
 
 
 def adapted(statement: Statement, first: list[Solution], solver: str, target: Target, began: float) -> list[Solution]:

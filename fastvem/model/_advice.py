@@ -14,7 +14,8 @@ from fastvem.mesh._select import described
 from fastvem.model._indicators import ErrorIndicators
 from fastvem.model._loads import CellTemperatures, Load
 from fastvem.model._supports import Fix, Rigid, Roller, Support
-from fastvem.results._solution import Solution, singular_peaks_of, singularities_of, state_of
+from fastvem.model._watch import Watch
+from fastvem.results._solution import Solution, peak_estimate, singular_peaks_of, singularities_of, state_of
 from fastvem.results._zones import MOST_LEVELS
 from fastvem.runtime._arrays import take_rows
 
@@ -140,6 +141,16 @@ def warn_of_fitted_kinks(solution: Solution) -> None:
             "and refinement raises the stress there. If the part is smooth there, the mesh is the cause: "
             "use more cells along the curve, or mesh the true shape"
         )
+
+
+def warn_of_singular_watches(solutions: Sequence[Solution], watches: Sequence[Watch]) -> None:
+    for watch in watches:
+        estimates = (peak_estimate(solution, watch.extreme, watch.where) for solution in solutions)
+        if singular := next((each for each in estimates if each.is_singular), None):
+            warn(
+                f"the watched peak of {watch} sits at a singular point, {place(singular.peak[1:])}, so no tolerance "
+                "holds for it. Watch a selection that stays clear of that point"
+            )
 
 
 def warn_of_facets(indicators: ErrorIndicators) -> None:

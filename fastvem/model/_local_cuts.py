@@ -31,7 +31,7 @@ class Need(NamedTuple):
 
     cuts: Cuts
     shortfall: str = ""  # for the warning, if the solve has to stop; empty if that would do no harm
-    error: float = 0.0
+    error: float = 0.0  # of a peak, if that is over the tolerance
 
 
 def _narrowing(solution: Solution, points: Ints, widths: Floats) -> Cuts:
@@ -127,15 +127,16 @@ def peak_need(indicators: ErrorIndicators, watch: Watch, estimate: PeakEstimate,
     depths[estimate.cell] = max(depths[estimate.cell], is_unconfirmed)
     cuts = cuts._replace(depths=layout.user_cells(_bounded(depths, order)))
     peak = f"the peak of {watch}, {estimate.peak.value:.4g} at {place(estimate.peak[1:])},"
-    shortfall = f"{peak} may be off by {percent(error)}" if error > tolerance else ""
-    return Need(Cuts.joined([cuts, _at_jumps(solution, may_exceed & errors.is_counted)]), shortfall, error)
+    cuts = Cuts.joined([cuts, _at_jumps(solution, may_exceed & errors.is_counted)])
+    return Need(cuts, f"{peak} may be off by {percent(error)}", error) if error > tolerance else Need(cuts)
 
 
 def ring_need(indicators: ErrorIndicators) -> Need:
     """The interaction integral needs several cells between a crack's tip and its ring."""
     solution, rings = indicators.solution, indicators.rings
     points, radii = np.array([ring.point for ring in rings], np.int64), np.array([ring.radius for ring in rings])
-    return Need(_narrowing(solution, points, radii / _CELLS_A_RADIUS[state_of(solution).model.unknowns.order]))
+    cuts = _narrowing(solution, points, radii / _CELLS_A_RADIUS[state_of(solution).model.unknowns.order])
+    return Need(cuts, "the cells at a crack's tip are too large for its stress intensity")
 
 
 def straightened_cells(solution: Solution) -> Ints:

@@ -20,7 +20,7 @@ _STRESSES = ("stress_xx", "stress_yy", "stress_xy")
 _COMPONENTS = ("ux", "uy")
 _FIELDS = (*_MEASURES, *_STRESSES, "displacement", *_COMPONENTS)
 _ROWS_AT_ONCE = 1 << 20
-_ELEMENTS_SEARCHED = 24  # by each ranking
+_ELEMENTS_SEARCHED = 16  # by each ranking
 _FANS_NARROWED, _NARROWINGS = 6, 3
 
 

@@ -455,6 +455,10 @@ def singular_peaks_of(solution: Solution) -> SingularPeaks:
     return solution._singular_peaks
 
 
+def unwarned_peak(solution: Solution, extreme: Extreme) -> Peak:
+    return solution._peaks.search(extreme).peak
+
+
 def peak_estimate(solution: Solution, extreme: Extreme, where: Where | None) -> PeakEstimate:
     return solution._peaks.estimate(extreme, solution._on_this_mesh(where))
 
