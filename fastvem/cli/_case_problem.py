@@ -9,6 +9,7 @@ from fastvem._types import Where
 from fastvem.cli._case_mesh import selection, slack_of
 from fastvem.cli._table import Table
 from fastvem.mesh._mesh import Mesh
+from fastvem.mesh._select import select_points
 from fastvem.model._load_case import LoadCase
 from fastvem.model._problem import Problem
 
@@ -155,6 +156,9 @@ def case_problem(case: Table, mesh: Mesh) -> Problem:
         with at(place):
             watch = case.table(entry, "field", "where", "least")
             where = selection(watch["where"], case, mesh) if "where" in watch else None
+            keys = set(watch["where"]) if isinstance(watch.entries.get("where"), dict) else set()
+            if where is not None and ("near" in keys or {"x", "y"} <= keys):
+                where = select_points(mesh, where)  # one point is meant, and no line through it
             problem.watch(watch.get("field", str, "von_mises"), where, least=watch.get("least", bool))
     for name, (place, entry) in zip(load_case_names(case), case.each("load_case"), strict=True):
         with at(place):

@@ -13,6 +13,7 @@ from fastvem.mesh._curves import as_complex
 from fastvem.runtime._arrays import least_of_groups, ranges
 
 _NO_KINK = np.radians(0.02)
+_NOT_MEANT = np.radians(1.5)  # so slight a miss of a right angle comes from the fit
 _SMOOTH = 0.5  # of the angles between two sides' chords and their tangents. A greater kink is a corner of the part
 
 
@@ -103,7 +104,8 @@ def smoothed_tangents(
         smoothed[is_changed] = _unit((from_first + from_last)[is_changed])
     at_ends = np.column_stack([smoothed[:, 0], -smoothed[:, -1]]).ravel()
     goes_on = (np.abs(kinks) <= _NO_KINK) | is_joint
-    doubts = np.abs(np.angle(at_ends / away[:, 0])) / 2
+    changes = np.abs(np.angle(at_ends / away[:, 0]))
+    doubts = np.maximum(changes / 2, np.minimum(3 * changes, _NOT_MEANT))
     at_ends = np.where(goes_on, fitted[:, 0], _snapped(nodes[:, 0], at_ends, doubts, straight, points))
     smoothed[:, 0], smoothed[:, -1] = at_ends[::2], -at_ends[1::2]
     return is_changed, smoothed

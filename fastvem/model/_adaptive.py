@@ -176,13 +176,14 @@ class _Adaptation:
 
         # Steps of equal growth lead to the size that is needed, or to the limit.
         room = limit.unknowns - count
-        needed = 1 + for_a_cell * forecast.at(forecast.threshold(goal, max(room, 0) / for_a_cell)).added_cells / count
+        most_cells = max(room, 0) / for_a_cell
+        needed = 1 + for_a_cell * forecast.at(forecast.threshold(goal, most_cells, most_cells)).added_cells / count
         steps = math.ceil(math.log(needed) / math.log(_MOST_GROWTH))
         allowed = room if steps < 2 else count * (needed ** (1 / steps) - 1)
         no_cuts = Cuts.none(self._statement.mesh.n_cells)
         cuts = self._local_cuts if steps < 2 else no_cuts
         while room > 0 and allowed > 0:
-            threshold = forecast.threshold(goal, allowed / for_a_cell)
+            threshold = forecast.threshold(goal, allowed / for_a_cell, most_cells)
             forecast_error, added_cells = forecast.at(threshold)
             if steps < 2 and forecast_error > goal and allowed < (_LEAST_GROWTH - 1) * count:
                 break
@@ -192,6 +193,7 @@ class _Adaptation:
                 return statement, unknowns, origins
             added = max(unknowns.positions.size - count, room)
             allowed = 0.95 * for_a_cell * added_cells * room / added
+            most_cells = allowed / for_a_cell
             steps, cuts = 1, no_cuts
         raise _Stop(limit.cause)
 

@@ -107,15 +107,18 @@ class Forecast:
             smooth.error + 3 * in_rings.error + at_tips, smooth.added_cells + 3 * (in_rings.added_cells + len(rings))
         )
 
-    def threshold(self, error: float, most_added: float) -> float:
-        """The highest that reaches the error, or the lowest that adds no more cells than that."""
+    def threshold(self, error: float, most_added: float, room: float) -> float:
+        """The highest that reaches the error, or the lowest that adds no more cells than that.
+
+        Cells of equal error are cut together. If the worst of them alone add too many, they may fill all the `room`.
+        """
         high = float(np.append(self._smooth, self._singular).max())
         low = high - 40
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             found = self.at(middle)
             low, high = (middle, high) if found.error <= error or found.added_cells > most_added else (low, middle)
-        return low if self.at(low).added_cells <= most_added else high
+        return low if self.at(low).added_cells <= (most_added if self.at(high).added_cells else room) else high
 
     def refined(self, statement: Statement, threshold: float, cuts: Cuts) -> tuple[Statement, Ints]:
         """With the cell that each new one lies in. The `cuts` are made too."""

@@ -11,7 +11,8 @@ from fastvem.assembly._loads import Loading, LoadSum
 from fastvem.assembly._rigid import spread_forces
 from fastvem.assembly._unknowns import Unknowns
 from fastvem.element._cell_materials import CellMaterials
-from fastvem.element._polynomials import constants, fitted, sampling_places
+from fastvem.element._higher_elements import HigherElements
+from fastvem.element._polynomials import constants, fitted, rim_edges, sampling_places, values_at
 from fastvem.mesh._layout import Layout
 from fastvem.mesh._refinement import Refinement
 from fastvem.mesh._spans import Spans
@@ -20,6 +21,8 @@ from fastvem.model._given import Constant, Given
 from fastvem.runtime._arrays import row_of_entries, take_rows
 
 ALL_CELLS = slice(None)
+_INSIDE = 1e-4  # of the way from a vertex to the centre
+_OF_SKIN = 0.1  # of the miss at a vertex. A smooth function has a greater spread than this gives
 
 
 class Load(Protocol):
@@ -153,7 +156,29 @@ def _in_elements(
     if isinstance(value, Constant):
         return elements, constants(np.tile(value.value, (len(elements), 1)), degree), None
     values = value.at(sampling_places(unknowns.higher, elements))
-    return elements, *fitted(unknowns.higher, elements, values.reshape(*values.shape[:2], -1), degree)
+    polynomials, spread = fitted(unknowns.higher, elements, values.reshape(*values.shape[:2], -1), degree)
+    return elements, polynomials, np.maximum(spread, _misses_at_nodes(value.at, unknowns.higher, elements, polynomials))
+
+
+def _misses_near_vertices(
+    function: Callable[[Floats], Floats], places: Floats, expected: Floats, offsets: Ints
+) -> Floats:
+    """For each cell, a spread that stands for a thin skin along its edges, which Gauss points would miss."""
+    try:
+        with np.errstate(all="ignore"):
+            misses = np.abs(function(places).reshape(len(places), -1) - expected.reshape(len(places), -1))
+    except Exception:  # a function need only work on the quadrature points
+        return np.zeros(len(offsets) - 1)
+    return _OF_SKIN * np.maximum.reduceat(misses.max(axis=1), offsets[:-1])
+
+
+def _misses_at_nodes(
+    function: Callable[[Floats], Floats], higher: HigherElements, elements: Ints, polynomials: Floats
+) -> Floats:
+    offsets, owners, nodes = rim_edges(higher, elements)
+    vertices, everywhere = higher.nodes.points[nodes[:, 0]], np.zeros((len(higher.parents), *polynomials.shape[1:]))
+    places, everywhere[elements] = vertices + _INSIDE * (higher.centres(owners) - vertices), polynomials
+    return _misses_near_vertices(function, places, values_at(higher, everywhere, owners, places[:, None]), offsets)
 
 
 def ranks_of(layout: Layout, cells: Ints | slice) -> Ints | slice:
@@ -162,20 +187,22 @@ def ranks_of(layout: Layout, cells: Ints | slice) -> Ints | slice:
 
 
 def spread_of(
-    values_at: Callable[[Floats], Floats], layout: Layout, ranks: Ints | slice, at_centroids: Floats
+    function: Callable[[Floats], Floats], layout: Layout, ranks: Ints | slice, at_centroids: Floats
 ) -> Floats:
     """How far a function strays inside each cell from its value at the centroid, as a root mean square.
 
-    It is sampled where a rectangle has its Gauss points, since on the edges it may rightly jump.
+    It is sampled where a rectangle has its Gauss points, and just inside its vertices. On an edge it may rightly jump.
     """
     offsets, corners = take_rows(layout.cells.offsets, np.arange(len(layout.areas))[ranks])
     rows = row_of_entries(offsets)
     centres = layout.centroids[ranks][rows]
-    places = centres + (layout.cells.points[layout.cells.connectivity[corners]] - centres) / np.sqrt(3)
+    arms = layout.cells.points[layout.cells.connectivity[corners]] - centres
+    places = centres + arms / np.sqrt(3)
     try:
         with np.errstate(all="ignore"):
-            values = values_at(places)
+            values = function(places)
     except Exception:  # a function need only work on the centroids
         return np.zeros(len(at_centroids))
     squares = ((values - at_centroids[rows]) ** 2).reshape(len(rows), -1).sum(axis=1)
-    return np.sqrt(np.bincount(rows, squares) / np.diff(offsets))
+    of_skin = _misses_near_vertices(function, centres + (1 - _INSIDE) * arms, at_centroids[rows], offsets)
+    return np.maximum(np.sqrt(np.bincount(rows, squares) / np.diff(offsets)), of_skin)

@@ -9,7 +9,7 @@ from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.mesh._select import described
 from fastvem.model._given import Given, given
 from fastvem.results._peak import Extreme
-from fastvem.results._peak_selection import covered_for_peak
+from fastvem.results._peak_selection import covered_for_peak, warn_of_lone_points
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Watch:
         if where is None:
             return cls(extreme, None, True)
         covered_for_peak(mesh, where)  # refuses a bad selection now
+        warn_of_lone_points(mesh, where)
         if callable(where):
             where = _KeptTest(given("a watched selection", where, layout_of(mesh).cells.points), described(where))
         elif not isinstance(where, str):

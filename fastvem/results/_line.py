@@ -5,7 +5,6 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.mesh._boxtree import boxes_round, overlapping
 from fastvem.mesh._curves import as_complex
-from fastvem.mesh._locate import Locator
 from fastvem.mesh._topology import edges_from
 from fastvem.results._state import State
 
@@ -16,8 +15,8 @@ _NUDGE = 1e-11  # of the greatest coordinate
 class Line:
     """Methods take and give distances from its start."""
 
-    def __init__(self, state: State, locator: Locator, corners: Floats) -> None:
-        self._layout, self._materials, self._locator = state.layout, state.zones, locator
+    def __init__(self, state: State, corners: Floats) -> None:
+        self._layout, self._materials, self._locator = state.layout, state.zones, state.locator
         self._corners, self._steps = corners, np.diff(corners, axis=0)
         self._at_corners = np.append(0, np.cumsum(np.hypot(*self._steps.T)))
         self._nudge = _NUDGE * np.abs(corners).max()

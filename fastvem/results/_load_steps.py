@@ -62,12 +62,16 @@ def traction_steps(state: State, corners: Corners) -> Steps:
     misfits = steps.imag * np.cos(turns) * ~is_held - sums.real * np.sin(turns)
     is_step = np.abs(np.where(is_corner, misfits, steps)) > np.maximum(least, 1e-4 * sizes.max(initial=0))
     is_shear = np.abs(steps.real) > _LEAST_SHEAR * np.maximum(np.abs(steps), np.abs(sums) / 2)
+    # On a line inside the body, or on a periodic side, a step in any direction is as strong as one in shear.
+    is_tied = (np.bincount(corners.leaders)[corners.leaders[edges]] > 1).all(axis=1)
+    is_inner = (is_tied | (state.layout.sides_of(state.layout.point_order[edges]) >= 0).all(axis=1)).repeat(2)
+    is_shear[slots[is_inner]] |= (np.abs(steps) > _LEAST_SHEAR * np.abs(sums) / 2)[slots[is_inner]]
     is_logarithmic = is_step & is_shear & (is_held | ~is_corner)
 
     # A load that ends or jumps inside an edge has a large part that the edge's nodes do not feel.
     is_inside = (unresolved > 0.01 * rule.mean_squares(forces)).repeat(2)
     is_last = (np.bincount(slots)[slots] == 1) & ~is_corner[slots]
-    ends_in_shear = is_inside & is_last & (np.abs(tractions.real) > _LEAST_SHEAR * np.abs(tractions))
+    ends_in_shear = is_inside & is_last & (is_inner | (np.abs(tractions.real) > _LEAST_SHEAR * np.abs(tractions)))
     return Steps(
         np.append(points[is_step], points[slots[is_inside]]),
         np.append(points[is_logarithmic], points[slots[ends_in_shear]]),

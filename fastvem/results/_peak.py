@@ -1,19 +1,20 @@
 """The extreme value of a recovered field, on the whole body or on a selection."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._errors import ModelError, unknown
 from fastvem._types import Flags, Floats, Ints
+from fastvem.element._polynomials import rim_edges
+from fastvem.mesh._curves import as_complex
 from fastvem.mesh._locate import contains
-from fastvem.mesh._topology import cells_of_corners, edges_from
+from fastvem.mesh._topology import cells_of_corners
 from fastvem.results._higher_state import HigherState
 from fastvem.results._measures import measures
 from fastvem.results._peak_selection import PeakSelection
 from fastvem.results._state import State
-from fastvem.runtime._arrays import following, row_of_entries, take_rows
+from fastvem.runtime._arrays import least_of_groups
 
 _MEASURES = ("von_mises", "principal_1", "principal_2")
 _STRESSES = ("stress_xx", "stress_yy", "stress_xy")
@@ -21,7 +22,8 @@ _COMPONENTS = ("ux", "uy")
 _FIELDS = (*_MEASURES, *_STRESSES, "displacement", *_COMPONENTS)
 _ROWS_AT_ONCE = 1 << 20
 _ELEMENTS_SEARCHED = 16  # by each ranking
-_FANS_NARROWED, _NARROWINGS = 6, 3
+_FANS_NARROWED, _NARROWINGS, _PATTERN_STEPS = 6, 3, 24
+_GRID = np.stack(np.meshgrid(*[np.linspace(1, -1, 9)] * 2), axis=2).reshape(-1, 2)
 
 
 class Peak(NamedTuple):
@@ -68,6 +70,19 @@ class Search(NamedTuple):
     peak: Peak
     cell: int  # that holds it, in the inner numbering
     highest: Floats  # for each cell, of the field times the sign; -inf where nothing is selected
+    has_points: Flags | None  # which points the selection has, unless it is the whole body
+
+
+class _Candidates(NamedTuple):
+    """Places that may hold the peak."""
+
+    values: Floats  # of the field times the sign; -inf where a place does not count
+    positions: Floats
+    cells: Ints
+
+
+def _probed(state: State, extreme: Extreme, cells: Ints, positions: Floats) -> Floats:
+    return extreme.signed((state.with_zz_in if extreme.is_of_stress else state.displacement_in)(cells, positions))
 
 
 class _Fans(NamedTuple):
@@ -77,7 +92,7 @@ class _Fans(NamedTuple):
     """
 
     elements: Ints
-    nodes: Floats  # (k, order + 1, 2)
+    nodes: Ints  # (k, order + 1)
     centres: Floats
     is_edge_selected: Flags
 
@@ -85,49 +100,28 @@ class _Fans(NamedTuple):
         return _Fans(self.elements[chosen], self.nodes[chosen], self.centres[chosen], self.is_edge_selected[chosen])
 
 
-def _fans_of(state: State, elements: Ints, selection: PeakSelection) -> _Fans:
-    rims, order = state.rims, state.model.unknowns.order
-    offsets, corners = take_rows(rims.offsets, elements)
-    places, rows = rims.points[rims.connectivity[corners]], row_of_entries(offsets)[::order]
-    nodes = np.concatenate([places.reshape(-1, order, 2), places[following(offsets)[order - 1 :: order], None]], axis=1)
-    centres = np.add.reduceat(places, offsets[:-1]) / np.diff(offsets)[:, None]
-    is_selected = selection.has_edges(edges_from(rims.offsets, rims.connectivity, corners[::order]))
-    return _Fans(elements[rows], nodes, centres[rows], is_selected | selection.is_whole[elements[rows]])
+def _fans_of(state: HigherState, elements: Ints, selection: PeakSelection) -> _Fans:
+    _, owners, nodes = rim_edges(state.elements, elements)
+    is_selected = selection.has_edges(nodes[:, :2]) | selection.is_whole[owners]
+    return _Fans(owners, nodes, state.elements.centres(owners), is_selected)
 
 
 def _sampled(
     state: State, extreme: Extreme, selection: PeakSelection, fans: _Fans, s: Floats, t: Floats
 ) -> tuple[Floats, Floats]:
     """Values (k, m), which are -inf where they do not count, and positions (k, m, 2)."""
-    on_edges = state.model.unknowns.edge_rule.along(fans.nodes, s)[0]
+    rule = state.model.unknowns.edge_rule
+    on_edges = rule.along(state.rims.points[fans.nodes], s)[0]
     positions = on_edges + (1 - t[..., None]) * (fans.centres[:, None] - on_edges)
     listed, elements, is_on_edge = positions.reshape(-1, 2), fans.elements.repeat(s.shape[1]), (t == 1).ravel()
-    counts = selection.is_whole[elements] | (is_on_edge & fans.is_edge_selected.repeat(s.shape[1]))
-    counts |= selection.tested(listed)
-    counts &= is_on_edge | contains(state.rims, elements, listed)  # a centre need not see every edge
-    probe: Callable[[Ints, Floats], Floats] = state.with_zz_in if extreme.is_of_stress else state.displacement_in
+    counts = selection.is_whole[elements] & contains(state.rims, elements, listed)  # a centre need not see every edge
+    counts |= is_on_edge & fans.is_edge_selected.repeat(s.shape[1])
     values = np.full(len(listed), -np.inf)
-    values[counts] = extreme.signed(probe(state.cells_of(elements[counts]), listed[counts]))
+    values[counts] = _probed(state, extreme, state.cells_of(elements[counts]), listed[counts])
+    if not extreme.is_of_stress:  # on an edge it is known exactly, and may be prescribed
+        moved = rule.along(state.outcome.displacement[fans.nodes], s)[0].reshape(-1, 2)
+        values[counts & is_on_edge] = extreme.signed(moved[counts & is_on_edge])
     return values.reshape(s.shape), positions
-
-
-def _between_nodes(
-    state: State, extreme: Extreme, selection: PeakSelection, elements: Ints
-) -> tuple[Ints, Floats, Floats]:
-    """The best value and position in each fan: on a lattice first, which then narrows round the best few."""
-    fans, step = _fans_of(state, elements, selection), np.array([0.5 / state.model.unknowns.order, 0.25])
-    s, t = (each.ravel() for each in np.meshgrid(np.arange(0, 1.01, step[0]).clip(0, 1), [1, 0.75, 0.5, 0.25]))
-    s, t = (np.broadcast_to(each, (len(fans.elements), len(each))) for each in (s, t))
-    best_values, best_positions = np.full(len(s), -np.inf), np.zeros((len(s), 2))
-    rows, offsets = np.arange(len(s)), np.reshape(np.meshgrid(*[np.linspace(1, -1, 9)] * 2), (2, 1, -1))
-    for _ in range(1 + _NARROWINGS):
-        values, positions = _sampled(state, extreme, selection, fans.rows(rows), s, t)
-        best = np.arange(len(rows)), values.argmax(axis=1)
-        best_values[rows], best_positions[rows] = values[best], positions[best]
-        kept = np.argsort(-values[best], kind="stable")[:_FANS_NARROWED]
-        s, t = ((each[best][kept, None] + step[axis] * offsets[axis]).clip(0, 1) for axis, each in enumerate((s, t)))
-        rows, step = rows[kept], step / 4
-    return fans.elements, best_values, best_positions
 
 
 def _highest_of(values: Floats) -> Ints:
@@ -136,40 +130,82 @@ def _highest_of(values: Floats) -> Ints:
 
 
 def _worth_searching(
-    state: State, extreme: Extreme, selection: PeakSelection, at_nodes: Floats, selected: Floats
+    state: HigherState, extreme: Extreme, selection: PeakSelection, at_nodes: Floats, selected: Floats
 ) -> Ints:
-    """The elements whose nodes are highest, or vary so much that the field may be higher between them."""
+    """The elements whose nodes or centres are highest, or vary so much that the field may be higher between them."""
     offsets = state.rims.offsets[:-1]
-    highest, lowest = np.maximum.reduceat(at_nodes, offsets), np.minimum.reduceat(at_nodes, offsets)
-    rankings = [np.where(selection.is_cut, highest, -np.inf)]
-    if isinstance(state, HigherState):
-        at_centres = extreme.signed(
-            np.ascontiguousarray((state.fields.stress if extreme.is_of_stress else state.projected)[:, 0])
+    ranges = np.maximum.reduceat(at_nodes, offsets) - np.minimum.reduceat(at_nodes, offsets)
+    polynomials = state.fields.stress if extreme.is_of_stress else state.projected
+    at_centres = np.where(selection.is_whole, extreme.signed(np.ascontiguousarray(polynomials[:, 0])), -np.inf)
+    return np.unique(np.concatenate([_highest_of(each) for each in (selected, selected + ranges / 4, at_centres)]))
+
+
+def _between_nodes(state: HigherState, extreme: Extreme, selection: PeakSelection, elements: Ints) -> _Candidates:
+    """The best place in each fan: on a lattice first, which then narrows round the best few."""
+    fans, step = _fans_of(state, elements, selection), np.array([0.5 / state.elements.order, 0.25])
+    s, t = (each.ravel() for each in np.meshgrid(np.linspace(0, 1, 2 * state.elements.order + 1), [1, 0.75, 0.5, 0.25]))
+    s, t = (np.broadcast_to(each, (len(fans.elements), len(each))) for each in (s, t))
+    found = _Candidates(np.empty(len(s)), np.empty((len(s), 2)), state.cells_of(fans.elements))
+    rows = np.arange(len(s))
+    for _ in range(1 + _NARROWINGS):
+        values, positions = _sampled(state, extreme, selection, fans.rows(rows), s, t)
+        best = np.arange(len(rows)), values.argmax(axis=1)
+        found.values[rows], found.positions[rows] = values[best], positions[best]
+        kept = np.argsort(-values[best], kind="stable")[:_FANS_NARROWED]
+        s, t = ((each[best][kept, None] + step[axis] * _GRID[:, axis]).clip(0, 1) for axis, each in enumerate((s, t)))
+        rows, step = rows[kept], step / 4
+    return found
+
+
+def _in_cut_elements(state: State, extreme: Extreme, selection: PeakSelection) -> _Candidates:
+    """A pattern search from the best places on their edges, since a corner of the selection may lie inside one."""
+    assert selection.test is not None
+    cells, positions = state.cells_of(selection.cut_elements), selection.cut_places.copy()
+    found = _Candidates(_probed(state, extreme, cells, positions), positions, cells)
+    rows = least_of_groups(cells, -found.values)
+    rows = rows[np.argsort(-found.values[rows])[:_FANS_NARROWED]]
+    is_allowed = np.isin(np.arange(len(state.layout.areas)), cells)
+    moving = _Candidates(found.values[rows], found.positions[rows], found.cells[rows])
+    radii = np.sqrt(state.layout.areas[moving.cells])
+    for step in range(_PATTERN_STEPS):
+        pattern = as_complex(_GRID) * np.exp(2.4j * step)  # turned, so that it can follow a border of any direction
+        trials = (as_complex(moving.positions)[:, None] + radii[:, None] * pattern).ravel()
+        trials = np.column_stack([trials.real, trials.imag])
+        selected = np.flatnonzero(selection.test(trials))
+        inside, holders = state.locator.locate(trials[selected])
+        tried, holders = selected[inside[is_allowed[holders]]], holders[is_allowed[holders]]
+        values = _probed(state, extreme, holders, trials[tried])
+        best = least_of_groups(tried // len(pattern), -values)
+        best = best[values[best] > moving.values[tried[best] // len(pattern)]]
+        improved = tried[best] // len(pattern)
+        moving.values[improved], moving.positions[improved], moving.cells[improved] = (
+            values[best],
+            trials[tried[best]],
+            holders[best],
         )
-        rankings += [selected, selected + 0.25 * (highest - lowest), np.where(selection.is_whole, at_centres, -np.inf)]
-    return np.unique(np.concatenate([_highest_of(each) for each in rankings]))
+        radii *= 0.5
+        radii[improved] *= 1.5
+    return _Candidates._make(np.concatenate(pair) for pair in zip(found, moving, strict=True))
 
 
 def search(state: State, extreme: Extreme, selection: PeakSelection) -> Search:
     rims = state.rims
     if extreme.name == "von_mises":
         state.materials.require_zz()
-    at_nodes = extreme.signed(
-        state.rim_stress if extreme.is_of_stress else state.outcome.displacement[rims.connectivity]
-    )
+    tensors = state.rim_stress if extreme.is_of_stress else state.outcome.displacement[rims.connectivity]
+    at_nodes = extreme.signed(tensors)
     selected = np.where(selection.has_corners, at_nodes, -np.inf)
-    corner = int(selected.argmax())
-    value, position, element = (
-        selected[corner],
-        rims.points[rims.connectivity[corner]],
-        cells_of_corners(rims.offsets, np.array([corner])),
-    )
-    highest = np.maximum.reduceat(selected, rims.offsets[:-1])
-    if len(elements := _worth_searching(state, extreme, selection, at_nodes, highest)):
-        owners, values, positions = _between_nodes(state, extreme, selection, elements)
-        np.maximum.at(highest, owners, values)
-        if values.max() > value + 1e-12 * abs(value):  # a node wins a tie, since its place is exact
-            row = values.argmax()
-            value, position, element = values[row], positions[row], owners[[row]]
-    peak = Peak(float(extreme.sign * value), *position.tolist())
-    return Search(peak, int(state.cells_of(element)[0]), state.cell_maxima(highest))
+    corner, of_elements = np.array([selected.argmax()]), np.maximum.reduceat(selected, rims.offsets[:-1])
+    value, position = selected[corner[0]], rims.points[rims.connectivity[corner[0]]]
+    cell = state.cells_of(cells_of_corners(rims.offsets, corner))[0]
+
+    others = [_in_cut_elements(state, extreme, selection)] if len(selection.cut_elements) else []
+    if isinstance(state, HigherState):
+        elements = _worth_searching(state, extreme, selection, at_nodes, of_elements)
+        others.append(_between_nodes(state, extreme, selection, elements))
+    highest = state.cell_maxima(of_elements)
+    for values, positions, cells in others:
+        np.maximum.at(highest, cells, values)
+        if values[row := values.argmax()] > value + 1e-12 * abs(value):  # a node wins a tie, since its place is exact
+            value, position, cell = values[row], positions[row], cells[row]
+    return Search(Peak(float(extreme.sign * value) + 0.0, *position.tolist()), int(cell), highest, selection.has_points)

@@ -19,7 +19,7 @@ from fastvem.results._stress_errors import StressErrors
 
 _MARGIN = 1.6  # the highest value in a cell errs upwards, so its gap to the peak counts for more than an error does
 _OF_COMPONENTS = 0.1  # of the whole tensor's or vector's peak: a smaller component is measured against that
-_LEAST_STRESS = 1e-3  # of the body's mean stress: a smaller peak is measured against that
+_LEAST_STRESS = 1e-9  # of the body's mean stress. A smaller peak may be rounding, and is measured against that
 _PRINCIPALS = Extreme("principal_1", 1), Extreme("principal_2", -1)
 
 
@@ -82,8 +82,8 @@ class Peaks:
             return least
         # A singular peak has no size, so the mean stress stands in for it.
         mean = float(np.average(self._stress_sizes[is_selected], weights=areas[is_selected]))
-        peaks = [self.search(each, where).peak for each in _PRINCIPALS]
-        principal = max(abs(each.value) if self._singular.point_beside(each) is None else mean for each in peaks)
+        peaks = [self.search(each, where) for each in _PRINCIPALS]
+        principal = max(abs(each.peak.value) if self._singular.point_beside(each) is None else mean for each in peaks)
         return max(least, principal * (1 if extreme in _PRINCIPALS else _OF_COMPONENTS))
 
     def _cell_errors(self, extreme: Extreme, found: Search, scale: float) -> CellErrors:
@@ -94,7 +94,7 @@ class Peaks:
             pollution = 2 * scale * self._estimator.relative_error**2 * squares / squares.sum()
         margins = np.minimum(_MARGIN * (extreme.sign * found.peak.value - found.highest), (1 - direct) * own)
         is_counted = ~self._singular.is_at_jump
-        is_counted[self._singular.surroundings] = False
+        is_counted[self._singular.surroundings(found)] = False
         is_counted[found.cell] = True
         return CellErrors(own / scale, margins / scale, pollution * ~self._singular.is_at_jump / scale, is_counted)
 

@@ -4,13 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastvem._errors import ModelError
+from fastvem._errors import ModelError, place, warn
 from fastvem._types import Field, Flags, Floats, Ints, Where
 from fastvem.mesh._covered import Covered, covered_by, verdicts
 from fastvem.mesh._mesh import Mesh, layout_of
 from fastvem.mesh._select import described, select_cells, select_points
 from fastvem.mesh._topology import edge_keys
 from fastvem.results._state import State
+from fastvem.runtime._arrays import following, row_of_entries
+
+_SAMPLES_IN_ALL, _MOST_SAMPLES = 200_000, 64  # of a function, on the elements' edges
 
 
 def is_of_cells(mesh: Mesh, where: Where) -> bool:
@@ -31,19 +34,56 @@ def covered_for_peak(mesh: Mesh, where: Where) -> Covered:
 
 
 @dataclass(frozen=True)
+class _Test:
+    """A function that selects places, with what it says of the mesh's points."""
+
+    function: Field
+    points: Floats
+    is_chosen: Flags
+
+    def __call__(self, positions: Floats) -> Flags:
+        found = verdicts(self.function, self.points, self.is_chosen, positions)
+        return np.zeros(len(positions), bool) if found is None else found
+
+
+def _test_of(mesh: Mesh, function: Field, covered: Covered) -> _Test:
+    layout = layout_of(mesh)
+    is_chosen = np.zeros(len(layout.cells.points), bool)
+    is_chosen[layout.point_rank[covered.points]] = True
+    return _Test(function, layout.cells.points, is_chosen)
+
+
+def warn_of_lone_points(mesh: Mesh, where: Where | None) -> None:
+    """A function for a line that follows no edges selects just the points that happen to lie on it."""
+    if not callable(where):
+        return
+    covered, layout = covered_for_peak(mesh, where), layout_of(mesh)
+    lone = np.setdiff1d(covered.points, covered.edges)
+    widths = np.sqrt(layout.areas[layout.stars.cells[layout.stars.offsets[layout.point_rank[lone]]]])
+    angles = 0.1 + np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    around = mesh.points[lone, None] + 0.03 * widths[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    lone = lone[~_test_of(mesh, where, covered)(around.reshape(-1, 2)).reshape(around.shape[:2]).any(axis=1)]
+    if len(lone):
+        warn(
+            f"{described(where)} selects the point {place(mesh.points[lone[0]])} and nothing round it, so no peak is "
+            "sought beside it. For a line, name it by the domain's with_curves; for single points, give their indices"
+        )
+
+
+@dataclass(frozen=True)
 class PeakSelection:
     has_corners: Flags  # for each corner of the state's rims
     is_whole: Flags  # for each element
-    is_cut: Flags  # for each element: a function selects only a part of it
     first_steps: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # keys from each end of a selected edge
-    function: Field | None = None
-    points: Floats = field(default_factory=lambda: np.empty((0, 2)))  # what the function was asked about
-    is_chosen: Flags = field(default_factory=lambda: np.empty(0, bool))  # and what it answered
+    has_points: Flags | None = None  # for each of the layout's points, unless it is the whole body
+    test: _Test | None = None
+    # Places that a function selects on the edges of elements, of which it selects only a part.
+    cut_elements: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    cut_places: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     @classmethod
     def everywhere(cls, state: State) -> "PeakSelection":
-        count = len(state.rims.offsets) - 1
-        return cls(np.ones(len(state.rims.connectivity), bool), np.ones(count, bool), np.zeros(count, bool))
+        return cls(np.ones(len(state.rims.connectivity), bool), np.ones(len(state.rims.offsets) - 1, bool))
 
     @classmethod
     def of(cls, state: State, where: Where) -> "PeakSelection":
@@ -55,27 +95,32 @@ class PeakSelection:
         is_whole[unknowns.elements_of(layout.cell_rank[covered.cells])] = True
         is_node[unknowns.at_points(covered.points)] = is_node[on_edges] = True
         has_corners = is_node[rims.connectivity] | is_whole.repeat(np.diff(rims.offsets))
+        is_node[rims.connectivity[has_corners]] = True
         first_steps = edge_keys(np.concatenate([on_edges[:, :2], on_edges[:, -2:]]))
-        selection = cls(has_corners, is_whole, np.zeros(len(is_whole), bool), first_steps)
-        if not callable(where):
-            return selection
-        is_chosen = np.zeros(len(layout.cells.points), bool)
-        is_chosen[layout.point_rank[covered.points]] = True
-        is_cut = np.logical_or.reduceat(has_corners, rims.offsets[:-1]) & ~is_whole
-        return replace(selection, is_cut=is_cut, function=where, points=layout.cells.points, is_chosen=is_chosen)
+        selection = cls(has_corners, is_whole, first_steps, is_node[unknowns.at_points(layout.point_order)])
+        return selection._with_test(state, _test_of(state.model.mesh, where, covered)) if callable(where) else selection
+
+    def _with_test(self, state: State, test: _Test) -> "PeakSelection":
+        """Whatever a function selects in an element crosses one of its edges, or holds a point."""
+        points, offsets, connectivity = state.rims
+        owners, ends = row_of_entries(offsets), points[connectivity]
+        corners = np.flatnonzero(~self.is_whole[owners])
+        shares = np.linspace(0, 1, np.clip(_SAMPLES_IN_ALL // max(len(corners), 1), 2, _MOST_SAMPLES), endpoint=False)
+        places = ends[corners, None] + shares[:, None] * (ends[following(offsets)[corners]] - ends[corners])[:, None]
+        is_selected = test(places.reshape(-1, 2)).reshape(places.shape[:2])
+        return replace(
+            self, test=test, cut_elements=owners[corners[np.nonzero(is_selected)[0]]], cut_places=places[is_selected]
+        )
 
     def without(self, state: State, is_left_out: Flags) -> "PeakSelection":
         """Without some cells, unless it has no others."""
         is_kept = ~is_left_out[state.model.unknowns.parents]
-        has_corners = self.has_corners & is_kept.repeat(np.diff(state.rims.offsets))
+        has_corners, stays = self.has_corners & is_kept.repeat(np.diff(state.rims.offsets)), is_kept[self.cut_elements]
         if not has_corners.any():
             return self
-        return replace(self, has_corners=has_corners, is_whole=self.is_whole & is_kept, is_cut=self.is_cut & is_kept)
+        kept = replace(self, has_corners=has_corners, is_whole=self.is_whole & is_kept)
+        return replace(kept, cut_elements=self.cut_elements[stays], cut_places=self.cut_places[stays])
 
     def has_edges(self, first_steps: Ints) -> Flags:
         """Each edge is given by its first two nodes."""
         return np.isin(edge_keys(first_steps), self.first_steps)
-
-    def tested(self, positions: Floats) -> Flags:
-        found = None if self.function is None else verdicts(self.function, self.points, self.is_chosen, positions)
-        return np.zeros(len(positions), bool) if found is None else found

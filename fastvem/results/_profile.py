@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -15,7 +15,6 @@ from fastvem._errors import ModelError, unknown
 from fastvem._types import FilePath, Flags, Floats, Ints, Where
 from fastvem.io._csv import write_csv
 from fastvem.io._files import as_path, check_writable
-from fastvem.mesh._locate import Locator
 from fastvem.mesh._mesh import chain_of
 from fastvem.mesh._select import described, select_cells, select_edges
 from fastvem.mesh._walks import walked
@@ -120,8 +119,8 @@ def checked_point_count(count: Any) -> int:
     return int(count)
 
 
-def _on_line(state: State, locator: Locator, corners: Floats, count: int) -> _Samples:
-    line = Line(state, locator, corners)
+def _on_line(state: State, corners: Floats, count: int) -> _Samples:
+    line = Line(state, corners)
     distance = line.places(count)
     positions, directions, cells = line.positions(distance), line.directions(distance), line.cells(distance)
     inside, cells = np.flatnonzero(cells >= 0), cells[cells >= 0]
@@ -168,12 +167,12 @@ def _on_edges(state: State, where: Where, side: Where | None, count: int) -> _Sa
     )
 
 
-def profile_of(state: State, locator: Callable[[], Locator], where: Where, side: Where | None, count: int) -> Profile:
+def profile_of(state: State, where: Where, side: Where | None, count: int) -> Profile:
     count = checked_point_count(count)
     if isinstance(where, str) or callable(where):
         samples = _on_edges(state, where, side, count)
     elif side is not None:
         raise ModelError("side is for a named curve between two regions, not for a line")
     else:
-        samples = _on_line(state, locator(), checked_line(where), count)
+        samples = _on_line(state, checked_line(where), count)
     return Profile(where if isinstance(where, str) else "", samples, state.knows_zz)

@@ -8,7 +8,7 @@ import numpy as np
 from fastvem._types import Flags, Floats, Ints
 from fastvem.results._estimator import Estimator
 from fastvem.results._history import Adapted
-from fastvem.results._peak import Extreme, Peak, Search
+from fastvem.results._peak import Extreme, Search
 from fastvem.results._singular import JUMP, Singularities
 from fastvem.results._state import State
 from fastvem.runtime._arrays import take_rows
@@ -51,29 +51,37 @@ class SingularPeaks:
             is_excited &= (singularities.exponents[points] < _STRONG) | ~np.isin(points, singularities.facets())
         return points[is_excited]
 
-    @cached_property
-    def surroundings(self) -> Ints:
-        """Two rings of cells round those points. The recovered stress in both depends on the cells at the point."""
+    def _selected(self, found: Search) -> Ints:
+        """A singular point outside a selection leaves its peak finite, however near it is."""
+        return self.points if found.has_points is None else self.points[found.has_points[self.points]]
+
+    def surroundings(self, found: Search) -> Ints:
+        """Two rings of cells round each point. The recovered stress in both depends on the cells at the point."""
         _, offsets, connectivity = self._layout.cells
-        first_ring = self._singularities.cells_round(self.points)
+        first_ring = self._singularities.cells_round(self._selected(found))
         return self._singularities.cells_round(connectivity[take_rows(offsets, first_ring)[1]])
 
-    def point_beside(self, peak: Peak) -> int | None:
+    def point_beside(self, found: Search) -> int | None:
         """Of several whose own cells reach the peak, the strongest."""
-        widths, first_widths = (
-            self._singularities.greatest_round(self.points, each) for each in (self.widths, self.first_widths)
-        )
+        points = self._selected(found)
+        widths = self._singularities.greatest_round(points, self.widths)
         usual = 1.8 if self._state.model.unknowns.order == 1 else 1.2  # a recovered peak may lie at their far corners
         # Among tiny cells the error round the point is far above any finite stress, and may make a peak further off.
-        reach = np.where(widths < _TINY * first_widths, _REACH_OF_TINY, usual)
-        points = self.points[np.hypot(*(self._layout.cells.points[self.points] - peak[1:]).T) <= reach * widths]
+        are_tiny = widths < _TINY * self._singularities.greatest_round(points, self.first_widths)
+        distances = np.hypot(*(self._layout.cells.points[points] - found.peak[1:]).T)
+        points = points[distances <= np.where(are_tiny, _REACH_OF_TINY, usual) * widths]
         return int(points[self._singularities.exponents[points].argmin()]) if len(points) else None
 
     def verdict(self, extreme: Extreme, found: Search) -> tuple[bool, int | None]:
         """Whether the exact value at a peak is infinite; and the point that causes it, if that is known."""
-        point = self.point_beside(found.peak)
+        point = self.point_beside(found)
         if not extreme.is_of_stress:  # only a force on a point makes the displacement infinite
-            return (True, point) if point is not None and self._singularities.exponents[point] == 0 else (False, None)
+            is_under_force = point is not None and self._singularities.exponents[point] == 0
+            is_at_point = (
+                is_under_force
+                and math.dist(found.peak[1:], self._layout.cells.points[point]) < self.widths[found.cell] / 3
+            )
+            return (True, point) if is_at_point else (False, None)
         growing = self.adapted.growing if self.adapted else ()
         keeps_growing = any(math.dist(found.peak[1:], each[1:]) < 4 * self.widths[found.cell] for each in growing)
         return point is not None or keeps_growing, point

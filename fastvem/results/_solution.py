@@ -16,7 +16,6 @@ from fastvem.assembly._model import DiscreteModel
 from fastvem.io._files import as_path
 from fastvem.io._write import with_own_fields, write_mesh
 from fastvem.io._write_on_ranks import write_on_ranks
-from fastvem.mesh._locate import Locator
 from fastvem.mesh._select import select_cells
 from fastvem.results._estimator import Estimator
 from fastvem.results._higher_state import HigherState
@@ -33,7 +32,7 @@ from fastvem.results._named_fields import (
 from fastvem.results._norms import Errors, error_norms
 from fastvem.results._peak import Extreme, Peak
 from fastvem.results._peak_error import PeakEstimate, Peaks
-from fastvem.results._peak_selection import is_of_cells
+from fastvem.results._peak_selection import is_of_cells, warn_of_lone_points
 from fastvem.results._picture import PicturedFields
 from fastvem.results._plot import Detail, Mark, checked_scale, plot_field, shows_detail
 from fastvem.results._profile import Profile, profile_of
@@ -216,6 +215,7 @@ class Solution:
         0.0015
         """
         extreme, where = Extreme.of(field, least), self._on_this_mesh(where)
+        warn_of_lone_points(self.mesh, where)
         if not (self._adapted and extreme.is_of_stress):
             return self._peaks.search(extreme, where).peak
         estimate, tolerance = self._peaks.estimate(extreme, where), self._adapted.tolerance
@@ -226,10 +226,10 @@ class Solution:
                 "with. Round the corner, or spread the load or the support. For a peak elsewhere, give `where`"
             )
         elif self._adapted.is_met and estimate.error > 2 * tolerance:
-            warn(
-                f"{peak} may be off by {100 * estimate.error:.2g} %, since the mesh was not refined for it. "
-                f"Before the solve, call problem.watch({extreme.name!r}) with the same `where` and `least`"
-            )
+            remedy = f"Before the solve, call problem.watch({extreme.name!r}) with the same `where` and `least`"
+            if not self._singularities.exponents[self._singular_peaks.points].all():
+                remedy += ", and spread any force on a point near it, since the cells there are never refined"
+            warn(f"{peak} may be off by {100 * estimate.error:.2g} %, since the mesh was not refined for it. {remedy}")
         return estimate.peak
 
     def peak_error(self, field: str = "von_mises", where: Where | None = None, *, least: bool | None = None) -> float:
@@ -288,10 +288,6 @@ class Solution:
         seconds = sum(each for phase, each in self.timings.items() if "." not in phase)
         return [Step(self.mesh.n_cells, self._state.outcome.displacement.size, self.relative_error, peak, seconds)]
 
-    @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self.mesh)
-
     def _probed(self, points: ArrayLike, values_in: Probe) -> Floats:
         try:
             queries = np.asarray(points, dtype=np.float64)
@@ -300,7 +296,7 @@ class Solution:
         if queries.shape[-1:] != (2,):
             raise ModelError(f"points must have the shape (k, 2), not {queries.shape}")
         listed = queries.reshape(-1, 2)
-        inside, cells = self._locator.locate(listed)
+        inside, cells = self._state.locator.locate(listed)
         values = values_in(cells, listed[inside])
         found = np.full((len(listed), values.shape[1]), np.nan)
         found[inside] = values
@@ -333,7 +329,7 @@ class Solution:
         >>> solution.along([(0, 0), (4, 1)]).write("diagonal.csv")
         """
         side = self._adapted.origin.cells(self.mesh, side) if self._adapted and side is not None else side
-        return profile_of(self._state, lambda: self._locator, where, side, count)
+        return profile_of(self._state, where, side, count)
 
     def errors(self, displacement: Value, strain: Value) -> Errors:
         """The L∞, L² and energy errors against an exact solution.
@@ -429,7 +425,7 @@ class Solution:
             found |= {"least": least} if -least.peak.value > greatest.peak.value else {}
         return [
             Mark(name, *peak, self._state.displacement_in(np.array([cell]), np.array([peak[1:]]))[0])
-            for name, (peak, cell, _) in found.items()
+            for name, (peak, cell, *_) in found.items()
         ]
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from fastvem.element._elements import ElementPlan
 from fastvem.element._fields import Samples, cell_energies, sample_fields
 from fastvem.element._means import mean_strains
 from fastvem.element._slopes import strain_slopes
-from fastvem.mesh._locate import interpolated
+from fastvem.mesh._locate import Locator, interpolated
 from fastvem.mesh._slivers import Slivers
 from fastvem.mesh._topology import Cells
 from fastvem.results._checkerboard import remove_checkerboard
@@ -39,6 +39,10 @@ class State:
     @cached_property
     def zones(self) -> Ints:
         return stress_zones(self.model)
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.model.mesh)
 
     @property
     def rims(self) -> Cells:

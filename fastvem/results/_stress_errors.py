@@ -70,7 +70,8 @@ class StressErrors:
 
     @property
     def of_displacement(self) -> Floats:
-        return self.of_stress * np.sqrt(self._layout.areas) / self._stiffness
+        """The error of the strain changes sign several times across a cell."""
+        return self._errors * np.sqrt(self._layout.areas) / (4 * self._stiffness)
 
     @cached_property
     def _radii(self) -> Floats:

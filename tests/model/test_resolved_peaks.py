@@ -280,3 +280,72 @@ def test_a_foundation_on_a_polygon_keeps_its_normals_on_finer_meshes():
         solution = problem.solve(tolerance=0.01, max_unknowns=6000)
     assert solution.mesh.n_cells > 2 * mesh.n_cells
     assert abs(solution.reaction("bore").moment) < 1e-4 * 900 * 0.01 * 2 * np.pi
+
+
+def kirsch(x, y):
+    z = x + 1j * y
+    mean, deviator = 0.5 - (1 / z**2).real, 0.5 - (1 / z**2 - 3 / z**4 + 2 * z.conj() / z**3).conj() / 2
+    return 1.7 * np.array([mean + deviator.real, mean - deviator.real, deviator.imag])
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_corner_of_a_watched_area_is_found_inside_a_cell(order):
+    problem, tolerance = on_rollers(voronoi(Rectangle(0, 0, 5, 5) - Circle(0, 0, 1), 40), order=order), 0.02 / order**2
+    for side in "right", "top":
+        problem.boundary_stress(side, kirsch)
+
+    def box(x, y):
+        return (x >= 0.3) & (y >= 1.1)
+
+    problem.watch("stress_xx", box)
+    with pytest.warns(fv.FastVEMWarning, match=r"selects the point \(5, 5\) and nothing round it"):
+        problem.watch(where=lambda x, y: np.isclose(x, y))
+    peak = problem.solve(tolerance=tolerance).peak("stress_xx", box)
+    assert peak == pytest.approx((kirsch(np.array(0.3), np.array(1.1))[0], 0.3, 1.1), rel=2 * tolerance)
+
+
+def test_a_watch_may_come_close_to_a_singular_point():
+    def clear(x, y):
+        return x > 0.02
+
+    def peak(cells, order, tolerance):
+        problem = fv.Problem(voronoi(Rectangle(0, 0, 3, 1), cells), STEEL, plane="stress", order=order)
+        problem.fix("left")
+        problem.traction("right", (1.7, 0.4))
+        problem.watch(where=clear)
+        return problem.solve(tolerance=tolerance).peak(where=clear).value
+
+    assert peak(12, 2, 0.02) == pytest.approx(peak(None, 4, 0.001), rel=0.04)
+
+
+def test_a_watch_in_a_far_softer_region_is_measured_on_its_own():
+    """Between stiff parts the two moduli only scale the soft part's stress."""
+
+    def peak(softness, cells):
+        plate = (Rectangle(0, 0, 10, 4) - Circle(7, 2, 0.3)).with_regions(soft=Circle(7, 2, 1))
+        problem = pulled(voronoi(plate, cells), {"soft": fv.Isotropic(730 * softness, 0.3), "rest": STEEL}, order=4)
+        problem.watch(where="soft")
+        return problem.solve(tolerance=0.01).peak(where="soft").value / softness
+
+    assert peak(1e-6, 100) == pytest.approx(peak(1e-3, None), rel=0.02)
+
+
+def test_a_thin_skin_of_temperature_is_seen():
+    problem = on_rollers(quads(Rectangle(0, 0, 0.25, 1), 1, 2), order=3)
+    problem.roller("right")
+    problem.temperature(lambda x, y: -90 - 90 * np.exp((y - 1) / 0.003))
+    assert problem.solve(tolerance=0.02).peak().value == pytest.approx(730 * 2e-4 * 180, rel=0.04)
+
+
+def test_cells_of_equal_error_are_all_cut():
+    problem = on_rollers(quads(Rectangle(0, 0, 2, 1), 4, 2), order=3)
+    problem.scale_stiffness(lambda x, y: 1 + (2 * y - 1) ** 2)
+    problem.fix("right", ux=0.006)
+    assert problem.solve(tolerance=0.04).peak().value == pytest.approx(2 * 730 * 0.003, rel=0.08)
+
+
+def test_a_prescribed_displacement_has_its_exact_peak():
+    problem = fv.Problem(voronoi(Rectangle(0, 0, 3, 1), 20), STEEL, plane="stress", order=3)
+    problem.fix("left")
+    problem.traction("right", (1.7, 0.4))
+    assert problem.solve().peak("displacement", "left").value == 0

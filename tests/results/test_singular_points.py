@@ -100,3 +100,12 @@ def test_only_a_force_on_a_point_makes_a_displacement_singular():
     spread, point = problem.solve_cases().values()
     assert 0 < spread.peak_error("uy") < 0.02
     assert point.peak_error("uy") == np.inf
+
+
+def test_the_end_of_a_normal_load_inside_the_body_is_singular():
+    block = Rectangle(0, 0, 4, 4).with_curves(line=[(1.7, 2), (2.3, 2)])
+    problem = fv.Problem(voronoi(block), STEEL, plane="stress", order=3)
+    problem.roller("bottom")
+    problem.roller("left")
+    problem.traction("line", (0, -1.7))
+    assert problem.solve().peak_is_singular
