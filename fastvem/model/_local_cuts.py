@@ -20,7 +20,7 @@ _NEARLY_OVER = 0.8  # a cell with such an error has its neighbours cut too
 _SURE = 0.2  # above this error, a peak counts only once its cell has been cut
 
 _LOWER_AIM, _MORE_RINGS = 0.8, 2  # after each step that has missed: a factor on the aims, and rings of neighbours
-_DEEPEST = {1: 2, 2: 2, 3: 1, 4: 1}  # cuts in one step, by order. Beyond them a cell says too little about its parts
+_ROUGH = 10  # tolerances. With a greater error it is not yet clear where the peak is, so no neighbours are cut
 _MOST_ADDED = 5  # cells, for each that there is
 _AT_SINGULAR_POINTS = 0.3  # of the first mesh's width. Larger cells there could hide another peak
 _CELLS_A_RADIUS = {1: 5, 2: 3, 3: 3, 4: 3}  # by order: of a crack's ring, and of the disc round a jump in stress
@@ -49,10 +49,9 @@ def _at_singular_points(solution: Solution, points: Ints) -> Cuts:
 
 
 def _bounded(depths: Floats, order: int) -> Floats:
-    whole = np.ceil(depths).clip(0, _DEEPEST[order])
-    while whole.max() > 1 and (4**whole - 1).sum() > _MOST_ADDED * len(whole):
-        whole = np.minimum(whole, whole.max() - 1)
-    return whole
+    """One cut in a step, since a cell says little about its parts. Order 1 gains less by a cut, and may have two."""
+    whole = np.ceil(depths).clip(0, 2 if order == 1 else 1)
+    return whole if (4**whole - 1).sum() <= _MOST_ADDED * len(whole) else np.minimum(whole, 1)
 
 
 def _against_pollution(pollution: Floats, order: int, aim: float) -> Floats:
@@ -85,6 +84,8 @@ def _for_own_errors(layout: Layout, errors: CellErrors, order: int, tolerance: f
     """A cut divides the error of the stress by 2ᵏ at order k."""
     excess = errors.own / (errors.margins + _AIM * _LOWER_AIM**misses * tolerance)
     depths = np.log2(np.maximum(excess * errors.is_counted, 1)) / order
+    if not misses and errors.total() > _ROUGH * tolerance:
+        return depths
     worst = np.flatnonzero(errors.is_counted & (errors.own - errors.margins > _NEARLY_OVER * tolerance))
     rings = (2 if order == 1 else 1) + _MORE_RINGS * misses  # order 1 recovers its stress from two rings
     return _with_neighbours(layout, worst, depths, rings) * errors.is_counted

@@ -134,7 +134,7 @@ class HigherState(State):
     def _stress_misfits(self) -> Floats:
         return self.rim_stress - self._own_rim_stress
 
-    @property
+    @cached_property
     def recovery_changes(self) -> Floats:
         """For each cell, the most that averaging has moved a component of its stress at a node."""
         of_nodes = np.abs(self._stress_misfits[:, :3]).max(axis=1)

@@ -17,7 +17,7 @@ from fastvem.results._singular_peaks import SingularPeaks
 from fastvem.results._state import State
 from fastvem.results._stress_errors import StressErrors
 
-_MARGIN = 1.6  # the highest value in a cell errs upwards, so its gap to the peak counts for more than an error does
+_MARGIN = 1.9  # the highest value in a cell errs upwards, so its gap to the peak counts for more than an error does
 _OF_COMPONENTS = 0.1  # of the whole tensor's or vector's peak: a smaller component is measured against that
 _LEAST_STRESS = 1e-9  # of the body's mean stress. A smaller peak may be rounding, and is measured against that
 _PRINCIPALS = Extreme("principal_1", 1), Extreme("principal_2", -1)
@@ -88,11 +88,13 @@ class Peaks:
 
     def _cell_errors(self, extreme: Extreme, found: Search, scale: float) -> CellErrors:
         direct, pollution = self._errors.passed_on(found)
-        own = self._errors.of_stress if extreme.is_of_stress else self._errors.of_displacement
-        if not extreme.is_of_stress:  # as in a compliance, the error is the square of that in energy
-            squares = self._estimator.estimate.squares
+        margins = _MARGIN * (extreme.sign * found.peak.value - found.highest)
+        if extreme.is_of_stress:  # an overshoot matters only in the cells that make the peak
+            own = np.maximum(self._errors.of_stress, self._errors.overshoots - margins)
+        else:  # as in a compliance, the pollution is the square of the error in energy
+            own, squares = self._errors.of_displacement, self._estimator.estimate.squares
             pollution = 2 * scale * self._estimator.relative_error**2 * squares / squares.sum()
-        margins = np.minimum(_MARGIN * (extreme.sign * found.peak.value - found.highest), (1 - direct) * own)
+        margins = np.minimum(margins, (1 - direct) * own)
         is_counted = ~self._singular.is_at_jump
         is_counted[self._singular.surroundings(found)] = False
         is_counted[found.cell] = True

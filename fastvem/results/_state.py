@@ -131,7 +131,7 @@ class State:
         stress = self._with_zz(self.stress, self.loading.temperature)
         return recover(self.layout, self.zones, self.materials.factors, stress, self._stress_slopes)
 
-    @property
+    @cached_property
     def recovery_changes(self) -> Floats:
         """For each cell, how far the recovery has moved a component of its mean stress."""
         at_centroids = self.stress_in(np.arange(len(self.stress)), self.layout.centroids)

@@ -29,6 +29,7 @@ _OF_HIGHER_ORDERS = _Weights(1.5, 1.35, 0.45, 0.45)
 _DIRECT, _DIRECT_REACH = 0.25, 1.5  # the share of a cell's error that reaches a peak within so many of its radii
 _ALONG_FIBRES = 0.75  # the power of a material's anisotropy by which pollution grows
 _MOST_ANISOTROPY = 16  # of the stiffest modulus over the mean one. It also keeps out the bulk modulus of rubber
+_OVERSHOOT = 0.95  # of the gap between the recovered stress and the element's own
 _AT_CORNERS = 1.5  # for a cell that has a vertex to itself, where no neighbour's stress evens its own out
 _UNRESOLVED = 3  # an error that is a third of the stress counts twice, since such a cell may hide a feature
 
@@ -54,6 +55,7 @@ class StressErrors:
         stiffest = np.linalg.eigvalsh(materials.C)[materials.index, -1] * materials.factors
         moduli = np.minimum(stiffest, _MOST_ANISOTROPY * self._stiffness) / 2
         of_energy = np.sqrt(estimate.squares * moduli / (state.layout.areas * materials.relative_thickness))
+        self.overshoots = _OVERSHOOT * state.recovery_changes  # how far noise may raise the highest value in each cell
         signs = (
             weights.energy * of_energy,
             weights.traction * estimate.tractions,
