@@ -418,15 +418,17 @@ class Solution:
 
     def _marked_peaks(self, field: str) -> list[Mark]:
         """The field's peak. A component also shows its least value, if that is the larger one."""
-        greatest = self._peaks.search(Extreme.of(field))
-        found = {"peak": greatest}
+        marks = [self._mark("peak", Extreme.of(field))]
         if "stress_" in field:
-            least = self._peaks.search(Extreme.of(field, least=True))
-            found |= {"least": least} if -least.peak.value > greatest.peak.value else {}
-        return [
-            Mark(name, *peak, self._state.displacement_in(np.array([cell]), np.array([peak[1:]]))[0])
-            for name, (peak, cell, *_) in found.items()
-        ]
+            least = self._mark("least", Extreme.of(field, least=True))
+            marks += [least] if -least.value > marks[0].value else []
+        return marks
+
+    def _mark(self, name: str, extreme: Extreme) -> Mark:
+        found = self._peaks.search(extreme)
+        is_singular, _ = self._singular_peaks.verdict(extreme, found)
+        displacement = self._state.displacement_in(np.array([found.cell]), np.array([found.peak[1:]]))[0]
+        return Mark(f"singular {name}" if is_singular else name, *found.peak, displacement)
 
     def __repr__(self) -> str:
         return f"<Solution of {self._state.outcome.displacement.size:,} unknowns by {self.solver}>"

@@ -188,6 +188,15 @@ def test_a_peak_inside_a_cell_is_found_and_plotted(tmp_path):
     assert ax.collections[0].get_clim()[1] == peak.value
 
 
+def test_the_plot_says_that_a_peak_at_a_clamped_corner_is_singular(tmp_path):
+    problem = fv.Problem(quads(Rectangle(0, -0.5, 3, 0.5), 12, 4), MATERIAL, plane="strain", order=2)
+    problem.fix("left")
+    problem.traction("right", (0, -2.4))
+    solution = problem.solve()
+    title = solution.plot("nodal_von_mises", path=tmp_path / "peak.png").get_title()
+    assert title.startswith(f"singular peak {solution.peak().value:.4g} at")
+
+
 def test_the_plot_of_a_component_gives_its_peak_and_a_larger_least_value(tmp_path):
     problem = fv.Problem(quads(Rectangle(0, -0.5, 3, 0.5), 3, 2), MATERIAL, plane="stress", order=2)
     problem.fix("left", ux=0)
