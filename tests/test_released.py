@@ -12,7 +12,8 @@ from fastvem.cli._main import _parser, main
 from fastvem.results._named_fields import scalars_of
 
 STATIC_KEYS = """dofs solver max_displacement max_von_mises peak strain_energy reactions reaction_moments statistics
-timings files error_estimate relative_error probes"""
+timings files error_estimate relative_error probes peak_error watched max_strain max_rotation
+is_deformation_too_large"""
 PLOTTED = """von_mises displacement ux uy reactions stress_xx stress_yy stress_xy strain_xx strain_yy strain_xy
 nodal_stress_xx nodal_stress_yy nodal_stress_xy principal_1 principal_2 principal_angle nodal_von_mises
 nodal_principal_1 nodal_principal_2 cell_energy error_estimate"""
@@ -60,6 +61,7 @@ def test_the_keys_of_a_static_case_and_of_its_summary(tmp_path, capsys):
     summary = whole["load_cases"]["wind"]
     assert set(STATIC_KEYS.split()) <= set(summary)
     assert {"value", "x", "y"} <= set(summary["peak"])
+    assert {"field", "where", "least", "value", "x", "y", "error", "is_singular"} <= set(summary["watched"][0])
     assert {"at", "displacement", "stress"} <= set(summary["probes"][0])
     assert {"mesh", "model", "assembly", "solve", "results", "writing"} <= set(summary["timings"])
     assert summary["files"] == [str(tmp_path / "result-wind.vtu")]

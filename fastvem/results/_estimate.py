@@ -21,9 +21,8 @@ from fastvem.runtime._pages import paged_zeros
 from fastvem.runtime._threads import in_parallel
 
 _JUMP_SHARE = 0.15  # brings the estimate to about the true error of linear triangles in bending
-_DIRICHLET_SHARE = (
-    0.5  # a wave of amplitude a and wave number k on a half plane has ∫ σ:ε = about E k a² / 4 per length
-)
+# A wave of amplitude a and wave number k on a half plane has ∫ σ:ε = about E k a² / 4 per length.
+_DIRICHLET_SHARE = 0.5
 
 
 class Estimate(NamedTuple):
