@@ -11,7 +11,7 @@ from fastvem.element._cell_materials import CellMaterials
 from fastvem.mesh._covered import Covered, joining
 from fastvem.mesh._mesh import Mesh, chain_of, cracks_of, layout_of
 from fastvem.mesh._select import described
-from fastvem.model._indicators import ErrorIndicators
+from fastvem.model._indicators import ErrorIndicators, percent
 from fastvem.model._loads import CellTemperatures, Load
 from fastvem.model._supports import Fix, Rigid, Roller, Support
 from fastvem.model._watch import Watch
@@ -168,7 +168,7 @@ def warn_of_point_forces(indicators: Sequence[ErrorIndicators]) -> None:
     points, mesh = np.unique(np.concatenate([each.forced_points for each in forced])), forced[0].solution.mesh
     kinds = ["point load"] * any(each.has_point_loads for each in forced)
     kinds += ["point support"] * any(each.has_point_supports for each in forced)
-    outcome = f"the error of {100 * max(each.reported_error for each in indicators):.3g} % is that of the other cells"
+    outcome = f"the error of {percent(max(each.reported_error for each in indicators))} is that of the other cells"
     if all(each.is_left_out.all() for each in forced):
         outcome = "the mesh has no other cells, so the tolerance is not met"
     places = listed("point", [place(each) for each in mesh.points[points[:5]]] + [""] * (len(points) - 5))

@@ -105,11 +105,8 @@ def peak_need(indicators: ErrorIndicators, watch: Watch, estimate: PeakEstimate,
         points = [] if estimate.singular_point is None else [estimate.singular_point]
         return Need(_at_singular_points(solution, np.array(points, np.int64)))
 
-    layout, order, singular = (
-        state_of(solution).layout,
-        state_of(solution).model.unknowns.order,
-        singular_peaks_of(solution),
-    )
+    state, singular = state_of(solution), singular_peaks_of(solution)
+    layout, order = state.layout, state.model.unknowns.order
     counts = ~indicators.is_left_out[layout.cell_order]
     may_exceed = counts & (errors.own - errors.margins > _AIM * tolerance)
     may_hide_peak = singularities_of(solution).greatest_round(singular.points, may_exceed)

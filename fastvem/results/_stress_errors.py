@@ -46,22 +46,19 @@ class StressErrors:
     def __init__(self, state: State, estimate: Estimate, sizes: Floats) -> None:
         """`sizes` has the greatest principal stress in each cell, without its sign."""
         materials = state.materials
-        self._layout, self._stiffness, self._anisotropy = (
-            state.layout,
-            mean_stiffness(materials),
-            _anisotropy(materials),
-        )
+        self._layout = state.layout
+        self._stiffness, self._anisotropy = mean_stiffness(materials), _anisotropy(materials)
         self._weights = weights = _OF_FIRST_ORDER if state.model.unknowns.order == 1 else _OF_HIGHER_ORDERS
         stiffest = np.linalg.eigvalsh(materials.C)[materials.index, -1] * materials.factors
         moduli = np.minimum(stiffest, _MOST_ANISOTROPY * self._stiffness) / 2
         of_energy = np.sqrt(estimate.squares * moduli / (state.layout.areas * materials.relative_thickness))
         self.overshoots = _OVERSHOOT * state.recovery_changes  # how far noise may raise the highest value in each cell
-        signs = (
+        indicators = (
             weights.energy * of_energy,
             weights.traction * estimate.tractions,
             weights.recovery * state.recovery_changes,
         )
-        self._errors = np.max(signs, axis=0)
+        self._errors = np.max(indicators, axis=0)
         stars = state.layout.stars
         self._errors[stars.cells[stars.offsets[:-1][np.diff(stars.offsets) == 1]]] *= _AT_CORNERS
         self._relative_errors = self._errors / np.maximum(sizes, self._errors).clip(1e-300)

@@ -55,10 +55,9 @@ def static_summary(solution: Solution, probes: Floats, tolerance: float | None) 
     if parts := state.model.supports.rigid_parts:
         summary["motions"] = {part.label: solution._support_forces.motion_of(part)._asdict() for part in parts}
     if tolerance is not None:
-        summary["tolerance"], summary["tolerance_is_met"] = (
-            tolerance,
-            solution._adapted is not None and solution._adapted.is_met and history[-1].relative_error <= tolerance,
-        )
+        is_met = solution._adapted is not None and solution._adapted.is_met
+        summary["tolerance"] = tolerance
+        summary["tolerance_is_met"] = is_met and history[-1].relative_error <= tolerance
         summary["history"] = [_of_step(step) for step in history]
     if len(probes):
         found = zip(probes, solution.displacement_at(probes), solution.stress_at(probes), strict=True)
@@ -74,7 +73,7 @@ def watched_summary(solution: Solution, extreme: Extreme, where: Where | None) -
     return selection | estimate.peak._asdict() | {"error": _number(estimate.error), "is_singular": estimate.is_singular}
 
 
-def _exceeded_in_little(values: Floats, areas: Floats) -> float:
+def _upper_quantile(values: Floats, areas: Floats) -> float:
     """The greatest value, but for those in a small share of the area. A singular point would always exceed it."""
     order = np.argsort(-values)
     return float(values[order[np.searchsorted(np.cumsum(areas[order]), _NEGLIGIBLE_AREA * areas.sum())]])
@@ -84,10 +83,10 @@ def deformation_summary(solution: Solution) -> Summary:
     """The cells' mean strain and rotation, which linear theory takes to be small."""
     state = solution._state
     (xx, yy, xy), areas = state.strain.T, state.layout.areas
-    strain = _exceeded_in_little(np.abs(xx + yy) / 2 + np.hypot(xx - yy, xy) / 2, areas)
+    strain = _upper_quantile(np.abs(xx + yy) / 2 + np.hypot(xx - yy, xy) / 2, areas)
     # The divergence of (v, −u) is twice the rotation.
     turned = mean_strains(state.layout.cells, np.ascontiguousarray(state.displacement[:, ::-1] * [1, -1]))
-    rotation = _exceeded_in_little(np.abs(turned[:, 0] + turned[:, 1]) / 2, areas)
+    rotation = _upper_quantile(np.abs(turned[:, 0] + turned[:, 1]) / 2, areas)
     is_too_large = strain > _LARGE_STRAIN or rotation > _LARGE_ROTATION
     return {"max_strain": strain, "max_rotation": rotation, "is_deformation_too_large": is_too_large}
 
