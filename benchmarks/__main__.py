@@ -38,7 +38,7 @@ def _setting() -> dict[str, Any]:
 
 
 def _publish(suite: str, report: Report) -> None:
-    for page, text in zip((ROOT / "docs" / "performance.md", _FOLDER / "README.md"), report, strict=True):
+    for page, text in zip((ROOT / "docs" / "method" / "performance.md", _FOLDER / "README.md"), report, strict=True):
         before, marker, rest = page.read_text().partition(f"<!-- {suite} -->\n")
         if marker:
             page.write_text(f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}")

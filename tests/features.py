@@ -124,7 +124,7 @@ def is_refused(first, second):
 
 
 PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if are_combined(*pair)]
-PAGE = ROOT / "docs" / "combinations.md"
+PAGE = ROOT / "docs" / "reference" / "feature-pairs.md"
 
 
 def manual_table():

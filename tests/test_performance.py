@@ -114,5 +114,5 @@ def test_the_regression_verdict_tells_a_slowdown_from_noise(ratio, right):
 def test_the_published_tables_are_those_of_the_stored_results(suite):
     stored = json.loads((ROOT / "bench_results" / f"{suite}.json").read_text())
     report = getattr(tables, suite)(stored["results"])
-    for page, text in zip(("docs/performance.md", "bench_results/README.md"), report, strict=True):
+    for page, text in zip(("docs/method/performance.md", "bench_results/README.md"), report, strict=True):
         assert not text or f"<!-- {suite} -->\n{text}\n<!-- end -->" in (ROOT / page).read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md on folders and their imports."""
+"""The rules of docs/development/architecture.md on folders and their imports."""
 
 import ast
 
