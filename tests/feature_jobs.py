@@ -7,11 +7,27 @@ import numpy as np
 from features import ELASTIC, HEIGHT, LEFT, PUSH, RIGHT
 
 import fastvem as fv
-from fastvem.meshing import Polygon, voronoi
+from fastvem.meshing import Circle, Polygon, voronoi
 
 DENSITY, EXPANSION, SPEED, FRICTION = 0.011, 2e-5, 1.1, 0.8
 DEPTH = 1.0  # of the base that the block may stand on
-STRESSES = ["E", "E1", "E2", "E3", "G12", "yield_stress", "hardening", "mu", "bulk"]
+STRESSES = ["E", "E1", "E2", "E3", "G12", "yield_stress", "hardening", "mu", "bulk", "stiffening"]
+HOT, AMBIENT, CONDUCTIVITY, FILM = 70.0, 15.0, 1.7, 0.9
+
+
+class Stiffening(fv.UserMaterial):
+    """Hooke's law, and a mean stress that grows with the square of the change of volume."""
+
+    def __init__(self, E, nu, stiffening, **others):
+        super().__init__(**others)
+        self.one, self.stiffening = np.array([1.0, 1, 0, 1]), stiffening
+        self.moduli = E / (1 + nu) * (np.diag([1, 1, 0.5, 1]) + nu / (1 - 2 * nu) * np.outer(self.one, self.one))
+
+    def response(self, strain, state, positions):
+        change = strain @ self.one[:, None]
+        stress = strain @ self.moduli + self.stiffening * change * np.abs(change) * self.one
+        slope = 2 * self.stiffening * np.abs(change)[:, :, None]
+        return stress, self.moduli + slope * np.outer(self.one, self.one), state
 
 
 def _rectangle(left, low, right, high, sides=None):
@@ -19,10 +35,11 @@ def _rectangle(left, low, right, high, sides=None):
 
 
 @functools.cache
-def _bodies(has_crack, has_base, is_periodic):
+def _bodies(has_crack, has_base, is_periodic, has_hole):
     block = _rectangle(LEFT, 0, RIGHT, HEIGHT, ["bottom", "right", "top", "left"])
+    block = block - Circle(2.8, 1.0, 0.35, name="hole") if has_hole else block
     block = block.with_cracks(crack=[(3.6, 0.7), (4.3, 1.3)]) if has_crack else block
-    bodies = {"block": voronoi(block, 90 if has_crack else 14, periodic=is_periodic)}
+    bodies = {"block": voronoi(block, 90 if has_crack or has_hole else 14, periodic=is_periodic)}
     if has_base:
         bodies["base"] = voronoi(_rectangle(LEFT, -DEPTH, RIGHT, 0, ["foot", None, "seat", None]), 9)
     return bodies
@@ -51,7 +68,9 @@ class Frame:
         numbers = np.argsort(points)
         polygons = np.split(numbers[mesh.connectivity], mesh.offsets[1:-1])
         boundaries = {name: numbers[edges] for name, edges in mesh.boundaries.items()}
-        return fv.Mesh(self.points(mesh.points[points]), [polygons[each] for each in cells], boundaries=boundaries)
+        corner = {"corner": [numbers[mesh.nearest_point(RIGHT, HEIGHT)]]} if "top" in boundaries else {}
+        polygons = [polygons[each] for each in cells]
+        return fv.Mesh(self.points(mesh.points[points]), polygons, boundaries=boundaries, point_sets=corner)
 
 
 class Job:
@@ -64,10 +83,25 @@ class Job:
             feature.state(self)
         self.is_revolved = self.keys["plane"] == "axisymmetric"
         self.ground = "foot" if "contact" in self.flags else "bottom"
+        if "hardening" in self.material and ("relief" in self.flags or "periodic" in dict(self.tables)):
+            self.material["yield_stress"] *= 0.7  # these have no peak of stress at the foot
+
+    def force_unit(self, frame):
+        return frame.stress * frame.length ** (1 + (self.is_revolved or "thickness" in self.keys))
+
+    def conduction(self, frame):
+        """As the table of a case file. Each body is heated from below."""
+        heated = ["bottom", "foot"][: 1 + ("contact" in self.flags)]
+        return {
+            "conductivity": CONDUCTIVITY,
+            "reference": AMBIENT,
+            "fix": [{"where": where, "T": HOT} for where in heated],
+            "convection": [{"where": "top", "h": FILM / frame.length, "ambient": AMBIENT}],
+        }
 
     def mesh(self, frame):
-        is_periodic = any(name == "periodic" for name, _ in self.tables)
-        bodies = _bodies("crack" in self.flags, "contact" in self.flags, is_periodic)
+        tables = dict(self.tables)
+        bodies = _bodies("crack" in self.flags, "contact" in self.flags, "periodic" in tables, "bearing" in tables)
         meshes = {name: frame.mesh(each) for name, each in bodies.items()}
         return fv.join(**meshes) if len(meshes) > 1 else meshes["block"]
 
@@ -97,6 +131,10 @@ class Job:
                 entry = entry | {"value": entry["value"] * frame.stress}
             elif name == "body_force":
                 entry = {"value": (per_volume * frame.turn @ entry["value"]).tolist()}
+            elif name in ("force", "point_load", "bearing"):
+                entry = entry | {"value": (self.force_unit(frame) * frame.turn @ entry["value"]).tolist()}
+            elif name == "initial_strain":
+                entry = {"value": (frame.tensor(np.divide(entry["value"], [1, 1, 2])) * [1, 1, 2]).tolist()}
             elif name == "initial_stress":
                 entry = {"value": (frame.stress * frame.tensor(entry["value"])).tolist()}
             yield name, entry
@@ -129,16 +167,34 @@ def _call(target, name, entry):
 COMBINATION = {"first": 7, "second": -6}  # their sum is 1, since it multiplies the problem's own loads
 
 
+def _heat(job, frame, mesh):
+    settings, table = job.settings(frame), job.conduction(frame)
+    of_model = {key: settings[key] for key in ("plane", "thickness", "order", "allow_cracks") if key in settings}
+    conduction = fv.Conduction(mesh, table["conductivity"], **of_model)
+    for name in "fix", "convection":
+        for entry in table[name]:
+            _call(conduction, name, entry)
+    return conduction.solve(**{key: settings[key] for key in ("solver", "tolerance") if key in settings})
+
+
 def problem_of(job, frame):
     constants = job.constants(frame)
     if isinstance(formula := constants.get("E"), str):
         constants["E"] = lambda x, y: eval(formula, {"x": x, "y": y})
-    kinds = {"E1": fv.Orthotropic, "mu": fv.NeoHookean, "yield_stress": fv.ElastoPlastic, "E": fv.Isotropic}
+    kinds = {
+        "stiffening": Stiffening,
+        "E1": fv.Orthotropic,
+        "mu": fv.NeoHookean,
+        "yield_stress": fv.ElastoPlastic,
+        "E": fv.Isotropic,
+    }
     material = next(kind for key, kind in kinds.items() if key in constants)(**constants)
     settings = {key: value for key, value in job.settings(frame).items() if key not in ("solver", "tolerance")}
     problem = fv.Problem(job.mesh(frame), material, **settings)
     if "relief" in job.flags:
         problem.inertia_relief()
+    if "conduction" in job.flags:
+        problem.temperature(_heat(job, frame, problem.mesh), reference=AMBIENT)
     calls, pushes = list(job.calls(frame)), job.pushes_of_cases()
     for name, factor in pushes.items():
         _call(problem.load_case(name), *job.push(frame, factor))
@@ -181,6 +237,7 @@ def write_case(job, folder):
         case["load_case"] = [{"name": name, "traction": job.push(frame, each)[1]} for name, each in pushes.items()]
     of_flags = {
         "relief": {"inertia_relief": True},
+        "conduction": {"conduction": job.conduction(frame)},
         "combination": {"combination": [{"name": "last", "factors": COMBINATION}]},
         "factors": {"factors": [0.4, 1]},
         "sequence": {"sequence": True},

@@ -1,6 +1,7 @@
 """The features that the test of pairs combines, on one small block. As a script, it rewrites the manual's table."""
 
 import itertools
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -70,6 +71,7 @@ FEATURES = [
     Feature("graded", "material", flag("graded"), "function|graded"),
     Feature("plasticity", "material", material(**PLASTIC), "[pP]lastic"),
     Feature("rubber", "material", only_material(mu=E / 30, bulk=9 * E), "NeoHookean|large strain"),
+    Feature("user material", "material file", material(stiffening=40 * E), "UserMaterial"),
     Feature("large strain", "strain", keys(large_strain=True), "large.strain"),
     Feature("crack", "crack", flag("crack")),
     Feature("stress intensity", "crack K", lambda job: job.flags.update(["crack", "K"]), "stress.intensity"),
@@ -81,9 +83,14 @@ FEATURES = [
     Feature("contact", "contact", flag("contact"), "contact"),
     Feature("obstacle", "obstacle", flag("obstacle"), "contact|obstacle"),
     Feature("pressure", "load pressure", table("pressure", where="top", value=0.31)),
+    Feature("total force", "load force", table("force", where="top", value=[0.3, -0.5])),
+    Feature("point load", "load point", table("point_load", where="corner", value=[0.02, -0.03])),
+    Feature("bearing", "load pin", table("bearing", where="hole", value=[0.05, -0.08]), "bearing"),
     Feature("body force", "load body", table("body_force", value=[0, -0.17])),
     Feature("spin", "load spin", flag("spin")),
     Feature("temperature", "load heat", table("temperature", value=45)),
+    Feature("conduction", "load conduction", flag("conduction")),
+    Feature("initial strain", "load misfit", table("initial_strain", value=[3e-4, -2e-4, 1e-4]), "initial.strain"),
     Feature("initial stress", "load prestress", table("initial_stress", value=[-0.3, -0.5, 0.1]), "initial.stress"),
     Feature("load cases", "analysis", flag("cases")),
     Feature("combination", "analysis", flag("combination"), "combination"),
@@ -95,19 +102,22 @@ FEATURES = [
     Feature("PARDISO", "solver", keys(solver="pardiso"), "pardiso"),
     Feature("multigrid", "solver", keys(solver="multigrid"), "multigrid"),
     Feature("SciPy", "solver", keys(solver="scipy"), "scipy"),
+    Feature("PETSc", "solver", keys(solver="petsc"), "petsc"),
     Feature("case file", "file", flag("case file")),
     Feature("writing", "writing", flag("writing")),
 ]
 REFUSED = {
-    "axisymmetry": ["stabilized", "thickness", "periodic sides"],
+    "axisymmetry": ["stabilized", "thickness", "periodic sides", "bearing"],
     "locking-free": ["orthotropic", "large strain"],
-    "stabilized": ["plasticity", "rubber", "large strain", "limit load"],
+    "stabilized": ["plasticity", "rubber", "user material", "large strain", "limit load"],
+    "user material": ["large strain", "combination", "stress intensity"],
     "plasticity": ["large strain", "combination"],
-    "rubber": ["inertia relief", "initial stress", "combination"],
+    "rubber": ["inertia relief", "initial stress", "initial strain", "combination"],
     "large strain": ["inertia relief", "combination", "limit load"],
     "stress intensity": ["orthotropic", "plasticity", "rubber", "large strain", "limit load"],
-    "contact": ["combination", "modes", "PARDISO", "multigrid"],
-    "obstacle": ["combination", "modes", "PARDISO", "multigrid"],
+    "contact": ["combination", "modes", "PARDISO", "multigrid", "PETSc"],
+    "obstacle": ["combination", "modes", "PARDISO", "multigrid", "PETSc"],
+    "modes": ["PETSc"],
 }
 
 
@@ -130,8 +140,10 @@ PAGE = ROOT / "docs" / "reference" / "feature-pairs.md"
 def manual_table():
     refused = {first.name: ", ".join(each.name for each in FEATURES if is_refused(first, each)) for first in FEATURES}
     rows = [(name, others) for name, others in refused.items() if others]
-    rows.append((", ".join(name for name, others in refused.items() if not others), "nothing"))
-    return "| Feature | Is refused with |\n|---|---|\n" + "".join(f"| {name} | {others} |\n" for name, others in rows)
+    table = "".join(f"| {name} | {others} |\n" for name, others in rows)
+    free = ", ".join(name for name, others in refused.items() if not others)
+    rest = textwrap.fill(f"These features work with all others: {free}.", 120)
+    return f"| Feature | Does not work with |\n|---|---|\n{table}\n{rest}\n"
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ def public_objects():
     for module in fv, fv.meshing:
         for name in module.__all__:
             found[name] = owner = getattr(module, name)
-            members = vars(owner).items() if inspect.isclass(owner) else ()
+            members = inspect.getmembers_static(owner) if inspect.isclass(owner) else ()
             for key, member in members:
                 is_code = isinstance(member, property | cached_property | classmethod) or inspect.isfunction(member)
                 if is_code and not key.startswith("_"):

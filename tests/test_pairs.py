@@ -1,6 +1,7 @@
 """Each pair of features gives a result that passes independent checks, or is refused by both names."""
 
 import json
+import os
 import re
 
 import numpy as np
@@ -13,7 +14,7 @@ from fastvem.cli._main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastvem.FastVEMWarning")  # the meshes are coarse
 # These change how a result is found, and not what it is.
-MEANS = {"load cases", "combination", "factors", "sequence", "PARDISO", "multigrid", "SciPy"}
+MEANS = {"load cases", "combination", "factors", "sequence", "PARDISO", "multigrid", "SciPy", "PETSc"}
 
 
 def measures(job, result, frame):
@@ -25,11 +26,10 @@ def measures(job, result, frame):
         return np.array(sizes) / (frame.stress * frame.length**0.5)
     if "limit load" in job.flags:
         return np.array([result.factor])
-    volume = frame.length ** (2 + (job.is_revolved or "thickness" in job.keys))
-    found = [result.strain_energy / (frame.stress * volume)]
+    values = [result.strain_energy / (job.force_unit(frame) * frame.length)]
     if "tolerance" not in job.keys:
-        found += [result.von_mises.max() / frame.stress, result.von_mises.min() / frame.stress]
-    return np.array(found)
+        values += [result.von_mises.max() / frame.stress, result.von_mises.min() / frame.stress]
+    return np.array(values)
 
 
 def precision(job):
@@ -47,9 +47,19 @@ def total_load(job):
     volume = top * (HEIGHT - low)
     tables = dict(job.tables)
     total = top * (PUSH - [0, tables.get("pressure", {"value": 0})["value"]])
+    total += sum(np.array(tables[name]["value"]) for name in ("force", "point_load", "bearing") if name in tables)
+    centre = np.array([(LEFT + RIGHT) / 2, (HEIGHT + low) / 2])
+    if "bearing" in tables:  # the polygon of the hole, by the shoelace formula
+        start, end = (
+            np.dot(job.mesh(Frame()).points, [1, 1j])[each] for each in job.mesh(Frame()).boundaries["hole"].T
+        )
+        areas = (start.conj() * end).imag / 2
+        moment = (areas * (start + end) / 3).sum()
+        centre = (volume * centre + [moment.real, moment.imag]) / (volume + areas.sum())
+        volume += areas.sum()
     total += volume * np.array(tables.get("body_force", {"value": [0, 0]})["value"])
     if "spin" in job.flags and not job.is_revolved:
-        total += volume * DENSITY * SPEED**2 * np.array([(LEFT + RIGHT) / 2 - 3, (HEIGHT + low) / 2 - 5])
+        total += volume * DENSITY * SPEED**2 * (centre - [3, 5])
     return total
 
 
@@ -94,7 +104,11 @@ def test_pair(pair, tmp_path, capsys):
             measures(job, solved(job, plain), plain)
         assert [each.name for each in pair if not (each.words and re.search(each.words, str(caught.value)))] == []
         return
+    if job.keys.get("solver") == "petsc" and not os.environ.get("FASTVEM_REQUIRE_MPI"):
+        pytest.skip("needs petsc4py: tox -e mpi")
     result = solved(job, plain)
+    if "yield_stress" in job.material and "modes" not in job.flags:
+        assert result.plastic_strain.max() > 0
     expected = measures(job, result, plain)
     expected = pytest.approx(expected, rel=precision(job), abs=precision(job) * expected.max() * ("modes" in job.flags))
     if "modes" not in job.flags:

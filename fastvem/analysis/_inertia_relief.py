@@ -37,17 +37,24 @@ def _free_motions(model: DiscreteModel) -> FreeMotions:
     return contacts.floating.unheld
 
 
-def needs_relief(model: DiscreteModel) -> bool:
-    return model.supports.has_inertia_relief and bool(_free_motions(model).description())
+def with_pins(models: list[DiscreteModel]) -> tuple[list[DiscreteModel], dict[int, "InertiaRelief"]]:
+    """The models that the solver gets; and by their numbers, the reliefs of those that need one."""
+    motions = {index: _free_motions(model) for index, model in enumerate(models) if model.supports.has_inertia_relief}
+    reliefs = {index: InertiaRelief(models[index], free) for index, free in motions.items() if free.description()}
+    return [reliefs[index].pinned if index in reliefs else model for index, model in enumerate(models)], reliefs
 
 
 class InertiaRelief:
     """The solver gets a `pinned` model, whose pins carry no force. The result is then moved to its mean position."""
 
-    def __init__(self, model: DiscreteModel) -> None:
+    def __init__(self, model: DiscreteModel, free: FreeMotions) -> None:
+        if model.materials.has_large_strain:
+            raise ModelError(
+                "inertia_relief is not supported with large strain: hold the body on its lines of symmetry"
+            )
         self._loaded = model
         self._materials = model.element_materials
-        self._motions = _free_motions(model).displacements()
+        self._motions = free.displacements()
         shapes = (each.reshape(-1, 2) for each in self._motions.T)
         self._inertia = np.column_stack([self._nodal_forces(self._per_volume(each)).ravel() for each in shapes])
         self._mass = self._motions.T @ self._inertia

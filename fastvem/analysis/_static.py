@@ -8,7 +8,7 @@ import numpy as np
 from fastvem._errors import ModelWarning, place, warn
 from fastvem._types import Floats
 from fastvem.analysis._conduction import refuse_floating_temperature
-from fastvem.analysis._inertia_relief import InertiaRelief, needs_relief
+from fastvem.analysis._inertia_relief import with_pins
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._subdomain import undivided
@@ -77,9 +77,7 @@ def solve_static(
     """`discretise` gives a model for each load case, and `guesses` an initial guess for an iterative solver."""
     timings: dict[str, float] = {}
     with in_step() if solver == "petsc" else nullcontext(), timed(timings, "checks"):
-        models = discretise()
-        reliefs = {index: InertiaRelief(model) for index, model in enumerate(models) if needs_relief(model)}
-        models = [reliefs[index].pinned if index in reliefs else model for index, model in enumerate(models)]
+        models, reliefs = with_pins(discretise())
         groups = _grouped_by_matrix(models)
         for group in groups:
             refuse_unsupported(models[group[0]])

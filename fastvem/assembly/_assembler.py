@@ -7,7 +7,7 @@ import numpy as np
 
 from fastvem._errors import FastVEMError, ModelError, SolverError
 from fastvem._types import Floats, Ints
-from fastvem.assembly._compress import Pattern, Reuse, compress, pattern_of
+from fastvem.assembly._compress import FormerSum, Pattern, compress, pattern_of
 from fastvem.assembly._condensation import Superelements, inner_nodes_of
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._elastic_body import element_matrices
@@ -124,14 +124,18 @@ class Assembler:
             springs = springs._replace(stiffness=springs.stiffness[..., :size, :size])
             return self._summed([body, springs.tangent], timings)
 
-    def summed(self, tangents: Sequence[Tangent], timings: dict[str, float], reuse: Reuse | None = None) -> Operator:
+    def summed(
+        self, tangents: Sequence[Tangent], timings: dict[str, float], reuse: FormerSum | None = None
+    ) -> Operator:
         """One of them must be a body's."""
         with timed(timings, "assembly"):
             if self._pattern is None:
                 self._find_pattern(timings)
             return self._summed(tangents, timings, reuse)
 
-    def _summed(self, tangents: Sequence[Tangent], timings: dict[str, float], reuse: Reuse | None = None) -> Operator:
+    def _summed(
+        self, tangents: Sequence[Tangent], timings: dict[str, float], reuse: FormerSum | None = None
+    ) -> Operator:
         assert self._pattern is not None
         with timed(timings, "assembly.compress"):
             (body,) = (compress(self._pattern, each, reuse) for each in tangents if isinstance(each, ElementTangent))

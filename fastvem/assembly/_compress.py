@@ -151,14 +151,14 @@ def _sum_rows(start: int, stop: int, tangent: _TiledTangent, places: Ints, matri
             matrix.blocks[first + places[row]] = -0.5 * (total + transposed(total))
 
 
-class Reuse(NamedTuple):
+class FormerSum(NamedTuple):
     """A former sum on the same pattern, which is overwritten."""
 
     operator: Operator
     rows: Flags  # those that differ
 
 
-def compress(pattern: Pattern, tangent: ElementTangent, reuse: Reuse | None = None) -> Operator:
+def compress(pattern: Pattern, tangent: ElementTangent, reuse: FormerSum | None = None) -> Operator:
     cells, stars, (offsets, blocks, row_sums), factors, _ = tangent
     rows = reuse.rows if reuse else np.empty(0, bool)
     tiled = _TiledTangent(cells, stars, offsets, Tiles(blocks), Tiles(row_sums), factors, len(row_sums) > 0, rows)

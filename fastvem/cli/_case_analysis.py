@@ -102,7 +102,7 @@ def _path_options(case: Table) -> dict[str, Any]:
         return {}
     if case["path_tolerance"] is True:
         raise ModelError(
-            "path_tolerance is a share, such as 0.005, or false for steps that are as long as will converge"
+            "path_tolerance is a fraction, such as 0.005, or false for steps that are as long as will converge"
         )
     stated = case.number("path_tolerance") if _asks(case, "path_tolerance") else None
     return {"path_tolerance": checked_path_tolerance(stated, None)}

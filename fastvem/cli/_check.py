@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fastvem._errors import ModelError
-from fastvem.analysis._inertia_relief import InertiaRelief, needs_relief
+from fastvem.analysis._inertia_relief import with_pins
 from fastvem.analysis._static import refuse_unsupported
 from fastvem.analysis.nonlinear._limit_load import check_can_collapse
 from fastvem.assembly._model import DiscreteModel
@@ -90,5 +90,5 @@ def run(case: str, plot: str | None, settings: list[str]) -> None:
         if analysis.finds_limit:
             check_can_collapse(model.materials)
         for name in [] if "modes" in table else names:
-            model = model_of(problem, name)
-            refuse_unsupported(InertiaRelief(model).pinned if needs_relief(model) else model)
+            (pinned,), _ = with_pins([model_of(problem, name)])
+            refuse_unsupported(pinned)

@@ -12,6 +12,7 @@ from fastvem.analysis.adaptivity._loop import checked_target
 from fastvem.cli._case import opened_case
 from fastvem.cli._case_analysis import Analysis, case_analysis
 from fastvem.cli._case_conduction import case_conduction, heated_sides, is_conduction_alone, reference_temperature
+from fastvem.cli._case_contact import has_contact
 from fastvem.cli._case_mesh import case_mesh
 from fastvem.cli._case_output import ENVELOPE, Output
 from fastvem.cli._case_problem import (
@@ -182,7 +183,7 @@ def run(case: str, output: str | None, plot: str | None, json: bool, threads: in
         set_threads(threads)
     with opened_case(case, settings) as table:
         solver = table.keyword("solver", "auto")
-        check_solver(solver)
+        check_solver(solver, has_contact=has_contact(table))
         if solver == "petsc":
             petsc()
         on_ranks = launched_tasks() > 1 and solver == "petsc"

@@ -12,7 +12,7 @@ from fastvem._types import Floats, Ints
 from fastvem.io._contents import Contents, solid_error, warn_of_unread
 from fastvem.io._elements import LINE, POINT, QUAD, TRIANGLE, FileElements, IdMap, joined
 from fastvem.io._files import read_bytes
-from fastvem.io._gmsh_sections import GmshFile, NumberCursor, Section
+from fastvem.io._gmsh_sections import GmshFile, MshSection, NumberCursor
 from fastvem.io._text import decoded
 
 _NAME = re.compile(r'\s*(\d)\s+(-?\d{1,18})\s+"?(.*?)"?\s*')
@@ -181,7 +181,7 @@ def _originals(blocks: list[_GmshBlock]) -> Ints:
     return originals
 
 
-def _field(file: GmshFile, section: Section) -> tuple[str, Ints, Floats]:
+def _field(file: GmshFile, section: MshSection) -> tuple[str, Ints, Floats]:
     tags = []
     for _ in range(3):  # text, reals and integers
         count, section = section.counted()

@@ -14,7 +14,7 @@ _HEADER = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+([48])\b[ \t\r]*\n?
 _START = re.compile(rb"\$(\w+)[ \t\r]*\n")
 
 
-class Section(NamedTuple):
+class MshSection(NamedTuple):
     name: str
     body: bytes
     first_line: int
@@ -27,7 +27,7 @@ class Section(NamedTuple):
         rows.values()  # a word that is no number is reported first, with its line
         return rows if count in (None, len(rows)) else self.fail()
 
-    def split(self, lines: int) -> tuple[list[bytes], "Section"]:
+    def split(self, lines: int) -> tuple[list[bytes], "MshSection"]:
         """The first lines that are not blank, and the rest."""
         head = re.match(rb"(?:\s*\S[^\n]*\n){%d}" % min(lines, len(self.body)), self.body)
         if not head or lines > len(self.body):
@@ -35,7 +35,7 @@ class Section(NamedTuple):
         rest = self._replace(body=self.body[head.end() :], first_line=self.first_line + head[0].count(b"\n"))
         return [line.strip() for line in head[0].split(b"\n") if line.strip()], rest
 
-    def counted(self) -> tuple[int, "Section"]:
+    def counted(self) -> tuple[int, "MshSection"]:
         (line,), rest = self.split(1)
         if not is_count(word := line.decode(errors="replace")):
             raise MeshError(f"line {self.first_line}: ${self.name} needs a count, not {word!r:.30}")
@@ -58,23 +58,23 @@ class GmshFile:
         if self.find("PartitionedEntities"):
             raise MeshError("partitioned Gmsh files are not supported: save the mesh without partitions")
 
-    def _split(self, data: bytes) -> Iterator[Section]:
+    def _split(self, data: bytes) -> Iterator[MshSection]:
         position, line = 0, 1
         while start := _START.search(data, position):
             name = start[1].decode()
             if not (end := re.compile(rb"\$End%b" % start[1], re.IGNORECASE).search(data, start.end())):
                 raise MeshError(f"the file is truncated: $End{name:.30} is missing")
             line += data.count(b"\n", position, start.end())
-            yield Section(name, data[start.end() : end.start()], line)
+            yield MshSection(name, data[start.end() : end.start()], line)
             position, line = end.end(), line + data.count(b"\n", start.end(), end.end())
 
-    def each(self, name: str) -> list[Section]:
+    def each(self, name: str) -> list[MshSection]:
         return [section for section in self._sections if section.name.lower() == name.lower()]
 
-    def find(self, name: str) -> Section | None:
+    def find(self, name: str) -> MshSection | None:
         return next(iter(self.each(name)), None)
 
-    def required(self, *names: str) -> Section:
+    def required(self, *names: str) -> MshSection:
         sections = [section for name in names for section in self.each(name)]
         if not sections:
             raise MeshError(f"the file is truncated: ${names[0]} is missing")
@@ -86,7 +86,7 @@ class GmshFile:
 class NumberCursor:
     """Reads a section's numbers in turn. Nothing is allocated for a count that the section cannot hold."""
 
-    def __init__(self, file: GmshFile, section: Section) -> None:
+    def __init__(self, file: GmshFile, section: MshSection) -> None:
         self.section = section
         self._types = file.types
         self._rows = None if file.is_binary else section.rows()

@@ -18,7 +18,7 @@ from fastvem.io._vtu_write import OPENING, write_vtu
 from fastvem.mesh._mesh import Mesh
 
 
-class Frame(NamedTuple):
+class SeriesEntry(NamedTuple):
     """The fields of one file, as `write_mesh` takes them."""
 
     point_data: Fields
@@ -56,7 +56,7 @@ def _times(factors: Sequence[float]) -> Sequence[float]:
     return factors if all(a < b for a, b in pairwise(factors)) else range(1, len(factors) + 1)
 
 
-def write_pvd(path: FilePath, mesh: Mesh, factors: Sequence[float], frames: Iterable[Frame]) -> None:
+def write_pvd(path: FilePath, mesh: Mesh, factors: Sequence[float], frames: Iterable[SeriesEntry]) -> None:
     """No file takes its place until all are written. Only one frame is held at a time."""
     check_series(path, len(factors))
     with replacing(path) as staged:

@@ -122,11 +122,11 @@ def warn_of_locking(mesh: Mesh, materials: CellMaterials, order: int) -> None:
         )
 
 
-def warn_of_doubtful_edges(covered: Covered, label: str, when: str) -> None:
-    if covered.doubt:
+def warn_of_ambiguous_edges(covered: Covered, label: str, when: str) -> None:
+    if covered.ambiguity:
         warn(
             ModelWarning,
-            f"{when}, the support on {label} {covered.doubt}. To hold exactly the edges that you "
+            f"{when}, the support on {label} {covered.ambiguity}. To hold exactly the edges that you "
             "mean, select them by a function, or name them by mesh.with_boundaries or with_edges; "
             "for separate points, make one call for each",
         )
@@ -137,7 +137,7 @@ def warn_of_inherited_supports(supports: Sequence[Support], order: int) -> None:
     calls = {(each.label, each.shortfall): each for each in supports if isinstance(each, Fix | Roller | Rigid)}
     for (label, shortfall), support in calls.items():
         if isinstance(support, Fix | Rigid) and order == 1:
-            warn_of_doubtful_edges(support.covered, repr(label), "on finer meshes")
+            warn_of_ambiguous_edges(support.covered, repr(label), "on finer meshes")
         if shortfall:
             warn(
                 ModelWarning,

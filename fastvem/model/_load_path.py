@@ -37,7 +37,7 @@ def checked_path_tolerance(path_tolerance: float | None, tolerance: float | None
     if path_tolerance is None:
         return None
     if not checked_number("path_tolerance", path_tolerance, positive=True) < 1:
-        raise ModelError(f"path_tolerance is a share, such as 0.01, and must be under 1, not {path_tolerance}")
+        raise ModelError(f"path_tolerance is a fraction, such as 0.01, and must be under 1, not {path_tolerance}")
     return float(min(path_tolerance, tolerance or 1))
 
 

@@ -18,7 +18,7 @@ from fastvem.analysis._static import solution_of
 from fastvem.analysis.adaptivity._loop import Target, checked_target
 from fastvem.analysis.adaptivity._warnings import warn_of_straight_edges
 from fastvem.analysis.adaptivity._watch import Watch
-from fastvem.analysis.nonlinear._analysis import PATH_TOLERANCE, Path, Stage, through
+from fastvem.analysis.nonlinear._analysis import PATH_TOLERANCE, Path, Waypoint, through
 from fastvem.analysis.nonlinear._limit_load import LimitLoad, check_can_collapse, to_collapse
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._matrix import renumbered
@@ -307,10 +307,12 @@ class Problem(LoadCase):
         return solution
 
     @property
+    def _has_contact(self) -> bool:
+        return any(has_contact(each._support_records) for each in (self, *self._cases.values()))
+
+    @property
     def _is_nonlinear(self) -> bool:
-        return self._materials.is_nonlinear or any(
-            has_contact(each._support_records) for each in (self, *self._cases.values())
-        )
+        return self._materials.is_nonlinear or self._has_contact
 
     def _refuse_nonlinear(self, what: str, reason: str) -> None:
         if self._is_nonlinear:
@@ -358,7 +360,7 @@ class Problem(LoadCase):
         refuse_reversed_bearings(case, levels)
         warn_of_scaled_weight(case, levels)
         if self._is_nonlinear:
-            path = Path([through([Stage(0, each) for each in levels])], path_tolerance)
+            path = Path([through([Waypoint(0, each) for each in levels])], path_tolerance)
             return self._solve([case], solver, target, path=path)[-1]
         if factors is None:
             return self._solve([case], solver, target)[0]
@@ -392,7 +394,7 @@ class Problem(LoadCase):
         if combinations:
             self._refuse_nonlinear("a combination of load cases", "solutions cannot be added. Make it a load case")
         factors = combination_factors(combinations, list(self._cases))
-        courses = [through([Stage(index, name=name)]) for index, name in enumerate(self._cases)]
+        courses = [through([Waypoint(index, name=name)]) for index, name in enumerate(self._cases)]
         path = Path(courses, checked_path_tolerance(path_tolerance, tolerance))
         solutions = self._solve(cases, solver, target, factors, path)
         return dict(zip([*self._cases, *factors], solutions, strict=True))
@@ -422,9 +424,9 @@ class Problem(LoadCase):
         """
         cases, target = self._all_cases(), checked_target(tolerance, max_unknowns)
         warn_of_lost_initial_state(cases, list(self._cases))
-        stages = [Stage(index, name=name) for index, name in enumerate(self._cases)]
+        waypoints = [Waypoint(index, name=name) for index, name in enumerate(self._cases)]
         solutions = self._solve(
-            cases, solver, target, path=Path([through(stages)], checked_path_tolerance(path_tolerance, tolerance))
+            cases, solver, target, path=Path([through(waypoints)], checked_path_tolerance(path_tolerance, tolerance))
         )
         if not self._is_nonlinear:
             as_increments(solutions, [1.0] * len(cases), range(1, len(cases) + 1))
@@ -480,7 +482,7 @@ class Problem(LoadCase):
         path: Path | None = None,
     ) -> list[Solution]:
         """As Solving.solve. A linear model needs no path."""
-        check_solver(solver)
+        check_solver(solver, has_contact=self._has_contact)
         self._warn_of_stored()
         stated = self._mesh, self._materials, self._support_records, self._watches
         solving = Solving(*stated, self._assembler, self._discretised)

@@ -20,7 +20,7 @@ from fastvem.mesh.selection._centres import centre_of_cells, centre_of_spans
 from fastvem.mesh.selection._covered import Covered, covered_by
 from fastvem.mesh.selection._select import described, label_of, select_points
 from fastvem.mesh.selection._spans import Spans
-from fastvem.model._advice import warn_of_doubtful_edges, warn_of_kinks
+from fastvem.model._advice import warn_of_ambiguous_edges, warn_of_kinks
 from fastvem.model._edges import shortfall_of, whole_edges
 from fastvem.model._fixed_temperatures import off_the_axis
 from fastvem.model._loads import RigidLoad
@@ -43,7 +43,7 @@ def _held(space: Space, where: Where) -> Covered:
         raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
     covered = covered_by(space.mesh, where, points)
     if space.has_edge_nodes:
-        warn_of_doubtful_edges(covered, described(where), "at this order")
+        warn_of_ambiguous_edges(covered, described(where), "at this order")
     return covered
 
 

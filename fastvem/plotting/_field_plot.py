@@ -89,7 +89,7 @@ class Lines(NamedTuple):
     displacement: Floats
 
 
-class Body(NamedTuple):
+class PlottedBody(NamedTuple):
     """What the plots of all a result's fields have in common."""
 
     mesh: Mesh
@@ -185,7 +185,7 @@ def _draw_detail(ax: Any, detail: Detail, points: Floats, of_cells: Floats, styl
     return colours
 
 
-def _draw_outline(ax: Any, body: Body, factor: float) -> None:
+def _draw_outline(ax: Any, body: PlottedBody, factor: float) -> None:
     """A crack is white within black, so that it shows on any colour."""
     for label, lines, colour, width in (
         ("interfaces", body.interfaces, "k", 0.9),
@@ -269,7 +269,7 @@ def _add_names(ax: Any, colours: Any, names: Sequence[str], label: str) -> None:
     ax.set_title(label, fontsize="medium")
 
 
-def _zoom_in(ax: Any, body: Body, zoom: Floats, factor: float) -> None:
+def _zoom_in(ax: Any, body: PlottedBody, zoom: Floats, factor: float) -> None:
     """The box is on the body at rest, and moves with it."""
     nearest = body.mesh.nearest_point(*zoom.mean(axis=0))
     low, high = zoom + factor * body.displacement[nearest]
@@ -277,7 +277,7 @@ def _zoom_in(ax: Any, body: Body, zoom: Floats, factor: float) -> None:
 
 
 def plot_field(
-    body: Body,
+    body: PlottedBody,
     field: Scalars,
     options: PlotOptions,
     detail: Detail | None,

@@ -96,7 +96,7 @@ class ConductionSolution:
         >>> round(heat.heat_flow("right"), 6), round(heat.heat_flow("boundary"), 6) == 0
         (-360.0, True)
         """
-        return self._flows.through(self._analogue._on_final_mesh(where))
+        return self._flows.through(self._analogue._refined_points(where))
 
     def peak(self, field: str = "temperature", where: Where | None = None, *, least: bool = False) -> Peak:
         """The greatest temperature, or the least, with its place. `where` is as in `Solution.peak`.
@@ -105,7 +105,7 @@ class ConductionSolution:
         32.0
         """
         check_fields([field], ["temperature"])
-        return self._analogue._peaks.search(Extreme.of("ux", least), self._analogue._on_this_mesh(where)).peak
+        return self._analogue._peaks.search(Extreme.of("ux", least), self._analogue._refined_selection(where)).peak
 
     @property
     def error_estimate(self) -> Floats:

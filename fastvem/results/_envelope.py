@@ -81,7 +81,7 @@ class Envelope:
         """
         first = self._solutions[0]
         extreme = Extreme.on(self.mesh, first._state.materials, field, where, least, about)
-        values = [each._peaks.search(extreme, each._on_this_mesh(where)).peak.value for each in self._solutions]
+        values = [each._peaks.search(extreme, each._refined_selection(where)).peak.value for each in self._solutions]
         index = int(np.argmax(extreme.sign * np.array(values)))
         peak = self._solutions[index].peak(field, where, least=least, about=extreme.centre)  # with its warnings
         return GoverningPeak(*peak, self.names[index])

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastvem._checks import checked_array, checked_number
-from fastvem._errors import AccuracyWarning, ModelError, SingularityWarning, place, warn
+from fastvem._errors import AccuracyWarning, SingularityWarning, place, warn
 from fastvem._types import FilePath, Floats, Place, Value, Where, Zoom
 from fastvem.assembly._model import DiscreteModel
 from fastvem.io._pvd import is_series
-from fastvem.materials._user import UserDefined
 from fastvem.plotting._field_plot import checked_options
 from fastvem.results._history import AdaptiveRun, Step
 from fastvem.results._load_curve import LoadCurve, LoadStep, load_curve
+from fastvem.results._solution_fields import SolutionFields
 from fastvem.results._sums import checked_sum, refuse_nonlinear, weighted_sum
 from fastvem.results._superposition import Summand, warn_of_pulling_pins
 from fastvem.results.contact._profile import contact_profile
@@ -27,12 +27,8 @@ from fastvem.results.estimates._estimator import Estimator
 from fastvem.results.estimates._norms import Errors, error_norms
 from fastvem.results.fields._first_order_state import FirstOrderState
 from fastvem.results.fields._higher_order_state import HigherOrderState
-from fastvem.results.fields._measures import point_stresses, principal_angles, tresca, zz_of
-from fastvem.results.fields._polar import checked_centre, polar_stress
 from fastvem.results.fields._reactions import Motion, Reaction, SupportForces
-from fastvem.results.fields._state import Probe, State, probed
-from fastvem.results.fields._stored_fields import sums_over_cells
-from fastvem.results.fields._yield_surface import require_plasticity
+from fastvem.results.fields._state import State
 from fastvem.results.output._files import write_fields, write_series
 from fastvem.results.output._named_fields import (
     named_fields,
@@ -46,11 +42,10 @@ from fastvem.results.peaks._peak_selection import is_of_cells, warn_of_lone_poin
 from fastvem.results.peaks._singular_peaks import SingularPeaks
 from fastvem.results.singularities._singular import Singularities
 from fastvem.results.singularities._thermal import ThermalSingularities
-from fastvem.runtime._arrays import read_only
 from fastvem.solvers._static import SolveResult
 
 
-class Solution:
+class Solution(SolutionFields):
     """What `Problem.solve` returns, in the mesh's numbering. Arrays are read-only, and computed when first asked for.
 
     Attributes:
@@ -76,13 +71,11 @@ class Solution:
     """
 
     def __init__(self, model: DiscreteModel, result: SolveResult) -> None:
-        self.mesh = model.mesh
+        super().__init__((HigherOrderState if model.space.has_edge_nodes else FirstOrderState)(model, result))
         self.solver = result.solver
         self.statistics = result.statistics
         self.timings = result.timings
-        self._state = (HigherOrderState if model.space.has_edge_nodes else FirstOrderState)(model, result)
         self._support_forces = SupportForces(model, result)
-        self._layout = model.space.layout
         self._estimator = Estimator(self._state)
         self._singularities = (ThermalSingularities if model.materials.is_thermal else Singularities)(self._state)
         self._singular_peaks = SingularPeaks(self._state, self._singularities, self._estimator)
@@ -112,29 +105,25 @@ class Solution:
         [0.0, 25.0, 50.0]
         """
         steps = self._load_steps or (LoadStep.of(self.factor, self._state.model, self._state.result, slice(None)),)
-        return load_curve(steps, self._on_final_mesh(where))
+        return load_curve(steps, self._refined_points(where))
 
     @property
     def _adaptive_run(self) -> AdaptiveRun | None:
         return self._singular_peaks.adaptive_run
 
-    def _on_points(self, values: Floats, unused: float = 0.0) -> Floats:
-        return read_only(self._layout.user_points(values, unused))
+    # After a solve to a tolerance, masks and indices may still be those of the problem's mesh.
 
-    def _on_points_and_centres(self, values: Floats, probe: Probe) -> Floats:
-        """At higher orders a point inside a cell, such as the ninth node of a quadrilateral, gets its value too."""
-        values = self._layout.user_points(values)
-        if self._state.space.has_edge_nodes and len(unused := np.flatnonzero(self._layout.point_rank < 0)):
-            values[unused] = np.nan_to_num(self._probed(self.mesh.points[unused], probe))
-        return read_only(values)
+    def _refined_points(self, where: Where) -> Where:
+        return self._adaptive_run.origin.points(self.mesh, where) if self._adaptive_run else where
 
-    def _on_cells(self, values: Floats) -> Floats:
-        return read_only(self._layout.user_cells(values))
+    def _refined_cells(self, where: Where) -> Where:
+        return self._adaptive_run.origin.cells(self.mesh, where) if self._adaptive_run else where
 
-    @cached_property
-    def displacement(self) -> Floats:
-        """(n_points, 2); 0 at points that no cell uses, unless a cell of a higher order has them inside."""
-        return self._on_points_and_centres(self._state.displacement, self._state.displacement_in)
+    def _refined_selection(self, where: Where | None) -> Where | None:
+        if where is None or self._adaptive_run is None:
+            return where
+        of_cells = is_of_cells(self._adaptive_run.origin.mesh, where)
+        return self._refined_cells(where) if of_cells else self._refined_points(where)
 
     @cached_property
     def reactions(self) -> Floats:
@@ -154,12 +143,8 @@ class Solution:
         >>> round(solution.reaction("left", about=(0, 1)).moment, 6)
         -25.0
         """
-        where = self._on_final_mesh(where)
+        where = self._refined_points(where)
         return self._support_forces.resultant(where, checked_array("about", about, (2,)))
-
-    def _on_final_mesh(self, points: Where) -> Where:
-        """After a solve to a tolerance, masks and indices may still be those of the problem's mesh."""
-        return self._adaptive_run.origin.points(self.mesh, points) if self._adaptive_run else points
 
     def motion(self, where: Where) -> Motion:
         """The displacement and rotation of a rigid part, at the point `about` that it was given.
@@ -171,123 +156,7 @@ class Solution:
         >>> round(problem.solve().motion("right").ux, 4)
         0.002
         """
-        return self._support_forces.motion(self._on_final_mesh(where))
-
-    @cached_property
-    def strain(self) -> Floats:
-        """(n_cells, 3): cell means of xx, yy and engineering xy, thermal and initial strain included.
-
-        At large strain it is the logarithmic strain, in the same axes as the stress.
-        """
-        return self._on_cells(self._state.strain)
-
-    @cached_property
-    def stress(self) -> Floats:
-        """(n_cells, 3): cell means of xx, yy and xy."""
-        return self._on_cells(self._state.stress)
-
-    @cached_property
-    def stress_zz(self) -> Floats:
-        """(n_cells,): cell means of the hoop stress in axisymmetry, or of the stress along z in plane strain."""
-        self._state.materials.require_zz("stress_zz")
-        return self._on_cells(zz_of(self._state.stress_with_zz))
-
-    @cached_property
-    def von_mises(self) -> Floats:
-        """(n_cells,), with σ_zz."""
-        self._state.materials.require_zz()
-        return self._on_cells(self._state.measures[:, 0])
-
-    @cached_property
-    def tresca(self) -> Floats:
-        """(n_cells,): the greatest less the least of all three principal stresses. It is twice the greatest shear."""
-        self._state.materials.require_zz("tresca")
-        return self._on_cells(tresca(self._state.stress_with_zz))
-
-    @cached_property
-    def plastic_strain(self) -> Floats:
-        """(n_cells,): cell means of the equivalent plastic strain, which adds up along the load path."""
-        require_plasticity(self._state.materials)
-        return self._on_cells(self._state.plastic_strain)
-
-    @cached_property
-    def nodal_plastic_strain(self) -> Floats:
-        """(n_points,): the same, recovered as the stress is. Where materials meet, the greater."""
-        state = self._state
-        require_plasticity(state.materials)
-        return self._greatest_at_points(state.at_cell_corners(state.outline_history)[:, 0], state.plastic_strain_in)
-
-    def plastic_strain_at(self, points: ArrayLike) -> Floats:
-        """(k,): the recovered equivalent plastic strain at any points (k, 2); NaN outside the body."""
-        require_plasticity(self._state.materials)
-        return self._probed(points, self._state.plastic_strain_in)[..., 0]
-
-    @cached_property
-    def state_variables(self) -> Floats:
-        """(n_cells, state_size): cell means of the state of a `UserMaterial`; 0 in other materials."""
-        state = self._state
-        if not (state.result.body and state.materials.has_any(UserDefined)):
-            raise ModelError("state_variables needs a UserMaterial")
-        return self._on_cells(sums_over_cells(state.space.elements, state.result.body.variables) / state.areas[:, None])
-
-    def _greatest_at_points(self, at_corners: Floats, probe: Probe) -> Floats:
-        """Of a field that is not negative."""
-        at_points = np.zeros((len(self._layout.cells.points), 1))
-        np.maximum.at(at_points[:, 0], self._layout.cells.connectivity, at_corners)
-        return self._on_points_and_centres(at_points, probe)[:, 0]
-
-    def polar_stress(self, about: Place = None) -> Floats:
-        """(n_cells, 2): the radial and the hoop component of `stress`, at the centroids.
-
-        Args:
-            about: the centre (x, y). It may be left out if a circle of the mesh has its centre at the origin. An
-                axisymmetric body takes none: its centre is the axis.
-
-        >>> solution.polar_stress(about=(0, 0.25))[0].round(6).tolist()
-        [100.0, 0.0]
-        """
-        centre = checked_centre(self.mesh, self._state.materials.is_axisymmetric, about)
-        centroids = self._state.deformed(np.arange(self.mesh.n_cells), self._layout.centroids)
-        return self._on_cells(polar_stress(self._state.stress_with_zz, centroids, centre))
-
-    @cached_property
-    def principal_stress(self) -> Floats:
-        """(n_cells, 2): the greater and the lesser principal stress in the plane.
-
-        In axisymmetry they are the greatest and the least of all three, so either may be the hoop stress.
-        """
-        return self._on_cells(self._state.measures[:, 1:])
-
-    @cached_property
-    def principal_angle(self) -> Floats:
-        """(n_cells,): degrees from x to the direction of the greater principal stress in the plane."""
-        return read_only(principal_angles(self.stress))
-
-    @cached_property
-    def strain_energy(self) -> float:
-        """The elastic energy of the body, without that of its foundations."""
-        return float(self._state.energies.sum())
-
-    @cached_property
-    def cell_energy(self) -> Floats:
-        """(n_cells,): each cell's part of the strain energy."""
-        return self._on_cells(self._state.energies)
-
-    @cached_property
-    def nodal_stress(self) -> Floats:
-        """(n_points, 3), recovered from the cells round each point. Where materials meet, the most stressed side's."""
-        at_points = self._point_stresses(self._state.corner_stress)[:, :3]
-        return self._on_points_and_centres(np.ascontiguousarray(at_points), self._state.stress_in)
-
-    def _point_stresses(self, at_corners: Floats) -> Floats:
-        return point_stresses(self._layout, at_corners, self._state.materials.is_axisymmetric)
-
-    @cached_property
-    def nodal_stress_zz(self) -> Floats:
-        """(n_points,): σ_zz of the recovered stress, on the same side as `nodal_stress`."""
-        self._state.materials.require_zz("stress_zz")
-        at_points = zz_of(self._point_stresses(self._state.corner_stress))[:, None]
-        return self._on_points_and_centres(at_points, self._state.stress_zz_in)[:, 0]
+        return self._support_forces.motion(self._refined_points(where))
 
     def nodal_stress_in(self, where: Where) -> Floats:
         """(n_points, 3): the recovered stress on the side of some cells; NaN away from them.
@@ -295,41 +164,9 @@ class Solution:
         Args:
             where: a region's name, a function of the centroids, a mask or cell indices.
         """
-        where = self._adaptive_run.origin.cells(self.mesh, where) if self._adaptive_run else where
-        is_chosen = self._state.chosen_cells(where).repeat(np.diff(self._layout.cells.offsets))
+        is_chosen = self._state.chosen_cells(self._refined_cells(where)).repeat(np.diff(self._layout.cells.offsets))
         at_corners = np.where(is_chosen[:, None], self._state.corner_stress, np.nan)
         return self._on_points(np.ascontiguousarray(self._point_stresses(at_corners)[:, :3]), np.nan)
-
-    @cached_property
-    def _nodal_measures(self) -> Floats:
-        return self._on_points_and_centres(self._state.point_measures, self._state.measures_in)
-
-    @cached_property
-    def nodal_von_mises(self) -> Floats:
-        """(n_points,), of the recovered stress, with σ_zz. Where materials meet, the greater."""
-        self._state.materials.require_zz()
-        return read_only(self._nodal_measures[:, 0].copy())
-
-    @cached_property
-    def nodal_tresca(self) -> Floats:
-        """(n_points,), of the recovered stress. Where materials meet, the greater."""
-        state = self._state
-        state.materials.require_zz("tresca")
-        return self._greatest_at_points(
-            tresca(state.corner_stress), lambda *at: tresca(state.stress_with_zz_in(*at))[:, None]
-        )
-
-    def nodal_polar_stress(self, about: Place = None) -> Floats:
-        """(n_points, 2): the radial and the hoop component of `nodal_stress`. `about` is as in `polar_stress`."""
-        centre = checked_centre(self.mesh, self._state.materials.is_axisymmetric, about)
-        stress = self.nodal_stress if centre else np.column_stack([self.nodal_stress, self.nodal_stress_zz])
-        moved = self.displacement if self._state.materials.has_large_strain else 0
-        return read_only(polar_stress(stress, self.mesh.points + moved, centre))
-
-    @cached_property
-    def nodal_principal_stress(self) -> Floats:
-        """(n_points, 2), of the recovered stress. Where materials meet, the greatest and the least of all sides."""
-        return read_only(self._nodal_measures[:, 1:].copy())
 
     def peak(
         self,
@@ -355,7 +192,7 @@ class Solution:
         0.0015
         """
         extreme = Extreme.on(self.mesh, self._state.materials, field, where, least, about)
-        where = self._on_this_mesh(where)
+        where = self._refined_selection(where)
         warn_of_lone_points(self.mesh, where)
         if not (self._adaptive_run and extreme.is_of_stress):
             return self._peaks.search(extreme, where).peak
@@ -397,13 +234,6 @@ class Solution:
         extreme = Extreme.on(self.mesh, self._state.materials, field, where, least, about)
         return peak_estimate(self, extreme, where).error
 
-    def _on_this_mesh(self, where: Where | None) -> Where | None:
-        """Translates masks and indices of the problem's mesh to the refined one."""
-        if where is None or self._adaptive_run is None:
-            return where
-        origin = self._adaptive_run.origin
-        return origin.cells(self.mesh, where) if is_of_cells(origin.mesh, where) else origin.points(self.mesh, where)
-
     @cached_property
     def peak_is_singular(self) -> bool:
         """Whether the peak stress sits where the exact one is infinite, as at a sharp inner corner or a point load."""
@@ -434,7 +264,7 @@ class Solution:
         350.0
         """
         refuse_nonlinear(self, "stress_intensity", "K describes a crack in a linear elastic body", allows_contact=True)
-        domains = selected_domains(self._state, self._domains, None if name is None else self._on_final_mesh(name))
+        domains = selected_domains(self._state, self._domains, None if name is None else self._refined_points(name))
         squares = self._estimator.above_rounding.squares.copy()
         # No mesh resolves a force on a point, so the error of the cells round it is left out.
         tips = self._state.layout.cells_round(np.array([domain.point for domain in domains]))
@@ -450,34 +280,6 @@ class Solution:
         peak = unwarned_peak(self, Extreme.of("von_mises")) if materials.knows_zz and not materials.is_thermal else None
         seconds = sum(each for phase, each in self.timings.items() if "." not in phase)
         return [Step(self.mesh.n_cells, self._state.model.dof_count, self.relative_error, peak, seconds)]
-
-    def _probed(self, points: ArrayLike, values_in: Probe) -> Floats:
-        try:
-            queries = np.asarray(points, dtype=np.float64)
-        except (TypeError, ValueError):
-            raise ModelError("points must be an array of real numbers, of shape (k, 2)") from None
-        if queries.shape[-1:] != (2,):
-            raise ModelError(f"points must have the shape (k, 2), not {queries.shape}")
-        listed = queries.reshape(-1, 2)
-        values = probed(values_in, listed, *self._state.locator.locate(listed))
-        return values.reshape(*queries.shape[:-1], values.shape[1])
-
-    def displacement_at(self, points: ArrayLike) -> Floats:
-        """(k, 2) at any points (k, 2); NaN outside the body.
-
-        >>> solution.displacement_at([(3.1, 0.4), (5, 0)]).round(6).tolist()
-        [[0.00155, -6e-05], [nan, nan]]
-        """
-        return self._probed(points, self._state.displacement_in)
-
-    def stress_at(self, points: ArrayLike) -> Floats:
-        """(k, 3): the recovered stress at any points (k, 2); NaN outside the body."""
-        return self._probed(points, self._state.stress_in)
-
-    def stress_zz_at(self, points: ArrayLike) -> Floats:
-        """(k,): σ_zz of the recovered stress at any points (k, 2); NaN outside the body."""
-        self._state.materials.require_zz("stress_zz")
-        return self._probed(points, self._state.stress_zz_in)[..., 0]
 
     def along(self, where: Where, count: int = 201, *, side: Where | None = None, about: Place = None) -> Profile:
         """Displacement and recovered stress along a path, to write as CSV or to plot.
@@ -509,11 +311,10 @@ class Solution:
         >>> round(float(problem.solve().contact("top")["pressure"].max()), 6)
         15.0
         """
-        return contact_profile(self._state, self._on_final_mesh(where))
+        return contact_profile(self._state, self._refined_points(where))
 
     def _path(self, where: Where, side: Where | None) -> BodyPath:
-        side = self._adaptive_run.origin.cells(self.mesh, side) if self._adaptive_run and side is not None else side
-        return path_along(self._state, where, side)
+        return path_along(self._state, where, None if side is None else self._refined_cells(side))
 
     def errors(self, displacement: Value, strain: Value) -> Errors:
         """The L∞, L² and energy errors against an exact solution.
@@ -674,7 +475,7 @@ def unwarned_peak(solution: Solution, extreme: Extreme) -> Peak:
 
 
 def peak_estimate(solution: Solution, extreme: Extreme, where: Where | None) -> PeakEstimate:
-    return solution._peaks.estimate(extreme, solution._on_this_mesh(where))
+    return solution._peaks.estimate(extreme, solution._refined_selection(where))
 
 
 def record_adaptation(solution: Solution, run: AdaptiveRun) -> None:

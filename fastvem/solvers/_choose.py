@@ -13,6 +13,7 @@ from fastvem.solvers.direct._pardiso import LARGE_ROWS, Pardiso
 from fastvem.solvers.direct._superlu import SuperLU
 
 SOLVERS = ("auto", "pardiso", "cholesky", "multigrid", "scipy", "petsc")
+_CONTACT_SOLVERS = ("auto", "cholesky", "scipy")
 
 # Rows are block rows: one for each node.
 _MOST_DIRECT_ROWS = 50_000  # up to here "auto" always factorises
@@ -20,9 +21,11 @@ _MOST_SCIPY_ROWS = 15_000  # without MKL, it takes SuperLU up to here
 _LOBPCG_BELOW = 2  # the ratio of the static costs. For modes, a factor is used far more often, and a second one is made
 
 
-def check_solver(name: str) -> None:
+def check_solver(name: str, *, has_contact: bool = False) -> None:
     if not isinstance(name, str) or name not in SOLVERS:
         raise ModelError(unknown("solver", name, SOLVERS))
+    if has_contact and name not in _CONTACT_SOLVERS:
+        raise ModelError(f'solver "{name}" is not supported with contact; use "auto", "cholesky" or "scipy"')
     if name == "pardiso" and library() is None:
         raise SolverError(
             'solver "pardiso" needs pypardiso and MKL, which exist for Linux and Windows on x86-64 and were not '

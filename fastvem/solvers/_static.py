@@ -46,7 +46,7 @@ class SolveResult(NamedTuple):
     turned: Turned | None = None
     contacts: tuple[PairResult, ...] = ()
     greatest_work: float = 0.0  # of the internal forces, along the path so far
-    doubts: tuple[tuple[type[FastVEMWarning], str], ...] = ()  # warnings about that path, for the last mesh to give
+    warnings: tuple[tuple[type[FastVEMWarning], str], ...] = ()  # warnings about that path, for the last mesh to give
 
 
 def constrained_system(subdomain: Subdomain, assembler: Assembler, timings: dict[str, float]) -> ConstrainedSystem:

@@ -8,7 +8,7 @@ import numpy as np
 from fastvem._types import Floats, Ints
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._body import Body, InternalForces
-from fastvem.assembly._compress import Reuse
+from fastvem.assembly._compress import FormerSum
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._elastic_body import InitialPolynomials
 from fastvem.assembly._linear_body import LinearBody
@@ -96,7 +96,7 @@ class LocalStructure:
         self._compliance: Compliance | None = None
         self._constraints: Constraints | None = None
         self._solver: LinearSolver | None = None
-        self._former: list[Reuse] = []  # the last two sums, with the rows that each changed
+        self._former: list[FormerSum] = []  # the last two sums, with the rows that each changed
 
     @property
     def name(self) -> str:
@@ -122,7 +122,7 @@ class LocalStructure:
             before_last, last = self._former.pop(0), self._former[0]
             reuse = before_last._replace(rows=rows | last.rows | before_last.rows)
         operator = self._assembler.summed(tangents, self._timings, reuse)
-        self._former.append(Reuse(operator, rows))
+        self._former.append(FormerSum(operator, rows))
         return operator
 
     def _operator(self, others: OtherTerms, is_start: bool) -> Operator:

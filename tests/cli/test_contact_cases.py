@@ -41,6 +41,14 @@ def test_the_summary_and_the_profile(run, tmp_path):
     assert "peak pressure 13 at" in run(CONTACT + PUSHED)
 
 
+def test_the_summary_tells_two_obstacles_of_one_boundary_apart(run):
+    far = 'where = "lid.top", shape = { circle = [2, 9, 1] }'
+    printed = run(CONTACT + f"obstacle = [{{ {PLATE}, force = [0, -52] }}, {{ {far} }}]")
+    assert "lid.top with obstacle 1: force" in printed
+    assert "lid.top with obstacle 2: open" in printed
+    assert "Newton" not in printed
+
+
 def test_check_lists_the_pairs_and_counts_the_obstacles_force(run, tmp_path):
     printed = run(CONTACT + PUSHED, "--plot", tmp_path / "model.png", command="check")
     assert "friction 0.2" in printed
@@ -64,6 +72,7 @@ def test_a_sequence_moves_an_obstacle(run):
         (CONTACT + PUSHED + 'solver = "multigrid"', "not supported with contact"),
         (CONTACT + 'mesh = "base.npz"', "or else a [join.NAME]"),
         (CONTACT + 'obstacle = { where = "lid.top" }', "shape"),
+        (CONTACT + 'solver = "petsc"', "not supported with contact"),
         (CONTACT.replace("friction", "fiction"), "friction"),
     ],
 )

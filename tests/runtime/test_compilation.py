@@ -126,7 +126,7 @@ def test_bundled_code_serves_only_its_own_python_numba_and_processor(tmp_path, r
 
 
 def test_the_command_refuses_portable_code_for_another_architecture(monkeypatch, capsys):
-    monkeypatch.setattr(_compile, "native_target", lambda: _cache.Target("aarch64-linux", "generic", "+neon"))
+    monkeypatch.setattr(_compile, "native_target", lambda: _cache.TargetMachine("aarch64-linux", "generic", "+neon"))
     assert main(["compile", "--portable"]) == 2
     assert "aarch64" in capsys.readouterr().err
 

@@ -105,7 +105,7 @@ def checked_target(tolerance: float | None, max_unknowns: int | None) -> Target 
             raise ModelError("max_unknowns limits a solve to a tolerance: give a tolerance too")
         return None
     if not checked_number("tolerance", tolerance, positive=True) < 1:
-        raise ModelError(f"tolerance is a share, such as 0.01 for 1 %, and must be under 1, not {tolerance}")
+        raise ModelError(f"tolerance is a fraction, such as 0.01 for 1 %, and must be under 1, not {tolerance}")
     if max_unknowns is None:
         return Target(float(tolerance), math.inf)
     is_number = isinstance(max_unknowns, numbers.Real) and not isinstance(max_unknowns, bool)

@@ -5,10 +5,10 @@ from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
-from fastvem._errors import ConvergenceError, ModelError, ModelWarning, NotHeldError, counted, warn
-from fastvem.analysis._inertia_relief import InertiaRelief, needs_relief
+from fastvem._errors import ConvergenceError, ModelWarning, NotHeldError, counted, warn
+from fastvem.analysis._inertia_relief import InertiaRelief, with_pins
 from fastvem.analysis._static import solution_from
-from fastvem.analysis.nonlinear._diagnosis import doubts_of, failure_message
+from fastvem.analysis.nonlinear._diagnosis import failure_message, path_warnings
 from fastvem.analysis.nonlinear._equilibrium import Equilibrium, inner
 from fastvem.analysis.nonlinear._newton import Cause, Converged, StepFailed
 from fastvem.analysis.nonlinear._path import Leg, Level
@@ -24,7 +24,6 @@ from fastvem.runtime._progress import notice, timed
 from fastvem.runtime._ranks import world
 from fastvem.solvers._static import SolveResult, Turned
 from fastvem.solvers._tangent import LocalStructure, Structure
-from fastvem.solvers.contact._solver import check_solver_for_contact
 from fastvem.solvers.distributed._structure import DistributedStructure, common_objects
 from fastvem.solvers.distributed._subdomains import check_same_on_all_ranks
 
@@ -32,7 +31,7 @@ PATH_TOLERANCE = 0.01  # by default
 _SLOW = 20  # iterations of a step
 
 
-class Stage(NamedTuple):
+class Waypoint(NamedTuple):
     """A level of the path, by the number of its load case."""
 
     case: int
@@ -125,7 +124,7 @@ class Run:
             body = self.equilibrium.structure.body.results()
             model, result = self._state(leg, t, leg.model(t))
         solution = solution_from(
-            model, result._replace(body=body, doubts=tuple(doubts_of(self.stepper, self.equilibrium)))
+            model, result._replace(body=body, warnings=tuple(path_warnings(self.stepper, self.equilibrium)))
         )
         record_path(
             solution, 1.0 if t == 1 and leg.end.case is not None else leg.factor(t), self.increments, self._steps
@@ -186,9 +185,9 @@ class Run:
 Course = Callable[[Run, list[DiscreteModel]], None]  # takes a run along its path
 
 
-def through(stages: Sequence[Stage]) -> Course:
+def through(waypoints: Sequence[Waypoint]) -> Course:
     def course(run: Run, models: list[DiscreteModel]) -> None:
-        for case, factor, name in stages:
+        for case, factor, name in waypoints:
             run.reach(Level(models[case], factor, factor, case=name))
             run.add_increment()
             run.cases_done += 1
@@ -210,15 +209,7 @@ def solve_path(
     """`discretise` gives a model for each load case. Returns the increments."""
     timings: dict[str, float] = {}
     with in_step() if solver == "petsc" else nullcontext(), timed(timings, "checks"):
-        models = discretise()
-        if any(model.supports.contacts for model in models):
-            check_solver_for_contact(solver)
-        reliefs = {index: InertiaRelief(model) for index, model in enumerate(models) if needs_relief(model)}
-        if reliefs and models[0].materials.has_large_strain:
-            raise ModelError(
-                "inertia_relief is not supported with large strain: hold the body on its lines of symmetry"
-            )
-        models = [reliefs[index].pinned if index in reliefs else model for index, model in enumerate(models)]
+        models, reliefs = with_pins(discretise())
         for model in (each for each in models if not each.supports.contacts):
             model.supports.free_motions.refuse(may_be_relieved=not model.materials.has_large_strain)
 

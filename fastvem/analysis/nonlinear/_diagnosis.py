@@ -93,7 +93,7 @@ def _level(stepper: Stepper) -> str:
     return leg.described(t)
 
 
-def doubts_of(stepper: Stepper, equilibrium: Equilibrium) -> Iterator[tuple[type[FastVEMWarning], str]]:
+def path_warnings(stepper: Stepper, equilibrium: Equilibrium) -> Iterator[tuple[type[FastVEMWarning], str]]:
     """About the path so far."""
     if stepper.unstable_from and not stepper.is_conservative:
         yield (
@@ -218,8 +218,8 @@ def _warn_of_hidden_buckling(states: Sequence[State]) -> None:
 def warn_of_solutions(increments: Sequence[Solution]) -> None:
     states = [state_of(each) for each in increments]
     materials = states[0].materials
-    for doubt in dict.fromkeys(each for state in states for each in state.result.doubts):
-        warn(*doubt)
+    for warning in dict.fromkeys(each for state in states for each in state.result.warnings):
+        warn(*warning)
     if (
         materials.has_any(ElastoPlastic)
         and not is_at_limit(increments[-1])

@@ -109,7 +109,7 @@ def _by_displacement_control(run: Run, load: Floats, least_ductility: float) -> 
 def _by_load_control(run: Run) -> None:
     """At large strain the limit is the first state that is not stable. With contact it is the last that converges."""
     stepper, equilibrium = run.stepper, run.equilibrium
-    stepper.most_deviation = _DEVIATION
+    stepper.limits.most_deviation = _DEVIATION
     end = 1.0
     try:
         while not stepper.unstable_from:

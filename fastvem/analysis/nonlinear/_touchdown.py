@@ -12,13 +12,13 @@ _LEAST_STEP = 1e-9  # of a leg
 class TouchdownSearch:
     """Along one leg. Lengths and times are shares of it."""
 
-    def __init__(self, contacts: Contacts, tolerance: float) -> None:
+    def __init__(self, contacts: Contacts, tolerance: float, *, is_from_rest: bool) -> None:
         self._contacts = contacts
         self._tolerance = tolerance
         self._force = 0.0  # of the new zones, at the end of the longest step that was refused
         self._touching_at = math.inf  # the end of the shortest
         self._is_given_up = False
-        self.touched_at: float | None = None  # the start of the step with the last touchdown
+        self.touched_at = 0.0 if is_from_rest else None  # the start of the step with the last touchdown
 
     def give_up(self) -> None:
         """Accepts the next touchdown as it is. Loose rubber may have no stable state under a very small force."""

@@ -12,7 +12,7 @@ from fastvem._types import Complexes, Flags, Floats, Ints
 from fastvem.assembly._rigid import key_of
 from fastvem.assembly.contact._faces import Face
 from fastvem.assembly.contact._pairs import ContactPair, ContactState, Gaps, later_or_earlier
-from fastvem.assembly.contact._points import DualBasis, Intervals, Side, without_rounding
+from fastvem.assembly.contact._points import DualBasis, FacingIntervals, Side, without_rounding
 from fastvem.element._space import Space
 from fastvem.materials._cell_materials import CellMaterials, thickness_beside
 from fastvem.mesh.curves._curves import as_complex, as_vectors
@@ -64,7 +64,7 @@ def _pairing(slave: Surface, master: Surface) -> Pairing:
     return Pairing(slave, master, excess < 1e-9 / slave.lengths.sum())
 
 
-def _cut_at_masters_points(pairing: Pairing) -> Intervals:
+def _cut_at_masters_points(pairing: Pairing) -> FacingIntervals:
     slave, master, _ = pairing
     start = slave.near(master.at(master.on_each([1e-3, 1 - 1e-3]))[0])
     feet = pairing.swapped().gaps(master.on_each([0, 1]), start).feet
@@ -75,7 +75,7 @@ def _cut_at_masters_points(pairing: Pairing) -> Intervals:
     is_distinct = np.append(True, np.abs(np.diff(shares)) > _SAME_PLACE)
     segments, shares = segments[is_distinct], shares[is_distinct]
     is_interval = np.diff(segments) == 0
-    return Intervals(segments[1:][is_interval], np.column_stack([shares[:-1], shares[1:]])[is_interval])
+    return FacingIntervals(segments[1:][is_interval], np.column_stack([shares[:-1], shares[1:]])[is_interval])
 
 
 def mean_widths(space: Space) -> Floats:
@@ -165,7 +165,7 @@ class BodyPair(ContactPair):
                 for face, rows in zip(faces, gauss_points.segments, strict=True)
             )
         )
-        basis = DualBasis(space, materials, faces[0], Intervals(segments, reach), thickness)
+        basis = DualBasis(space, materials, faces[0], FacingIntervals(segments, reach), thickness)
         slave, points = basis.slave()
         numbers = points.of_edges[segments].ravel()
         intervals = np.arange(len(segments)).repeat(space.order + 1)

@@ -12,7 +12,7 @@ from fastvem.assembly._rigid import key_of
 from fastvem.assembly.contact._faces import Face
 from fastvem.assembly.contact._mortar import mean_widths
 from fastvem.assembly.contact._pairs import ContactPair, ContactState, Gaps, later_or_earlier
-from fastvem.assembly.contact._points import DualBasis, Intervals, Side
+from fastvem.assembly.contact._points import DualBasis, FacingIntervals, Side
 from fastvem.element._space import Space
 from fastvem.materials._cell_materials import CellMaterials, thickness_beside
 from fastvem.mesh.curves._curves import as_complex
@@ -86,7 +86,7 @@ class ObstaclePair(ContactPair):
         spans = Spans.whole(face.edges)
         thickness = thickness_beside(space.mesh, materials, face.edges, space.samples_on(spans).positions)[..., 0]
         side, points = DualBasis(
-            space, materials, face, Intervals(np.arange(len(face.edges)), spans.reach), thickness
+            space, materials, face, FacingIntervals(np.arange(len(face.edges)), spans.reach), thickness
         ).slave()
         return cls((side,), points, friction, outline, motion, force)
 
@@ -130,8 +130,8 @@ class ObstaclePair(ContactPair):
         slack = _SLACK * (self.points.lengths if lengths is None else lengths)
         count = -(-len(positions) * len(self.outline.which) // _PAIRS_AT_ONCE)
         chunks = zip(*(np.array_split(each, count) for each in (positions, normals, slack)), strict=True)
-        found = [_nearest_facing(self.outline, *each) for each in chunks]
-        segments, shares, has_any = map(np.concatenate, zip(*found, strict=True))
+        nearest = [_nearest_facing(self.outline, *each) for each in chunks]
+        segments, shares, has_any = map(np.concatenate, zip(*nearest, strict=True))
         return self._gaps(positions, Places(segments, shares), has_any)
 
     def beyond(self, gaps: Gaps, normals: Complexes, slide: Floats | float = 0.0) -> Floats:

@@ -24,7 +24,7 @@ _LEAST_COVER = 0.9  # likewise, of a part that has holes
 _ROUNDING = 1e-13  # of a weight
 
 
-class Intervals(NamedTuple):
+class FacingIntervals(NamedTuple):
     """Parts of the slave's edges, in their order."""
 
     segments: Ints
@@ -66,7 +66,7 @@ def node_stiffness(materials: CellMaterials, cells: Ints) -> Floats:
 
 class DualBasis:
     def __init__(
-        self, space: Space, materials: CellMaterials, face: Face, intervals: Intervals, thickness: Floats
+        self, space: Space, materials: CellMaterials, face: Face, intervals: FacingIntervals, thickness: Floats
     ) -> None:
         """`thickness` (q, g or 1) is that at the Gauss points of the intervals."""
         self._space, self._materials, self._face = space, materials, face

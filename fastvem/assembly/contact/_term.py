@@ -155,8 +155,10 @@ class Contacts:
             is_closed=before.is_closed & gaps.is_facing,
         )
         self.is_solved = False
+        # Motion across a gap is no slip. The active set finds it for a pair that was wholly open, in a step of any
+        # length. For a further zone of a pair, only the touchdown search can tell.
         self.approach: Floats = np.zeros(len(offsets))  # the tangential motion before a pair touches
-        self.has_just_touched = np.zeros(len(offsets), bool)  # at the step's end, so that it has not slipped
+        self.has_just_touched = np.zeros(len(offsets), bool)  # at the step's end
 
     def gaps_at(self, relative: Complexes, former: ContactState) -> Gaps:
         gaps = joined_gaps(pair.gaps_at(relative[rows], former.rows(rows).gaps) for pair, rows in self._each())

@@ -31,7 +31,7 @@ _FURTHER_DEGREES_ON_RUBBER = {2: 2, 3: 3, 4: 3}
 _LEAST_EDGE_ON_RUBBER = {2: 0.0, 3: 0.0, 4: 0.65}  # of the longest. Below order 4, more triangles would lock
 _FLAT = np.radians(20)  # a vertex at which the outline turns by less
 # Energies are those in an element's frame. With these least ones, by order, a point load moves a vertex at most about
-# three times as far as on triangles.
+# four times as far as on triangles.
 _LEAST_ENERGY = {2: 2e-2, 3: 3e-3, 4: 1e-3}
 _PARTS_MARGIN = 5  # on the least energy of a sub-element. They are few, so this costs little
 _GREATEST_ENERGY = 15  # of a basis function. Above it the polygon is badly shaped, and is split

@@ -24,12 +24,12 @@ _NO_CELLS = np.empty(0, np.int64)
 
 def _covered_by_points(mesh: Mesh, where: Where, points: Ints) -> Covered:
     covered = covered_by(mesh, where, used_points(mesh, points))._replace(points=points)
-    if not (isinstance(where, str) and covered.doubt and (spans := extras_of(mesh).spans.get(where))):
+    if not (isinstance(where, str) and covered.ambiguity and (spans := extras_of(mesh).spans.get(where))):
         return covered
     # The set was defined by a function, whose spans tell which boundary edges are meant.
     is_inner = (cells_beside(mesh, covered.edges) >= 0).all(axis=1)
     is_meant = are_among(covered.edges, spans.edges[spans.shares > _WHOLE_EDGE])
-    return covered._replace(edges=covered.edges[is_inner | is_meant], doubt="")
+    return covered._replace(edges=covered.edges[is_inner | is_meant], ambiguity="")
 
 
 def _point_sets(mesh: Mesh, refinement: Refinement, may_warn: bool) -> dict[str, Ints]:
@@ -37,10 +37,10 @@ def _point_sets(mesh: Mesh, refinement: Refinement, may_warn: bool) -> dict[str,
     for name, points in mesh.point_sets.items():
         covered = _covered_by_points(mesh, name, points)
         sets[name] = refinement.covered(covered).points
-        if may_warn and covered.doubt and len(sets[name]) > len(points):
+        if may_warn and covered.ambiguity and len(sets[name]) > len(points):
             warn(
                 ModelWarning,
-                f"the point set {name!r} gains the new points between its own, and {covered.doubt}. If it means "
+                f"the point set {name!r} gains the new points between its own, and {covered.ambiguity}. If it means "
                 "separate points, give each a name of its own; if it means edges, name those by with_boundaries",
             )
     return sets

@@ -23,7 +23,7 @@ class Covered(NamedTuple):
     points: Ints
     edges: Ints = _NO_EDGES
     cells: Ints = _NO_CELLS
-    doubt: str = ""  # for a warning: an edge about which the points alone do not tell what was meant
+    ambiguity: str = ""  # for a warning: an edge about which the points alone do not tell what was meant
 
 
 class _JoiningEdges(NamedTuple):
@@ -125,7 +125,7 @@ def covered_by(mesh: Mesh, where: Where, points: Ints) -> Covered:
         return Covered(points, cells=mesh.regions[where]) if is_region else Covered(points, select_edges(mesh, where))
     layout = layout_of(mesh)
     joined = joining(mesh, points)
-    doubt = ""
+    ambiguity = ""
     if not len(joined.edges):
         return Covered(points)
     middles = extras_of(mesh).curved.positions_along(mesh.points, joined.edges, np.array([0.5]))[0][:, 0]
@@ -133,11 +133,11 @@ def covered_by(mesh: Mesh, where: Where, points: Ints) -> Covered:
         is_covered = _covered_by_function(mesh, joined, at_middles)
     else:
         has_all_points = len(np.unique(points)) == len(layout.point_order)
-        is_covered, doubt = _covered_by_points(mesh, joined, has_all_points, _is_list_of_points(where))
+        is_covered, ambiguity = _covered_by_points(mesh, joined, has_all_points, _is_list_of_points(where))
 
     offsets = layout.cells.offsets
     cells, covered_sides = np.unique(cells_of_corners(offsets, joined.corners[is_covered]), return_counts=True)
     enclosed = cells[covered_sides == offsets[cells + 1] - offsets[cells]]
     if (at_centroids := _test_on_mesh(mesh, where, points, layout.centroids[enclosed])) is not None:
         enclosed = enclosed[at_centroids]
-    return Covered(points, joined.edges[is_covered], layout.cell_order[enclosed], doubt)
+    return Covered(points, joined.edges[is_covered], layout.cell_order[enclosed], ambiguity)

@@ -143,6 +143,19 @@ def _free_strain(state: State, cells: Ints, positions: Floats, law: Law, displac
     return free_strain.T
 
 
+def _mean_free_strain(state: State, points: Ints) -> Floats:
+    """Over the cells round each point. That of one cell would make K depend on the axes, which order the cells."""
+    layout = state.layout
+    offsets, entries = take_rows(layout.stars.offsets, points)
+    counts = np.diff(offsets)
+    cells = layout.stars.cells[entries].astype(np.int64)
+    corners = points.repeat(counts)
+    positions = just_inside(layout.cells.points[corners], layout.centroids[cells])
+    law = state.materials.laws_at(cells, positions)
+    strains = _free_strain(state, cells, positions, law, state.displacement[corners])
+    return np.add.reduceat(strains, offsets[:-1]) / counts[:, None]
+
+
 def _tips_of(state: State, domains: Sequence[IntegrationDomain]) -> _Tips:
     layout, materials = state.layout, state.materials
     points = np.array([domain.point for domain in domains])
@@ -151,7 +164,7 @@ def _tips_of(state: State, domains: Sequence[IntegrationDomain]) -> _Tips:
     law = materials.laws_at(cells, positions)
     C = np.moveaxis(law.C, 2, 0)
     ahead = np.array([domain.ahead for domain in domains])
-    free_strain = _in_axes(_free_strain(state, cells, positions, law, state.displacement[points]) * _TO_TENSOR, ahead)
+    free_strain = _in_axes(_mean_free_strain(state, points) * _TO_TENSOR, ahead)
     return _Tips(
         places=as_complex(layout.cells.points[points]),
         ahead=ahead,

@@ -27,7 +27,7 @@ def is_centred_on_origin(mesh: Mesh) -> bool:
     return _has_arc_round_origin(mesh, np.concatenate([boundary_edges(mesh), *mesh.boundaries.values()]))
 
 
-def doubt_of_origin(mesh: Mesh, where: Where | None) -> str:
+def origin_warning(mesh: Mesh, where: Where | None) -> str:
     """A warning, if `where` names a loop, such as a hole, that is no circle round the origin."""
     if not (isinstance(where, str) and where in mesh.boundaries):
         return ""
@@ -51,8 +51,8 @@ def checked_centre(mesh: Mesh, is_axisymmetric: bool, about: ArrayLike | None, w
         return x, y
     if not is_centred_on_origin(mesh):
         raise ModelError("stress_radial and stress_hoop need their centre, as about=(x, y)")
-    if doubt := doubt_of_origin(mesh, where):
-        warn(ModelWarning, doubt)
+    if warning := origin_warning(mesh, where):
+        warn(ModelWarning, warning)
     return 0.0, 0.0
 
 

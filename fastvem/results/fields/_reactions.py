@@ -160,10 +160,10 @@ class SupportForces:
     def motion_of(self, part: RigidPart) -> Motion:
         positions, displacement = self._model.space.positions[part.nodes], self._result.displacement[part.nodes]
         if turned := self._result.turned:
-            found = turned.motions[[each is part for each in self._model.supports.rigid_parts].index(True)]
+            achieved = turned.motions[[each is part for each in self._model.supports.rigid_parts].index(True)]
         else:
-            found = fitted_motion(positions, part.about, displacement)
-        motion = np.where(np.isnan(part.motion), found, part.motion)
+            achieved = fitted_motion(positions, part.about, displacement)
+        motion = np.where(np.isnan(part.motion), achieved, part.motion)
         return Motion(*motion.tolist(), *part.about.tolist())
 
     @cached_property

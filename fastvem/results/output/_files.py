@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastvem._types import FilePath, Floats
 from fastvem.io._files import as_path
-from fastvem.io._pvd import Frame, write_pvd
+from fastvem.io._pvd import SeriesEntry, write_pvd
 from fastvem.io._revolved import checked_revolution, revolved, triangulated
 from fastvem.io._write import with_own_fields, write_mesh
 from fastvem.io._write_on_ranks import on_first_rank, write_on_ranks
@@ -35,7 +35,7 @@ def _frame(
     revolve: bool | float,
     point_data: Mapping[str, ArrayLike] | None,
     cell_data: Mapping[str, ArrayLike] | None,
-) -> Frame:
+) -> SeriesEntry:
     mesh = state.model.mesh
     degrees = checked_revolution(revolve, path, state.materials.is_axisymmetric)
     of_points = with_own_fields(fields.of_points, point_data, mesh.n_points, "point")
@@ -48,7 +48,7 @@ def _frame(
         shown = triangles.contents(at_points, of_cells)
     if degrees:
         shown = revolved(shown or triangulated(mesh, of_points, of_cells), degrees, fields.vector_names)
-    return Frame(of_points, of_cells, shown)
+    return SeriesEntry(of_points, of_cells, shown)
 
 
 def write_fields(

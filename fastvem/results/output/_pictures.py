@@ -11,7 +11,7 @@ from fastvem.mesh._facing_edges import facing
 from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._topology import edges_from
 from fastvem.mesh.selection._select import boundary_edges
-from fastvem.plotting._field_plot import Body, Lines, PeakMark, PlotOptions, Scalars, SingularPoints, plot_field
+from fastvem.plotting._field_plot import Lines, PeakMark, PlotOptions, PlottedBody, Scalars, SingularPoints, plot_field
 from fastvem.results.fields._state import State
 from fastvem.results.output._subtriangulation import Subtriangulation, subtriangulation_for
 from fastvem.runtime._arrays import row_of_entries, take_rows
@@ -30,7 +30,7 @@ def _interface_edges(model: DiscreteModel) -> Ints:
     return layout.point_order[edges_from(*layout.cells[1:], corners)]
 
 
-def body_of(mesh: Mesh, at_points: Floats, model: DiscreteModel | None, at_nodes: Floats | None) -> Body:
+def body_of(mesh: Mesh, at_points: Floats, model: DiscreteModel | None, at_nodes: Floats | None) -> PlottedBody:
     """From a displacement. Without a model the edges are straight, and no interfaces are known."""
 
     def lines(edges: Ints) -> Lines:
@@ -43,7 +43,7 @@ def body_of(mesh: Mesh, at_points: Floats, model: DiscreteModel | None, at_nodes
     cracks = outline[facing(mesh.points[outline], mesh.points[outline])[0]]
     interfaces = outline[:0] if model is None else _interface_edges(model)
     is_axisymmetric = model is not None and model.materials.is_axisymmetric
-    return Body(mesh, at_points, is_axisymmetric, lines(outline), lines(interfaces), lines(cracks))
+    return PlottedBody(mesh, at_points, is_axisymmetric, lines(outline), lines(interfaces), lines(cracks))
 
 
 def circles_round(state: State, points: Ints) -> SingularPoints:

@@ -19,8 +19,8 @@ from fastvem.results.fields._measures import measures, tresca, zz_of
 from fastvem.results.fields._polar import (
     POLAR_FIELDS,
     checked_centre,
-    doubt_of_origin,
     is_centred_on_origin,
+    origin_warning,
     polar_stress,
 )
 from fastvem.results.fields._state import State, probed
@@ -63,14 +63,14 @@ class Profile:
         samples: PathSamples,
         columns: Mapping[str, Floats],
         stress_path: BodyPath | None = None,
-        doubt_of_centre: str = "",
+        centre_warning: str = "",
     ) -> None:
         self.name = where if isinstance(where, str) else ""
         self._breaks = samples.breaks
         self._columns = dict(zip(_PLACES, [samples.distance, *samples.positions.T], strict=True)) | dict(columns)
         self._chief = next(iter(columns))
         self._stress_path = stress_path
-        self._doubt_of_centre = doubt_of_centre
+        self._centre_warning = centre_warning
 
     @property
     def columns(self) -> Mapping[str, Floats]:
@@ -86,8 +86,8 @@ class Profile:
         names = checked_columns(fields, [*self._columns, *(POLAR_FIELDS if self._stress_path else ())])
         if set(names) - set(self._columns):
             raise ModelError("stress_radial and stress_hoop need their centre: give along() about=(x, y)")
-        if self._doubt_of_centre and set(names) & set(POLAR_FIELDS):
-            warn(ModelWarning, self._doubt_of_centre)
+        if self._centre_warning and set(names) & set(POLAR_FIELDS):
+            warn(ModelWarning, self._centre_warning)
         return names
 
     def __getitem__(self, name: str) -> Floats:
@@ -182,5 +182,5 @@ def stress_profile(path: BodyPath, where: Where, count: int, about: ArrayLike | 
         columns["plastic_strain"] = probed(
             path.state.plastic_strain_in, samples.positions, inside, samples.cells[inside]
         )[:, 0]
-    doubt = "" if about is not None or materials.is_axisymmetric else doubt_of_origin(mesh, where)
-    return Profile(where, samples, columns, path, doubt)
+    warning = "" if about is not None or materials.is_axisymmetric else origin_warning(mesh, where)
+    return Profile(where, samples, columns, path, warning)

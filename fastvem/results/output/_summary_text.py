@@ -1,5 +1,6 @@
 """A result's summary as text, and as a notebook's table. It leads with the answer and its error."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -121,8 +122,13 @@ class _Text:
             yield "rigid motion", f"{label}: {moved}, rotation {self._number(motion['rotation'], 'rotation')}"
 
     def _contacts(self) -> Rows:
-        for each in self._summary.get("contacts", []):
-            name = f"{each['where']} with {each['other'] or 'an obstacle'}"
+        contacts = self._summary.get("contacts", [])
+        totals = Counter(each["where"] for each in contacts if each["other"] is None)
+        seen: Counter[str] = Counter()
+        for each in contacts:
+            seen[each["where"]] += each["other"] is None
+            obstacle = f"obstacle {seen[each['where']]}" if totals[each["where"]] > 1 else "an obstacle"
+            name = f"{each['where']} with {each['other'] or obstacle}"
             name = f"the faces of {each['where']}" if each["where"] == each["other"] else name
             if not each["length"]:
                 yield "contact", f"{name}: open, with a least gap of {self._number(each['least_gap'], 'displacement')}"
@@ -220,11 +226,9 @@ class _Text:
     def _steps(self) -> Rows:
         summary = self._summary
         if "steps" in summary:
-            iterations = counted(summary["newton_iterations"], "Newton iteration")
-            yield (
-                "load steps",
-                f"{summary['steps']:,}, with {iterations} and {counted(summary['cut_backs'], 'cut-back')}",
-            )
+            count = summary["newton_iterations"]  # a linear body with contact needs none after the predictor
+            iterations = f"{counted(count, 'Newton iteration')} and " if count else ""
+            yield "load steps", f"{summary['steps']:,}, with {iterations}{counted(summary['cut_backs'], 'cut-back')}"
         if not (increments := summary.get("increments")):
             return
         shown = np.linspace(0, len(increments) - 1, min(len(increments), _MOST_INCREMENTS)).round().astype(int)

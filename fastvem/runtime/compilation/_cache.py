@@ -33,7 +33,7 @@ _CHECKSUM = hashlib.sha256().digest_size
 _unsaved: dict[str, bytes] = {}  # by file name: the code that could not be written
 
 
-class Target(NamedTuple):
+class TargetMachine(NamedTuple):
     """The machine that code is compiled for, in LLVM's terms."""
 
     triple: str
@@ -41,18 +41,18 @@ class Target(NamedTuple):
     features: str
 
     @property
-    def portable(self) -> "Target":
-        return Target(self.triple, PORTABLE_PROCESSOR, "")
+    def portable(self) -> "TargetMachine":
+        return TargetMachine(self.triple, PORTABLE_PROCESSOR, "")
 
-    def usable(self) -> list["Target"]:
+    def usable(self) -> list["TargetMachine"]:
         """The targets whose code runs on this one, the fastest first."""
         runs_portable = {f"+{name}" for name in _PORTABLE_FEATURES.split()} <= set(self.features.split(","))
         return [self, self.portable] if runs_portable else [self]
 
 
 @functools.cache
-def native_target() -> Target:
-    return Target(*cpu_target.target_context.codegen().magic_tuple())
+def native_target() -> TargetMachine:
+    return TargetMachine(*cpu_target.target_context.codegen().magic_tuple())
 
 
 @functools.cache
@@ -107,7 +107,7 @@ def _prune(root: Path) -> None:
 
 
 @functools.cache
-def file_name(signature: Signature, target: Target) -> str:
+def file_name(signature: Signature, target: TargetMachine) -> str:
     python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     bounds_checks = numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
     key = signature, target, python, numba.__version__, llvmlite.__version__, bounds_checks
@@ -125,25 +125,25 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def read_usable(signature: Signature, machine: Target) -> bytes | None:
+def read_usable(signature: Signature, machine: TargetMachine) -> bytes | None:
     for name in (file_name(signature, target) for target in machine.usable()):
         if code := _unsaved.get(name) or next(filter(None, (_read(root / name) for root in _roots())), None):
             return code
     return None
 
 
-def has_usable(signature: Signature, machine: Target) -> bool:
+def has_usable(signature: Signature, machine: TargetMachine) -> bool:
     """Quicker than reading, since it does not check the file."""
     names = [file_name(signature, target) for target in machine.usable()]
     return any(name in _unsaved or any(os.path.exists(root / name) for root in _roots()) for name in names)
 
 
-def is_saved(signature: Signature, target: Target) -> bool:
+def is_saved(signature: Signature, target: TargetMachine) -> bool:
     root = writable_root()
     return root is not None and _read(root / file_name(signature, target)) is not None
 
 
-def save(signature: Signature, target: Target, code: bytes) -> None:
+def save(signature: Signature, target: TargetMachine, code: bytes) -> None:
     name = file_name(signature, target)
     _unsaved[name] = code
     if (root := writable_root()) is None:

@@ -13,7 +13,7 @@ from fastvem.runtime._launcher import has_joined, launched_tasks
 from fastvem.runtime._limits import available_memory
 from fastvem.runtime._progress import announce, on_terminal, progress
 from fastvem.runtime._threads import get_threads
-from fastvem.runtime.compilation._cache import Target, has_usable, native_target, save
+from fastvem.runtime.compilation._cache import TargetMachine, has_usable, native_target, save
 from fastvem.runtime.compilation._process import CompilerProcess
 from fastvem.runtime.compilation._signatures import Signature, recorded
 
@@ -33,7 +33,7 @@ def process_count() -> int:
 class Compilation:
     """A queue of signatures, and the processes that work it off. They take one only while the program waits."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: TargetMachine) -> None:
         self._target = target
         self._changed = threading.Condition()
         self._queue: list[Signature] = []  # the most urgent first

@@ -11,7 +11,7 @@ import sys
 from typing import Any
 
 from fastvem.runtime._child_python import search_path
-from fastvem.runtime.compilation._cache import PORTABLE_PROCESSOR, Target, file_name, native_target
+from fastvem.runtime.compilation._cache import PORTABLE_PROCESSOR, TargetMachine, file_name, native_target
 from fastvem.runtime.compilation._compiler import serialized
 from fastvem.runtime.compilation._signatures import Signature
 
@@ -28,7 +28,7 @@ _READY = b"fastvem is ready\n"  # any output before it comes from other code
 class CompilerProcess:
     """Its methods raise OSError or EOFError if the process cannot start, or has ended."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: TargetMachine) -> None:
         self._target = target
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         if target != native_target():

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from fastvem._errors import ModelError
 from fastvem._types import Complexes, Flags, Floats, Ints
 from fastvem.assembly._constraints import Constraints, outer
 from fastvem.assembly._model import DiscreteModel
@@ -20,7 +19,6 @@ from fastvem.runtime._progress import timed
 from fastvem.solvers.contact._active_set import ActiveSet, Conditions, FixedRows, Loose, Scales, Status, Unsettled
 from fastvem.solvers.contact._compliance import Compliance
 
-SOLVERS = "auto", "cholesky", "scipy"
 _MOST_DRIFT = 0.01  # of the loads. Straight edges on a curve may leave nearly so much
 _HELD = 1e-4  # the square of the share of a point's motion that the supports leave free, under which it is held
 _FIRM = 1e3  # of a node's stiffness: the springs that stand for closed contact in a test of stability
@@ -31,11 +29,6 @@ _MOST_PROJECTIONS = 30
 
 class NotHeld(Exception):
     """The text says which body would move, and how."""
-
-
-def check_solver_for_contact(name: str) -> None:
-    if name not in SOLVERS:
-        raise ModelError(f'solver "{name}" is not supported with contact; use "auto", "cholesky" or "scipy"')
 
 
 class _Springs(NamedTuple):
