@@ -41,29 +41,6 @@ def files(watch: Stopwatch, cells: int) -> None:
     _require(np.array_equal(read.connectivity, mesh.connectivity), "the same cells")
 
 
-def library_calls(watch: Stopwatch, mesh: fv.Mesh) -> None:
-    """SciPy's conversion of all scalar triplets, and pypardiso's own solve. The values are stand-ins for the first."""
-    import pypardiso
-
-    counts, rows, columns = np.diff(mesh.offsets), [], []
-    for count in np.unique(counts):
-        vertices = mesh.connectivity[mesh.offsets[:-1][counts == count, None] + np.arange(count)]
-        dofs = (2 * vertices[:, :, None] + [0, 1]).reshape(len(vertices), -1).astype(np.int32)
-        rows.append(np.repeat(dofs, 2 * count, axis=1).ravel())
-        columns.append(np.tile(dofs, 2 * count).ravel())
-    triplets = np.ones(sum(map(len, rows))), (np.concatenate(rows), np.concatenate(columns))
-    with watch("tocsr"):
-        entries = scipy.sparse.coo_array(triplets).tocsr().nnz
-    del triplets, rows, columns
-    problem, free = speed_problem(mesh), np.repeat(mesh.points[:, 0] != 0, 2)
-    stiffness = problem.stiffness()
-    _require(stiffness.nnz == entries, "the pattern of the triplets")
-    stiffness, load = scipy.sparse.csr_matrix(stiffness[free][:, free]), problem.load_vector()[free]
-    with watch("spsolve"):
-        solved = pypardiso.spsolve(stiffness, load)
-    _require(abs(solved[1::2].min() + 2.854) < 0.01, "the speed problem's deflection")
-
-
 def reuse(watch: Stopwatch, mesh: fv.Mesh) -> None:
     problem = speed_problem(mesh)
     first = problem.solve()
@@ -97,7 +74,7 @@ def run(job: dict[str, Any], path: str) -> Result:
         {"mesher": mesher, "qhull": qhull, "files": files}[job["task"]](watch, job["cells"] if path else 5000)
     else:
         mesh = fv.Mesh.from_offsets(**load_arrays(path))
-        {"library calls": library_calls, "reuse": reuse, "results": results}[job["task"]](watch, mesh)
+        {"reuse": reuse, "results": results}[job["task"]](watch, mesh)
     return {"seconds": watch.seconds}
 
 

@@ -18,6 +18,7 @@ from benchmarks.runner import Job
 from benchmarks.seeded_models import MORE_UNKNOWNS
 
 MILLION = 1_000_000
+_ENERGY_ALONE = "9fb6ba2"  # a revision whose tolerance is for the energy alone
 SIZES = (10_000, 100_000, MILLION, 10 * MILLION)
 Jobs = dict[str, Job]
 # Faster than GAMG's default coarsening on some meshes, so DOLFINx runs with both.
@@ -30,7 +31,6 @@ _NGSOLVE_SOLVERS = {"PARDISO": None, "BDDC": "sparsecholesky", "BDDC on PARDISO"
 _PART_SEEDS = range(1920, 2208)  # the pointwise errors were fitted on seeds under 1,000
 _RING_SEEDS = range(FIRST_RING_SEED, FIRST_RING_SEED + 96)
 _MODEL_SEEDS = range(1000, 1032)  # the costs of the solvers were fitted on seeds under 100
-_FORMER_RELEASE = "9fb6ba2"
 _OUR_BEST = {"solver": "cholesky"}  # as "auto" chooses, but for the smallest jobs
 _NGSOLVE_BEST = {"direct": "sparsecholesky", "in_blocks": True}
 # By the side of the perforated plate, and then by order.
@@ -83,7 +83,6 @@ def peers(shrink: int) -> Jobs:
         "DOLFINx, random order": peer("dolfinx", dofs, True),
         "NGSolve, random order": peer("ngsolve", dofs, True),
         "scikit-fem": peer("skfem", dofs),
-        "library calls": ours("voronoi", dofs, "feature_job", task="library calls"),
     }
 
 
@@ -155,7 +154,6 @@ def choice(shrink: int) -> Jobs:
 def first_run(shrink: int) -> Jobs:
     return {
         "clone": Job("startup_job", {"task": "example"}),
-        "former release": Job("startup_job", {"task": "example", "tree": tree_at(_FORMER_RELEASE)}),
         "wheel": Job("startup_job", {"task": "example", "tree": installed_wheel()}),
         "order 1": _once(Job("startup_job", {"task": "order 1"})),
         "order 3": _once(Job("startup_job", {"task": "order 3"})),
@@ -254,7 +252,7 @@ def tolerance(shrink: int) -> Jobs:
     settings = {"references": parts_file(_PART_SEEDS[: math.ceil(len(_PART_SEEDS) / shrink)])}
     return {
         "fastvem": _once(Job("tolerance_job", settings)),
-        "energy alone": _once(Job("tolerance_job", settings | {"tree": tree_at(_FORMER_RELEASE)})),
+        "energy alone": _once(Job("tolerance_job", settings | {"tree": tree_at(_ENERGY_ALONE)})),
     }
 
 

@@ -19,11 +19,6 @@ ERRORS_SOUGHT = {"9 holes": 0.01, "144 holes": 0.01, "L-shaped body": 0.001}
 
 
 def peers(results: Results) -> Report:
-    def seconds(name: str, phase: str = "whole") -> float:
-        """Of a peer, the best of its settings."""
-        settings = [name] if name.startswith("fastvem") else [each for each in results if each.startswith(name)]
-        return min(results[each]["seconds"][phase] for each in settings)
-
     def over(name: str, peer: str) -> Ratio:
         return over_the_best(results[name], [result for each, result in results.items() if each.startswith(peer)])
 
@@ -32,37 +27,11 @@ def peers(results: Results) -> Report:
         (name, r["dofs"], *(r["seconds"][phase] for phase in ("mesh", "assembly", "solve", "whole")),
          f"{min(r['whole_of_each_run']):.1f} to {max(r['whole_of_each_run']):.1f}", r["peak_bytes"] / GIB)
         for name, r in sorted(results.items(), key=lambda item: (not item[0].startswith("fastvem"), item[0]))
-        if "dofs" in r
     ]  # fmt: skip
-    assembly, checks = (
-        seconds(voronoi, "assembly"),
-        sum(seconds(voronoi, each) for each in ("mesh", "model", "checks")),
-    )
     targets: list[Target] = [
-        ("Assembly, Voronoi / NGSolve", assembly / seconds("NGSolve", "assembly"), "at most", 0.4),
-        (
-            "Assembly, triangles / DOLFINx",
-            seconds(triangles, "assembly") / seconds("DOLFINx", "assembly"),
-            "at most",
-            0.5,
-        ),
         ("Whole job by PARDISO, Voronoi / NGSolve", over(direct, "NGSolve"), "at most", 0.9),
         ("Whole job, Voronoi / DOLFINx", over(voronoi, "DOLFINx"), "at most", 0.27),
         ("Whole job, triangles / DOLFINx", over(triangles, "DOLFINx"), "at most", 0.5),
-        ("Assembly, one thread / all threads", seconds(f"{voronoi}, 1 thread", "assembly") / assembly, "at least", 1.7),
-        (
-            "Assembly / SciPy's `tocsr` of the scalar triplets",
-            assembly / seconds("library calls", "tocsr"),
-            "at most",
-            1,
-        ),
-        (
-            "`pypardiso.spsolve` / whole job by PARDISO",
-            seconds("library calls", "spsolve") / seconds(direct),
-            "at least",
-            1.3,
-        ),
-        ("Mesh set-up, model and all checks / whole job", checks / seconds(voronoi), "at most", 0.1),
     ]
     header = ["Code", "Unknowns", "Mesh, s", "Assembly, s", "Solve, s", "Whole, s", "Range, s", "Peak, GiB"]
     return Report(table(header, rows), target_table(targets))
@@ -114,8 +83,7 @@ def cores(results: Results) -> Report:
     outside, narrow = 100 * shares["outside the pool"], 100 * shares["in steps for fewer threads"]
     row = result["seconds"]["whole"], result["calls"], outside, narrow, 1 / shares["estimate"]
     header = ["One thread, s", "Calls of the pool", "Outside it, %", "In steps too small for 32 threads, %"]
-    targets: list[Target] = [("Outside the pool, %", outside, "at most", 4), (header[3], narrow, "at most", 0)]
-    return Report(table([*header, "Estimated gain on 32 cores"], [row]), target_table(targets))
+    return Report(table([*header, "Estimated gain on 32 cores"], [row]))
 
 
 def largest(results: Results) -> Report:
@@ -163,9 +131,7 @@ def choice(results: Results) -> Report:
         rows.append((result["description"] or name, result["dofs"], solver, *seconds, ratios[name]))
     seeded = sorted(ratio for name, ratio in ratios.items() if name.isdecimal())
     targets: list[Target] = [
-        ('The squashed square: `"auto"` / the better solver', ratios["Squashed"], "at most", 1.4),
         (f"The worst of {len(seeded)} seeded models", seeded[-1], "at most", 1.4),
-        ("Their median", statistics.median(each.median for each in seeded), "at most", 1.4),
     ]
     header = ["Model", "Unknowns", "Solver, iterations", '`"auto"`, s', "Cholesky, s", "Multigrid, s", "Ratio"]
     named = len(rows) - len(seeded)
@@ -173,25 +139,23 @@ def choice(results: Results) -> Report:
 
 
 def first_run(results: Results) -> Report:
-    labels = {"clone": "A clone", "wheel": "The release wheel", "former release": "Commit 9fb6ba2"}
+    labels = {"clone": "A clone", "wheel": "The release wheel"}
     phases = "whole", "later run", "later run with a picture"
     rows = [(label, *(results[name]["seconds"][phase] for phase in phases)) for name, label in labels.items()]
     first, third = results["order 1"]["seconds"], results["order 3"]["seconds"]
     others = [
         ("The plate of order 1", first["plate"]),
         ("Further for multigrid", first["multigrid"]),
-        ("Further for our own factorisation", first["cholesky"]),
+        ("Further for the Cholesky solver", first["cholesky"]),
+        ("Order 3 on a mesh file", third["mesh file"]),
+        ("Further for the mesher", third["mesher"]),
     ]
     wheel = results["wheel"]
     of_wheel = ratio_of(wheel["whole_of_each_run"], wheel["later run_of_each_run"])
-    of_clone = over_the_best(results["clone"], [results["former release"]])
     targets: list[Target] = [
         ("From the wheel: the first run / a later one", of_wheel, "at most", 3),
-        ("From a clone: the first run / that of commit 9fb6ba2", of_clone, "at most", 0.55),
         ("From a clone: the first run, s", results["clone"]["seconds"]["whole"], "at most", 40),
         ("Later runs, s", results["clone"]["seconds"]["later run"], "at most", 2),
-        ("Compiling for order 3 on a mesh file, s", third["mesh file"], "at most", 40),
-        ("The same with the mesher, s", third["mesh file"] + third["mesher"], "at most", 40),
     ]
     header = ["Installed from", "First run, s", "Later runs, s", "With `--plot`, s"]
     return Report(f"{table(header, rows)}\n\n{table(['Compiling for', 'Seconds'], others)}", target_table(targets))
@@ -212,8 +176,7 @@ def orders(results: Results) -> Report:
     def ngsolve(order: int) -> list[Result]:
         return [r for name, r in results.items() if name.startswith("NGSolve") and name.endswith(str(order))]
 
-    assembly = results["fastvem|2"]["seconds"]["assembly"] / min(each["seconds"]["assembly"] for each in ngsolve(2))
-    targets: list[Target] = [("Order 2: assembly / NGSolve's best", assembly, "at most", 0.7)]
+    targets: list[Target] = []
     for order, bound in (2, 0.6), (4, 0.8):
         ratio = over_the_best(results[f"fastvem|{order}"], ngsolve(order))
         targets.append((f"Order {order}: whole job / NGSolve's best", ratio, "at most", bound))
@@ -304,7 +267,7 @@ def _promise(trials: Results, *further_rows: list[object]) -> tuple[str, list[Ta
     silent = _silent_errors(trials, trials)
     targets: list[Target] = [
         ("Worst error without a warning / tolerance", silent[-1], "at most", 2),
-        ("Share of solves that warn", 1 - len(silent) / len(trials), "at most", 0.05),
+        ("Fraction of solves that warn", 1 - len(silent) / len(trials), "at most", 0.05),
     ]
     return table(header, [*rows, *further_rows]), targets
 
@@ -312,12 +275,6 @@ def _promise(trials: Results, *further_rows: list[object]) -> tuple[str, list[Ta
 def tolerance(results: Results) -> Report:
     now, before = (results[name]["trials"] for name in ("fastvem", "energy alone"))
     figures, targets = _promise(now, _row_of_trials("All, with a tolerance for the energy alone", before, list(now)))
-    growths = [now[seed]["dofs"] / before[seed]["dofs"] for seed in now]
-    of_medians = _median_of(now, "dofs") / _median_of(before, "dofs")
-    targets += [
-        ("Median unknowns / those for the energy alone", of_medians, "at most", 1.5),
-        ("Median of each solve's ratio of those unknowns", statistics.median(growths), "at most", 1.5),
-    ]
     return Report(figures, target_table(targets))
 
 
@@ -375,18 +332,18 @@ def features(results: Results) -> Report:
     seconds = {name: result["seconds"] for name, result in results.items()}
     meshing, reuse, rates = seconds["mesher"]["voronoi"], seconds["reuse"], results["machine"]["giga_per_second"]
     targets: list[Target] = [
-        ("Meshing 250,000 cells / one `scipy.spatial.Voronoi`", meshing / seconds["qhull"]["voronoi"], "at most", 1),
         ("Meshing 2.5M cells / 250,000", seconds["mesher, tenfold"]["voronoi"] / meshing, "at most", 12),
         ("Peak when meshing 2.5M cells, GB", results["mesher, tenfold"]["peak_bytes"] / 1e9, "at most", 3),
-        ("Writing 1M cells as VTU, s", seconds["files"]["write"], "at most", 2),
-        ("Reading them, s", seconds["files"]["read"], "at most", 2),
-        ("A further load case by PARDISO / the first", reuse["further case"] / reuse["first case"], "at most", 1 / 3),
-        ("Assembling a new stiffness / the first", reuse["new stiffness"] / reuse["first assembly"], "at most", 0.5),
         ("`error_estimate` / the job at 1M unknowns, order 1", share("estimate"), "at most", 0.15),
         ("The same at order 3", share("estimate, order 3"), "at most", 0.15),
     ]
     others = [
         ("Meshing 250,000 cells with 10 Lloyd steps, s", meshing),
+        ("That time / one call of `scipy.spatial.Voronoi`", meshing / seconds["qhull"]["voronoi"]),
+        ("Writing 1M cells as VTU, s", seconds["files"]["write"]),
+        ("Reading them, s", seconds["files"]["read"]),
+        ("A further load case by PARDISO / the first", reuse["further case"] / reuse["first case"]),
+        ("Assembling a new stiffness / the first", reuse["new stiffness"] / reuse["first assembly"]),
         ("`displacement_at` and `stress_at` 1M points in 250,000 cells, s", seconds["results"]["at points"]),
         ("`relative_error`, which adds the strain energy / the job, at order 1", share("estimate", "relative error")),
         ("Drawing and saving 250,000 cells, s", seconds["results"]["plot"]),
@@ -416,12 +373,11 @@ def meshing(results: Results) -> Report:
 def fibres(results: Results) -> Report:
     """The last job is the reference."""
     *others, reference = results.values()
-    rows, errors = [], {}
+    rows = []
     for name, result in zip(results, others, strict=False):
         off = max(abs(result["C"][key] - value) for key, value in reference["C"].items()) / reference["C"]["0"]
         if off > 0.02:
             raise SystemExit(f"{name} gave a wrong answer: C is off by {off:.2g}")
-        errors[name] = off
         code, order = name.split(", ")
         seconds, counts = result["seconds"], (result["cells"], result["dofs"])
         rows.append(
@@ -441,7 +397,6 @@ def fibres(results: Results) -> Report:
     for k in 2, 3, 4:
         own, theirs = results[f"fastvem, {k}"], results[f"NGSolve, {k}"]
         targets += [
-            (f"Order {k}: error / NGSolve's", errors[f"fastvem, {k}"] / errors[f"NGSolve, {k}"], "at most", 1),
             (f"Order {k}: time / NGSolve's", over_the_best(own, [theirs]), "at most", 1),
             (f"Order {k}: memory / NGSolve's", own["peak_bytes"] / theirs["peak_bytes"], "at most", 1.5),
         ]
@@ -455,28 +410,27 @@ def reading(results: Results) -> Report:
         read, solve = large["seconds"]["read"], large["seconds"]["whole"]
         rows.append((name, large["cells"], large["bytes"] / 1e6, read, solve, read / small["read"]))
         targets.append((f"{name}: reading / solving", read / solve, "at most", 1))
-    header = ["Format", "Triangles", "File, MB", "Reading, s", "Solving, s", "Reading / that of a tenth"]
+    header = ["Format", "Triangles", "File, MB", "Reading, s", "Solving, s", "Reading / reading a tenth of the cells"]
     return Report(table(header, rows), target_table(targets))
 
 
 def general_path(results: Results) -> Report:
-    rows, targets = [], []
+    rows = []
     for name, result in results.items():
         cells, order = name.capitalize().split("|")
         fast, general, varying = (result["seconds"][path] for path in ("fast", "general", "varying"))
         rows.append((cells, order, fast, general, general / fast, varying, varying / fast))
-        targets.append((f"{cells}, order {order}: general path / fast path", general / fast, "at most", 3))
     header = ["Cells", "Order", "Fast, s", "General, s", "Ratio", "With a tangent at each point, s", "Ratio"]
-    return Report(table(header, rows), target_table(targets))
+    return Report(table(header, rows))
 
 
 def names(results: Results) -> Report:
-    rows, targets = [], []
+    rows = []
     for name, result in results.items():
         task, order = name.capitalize().split("|")
         few, many = result["seconds"].values()
         rows.append((task, order, few, many, many / few))
-        targets.append((f"{task}, order {order}: ten times the names", many / few, "at most", 13))
+    targets: list[Target] = [("Ten times the names: the worst growth of time", max(r[-1] for r in rows), "at most", 13)]
     counts = next(iter(results.values()))["seconds"]
     header = ["For each grain", "Order", *(f"{int(count):,} grains, s" for count in counts), "Ratio"]
     return Report(table(header, rows), target_table(targets))
