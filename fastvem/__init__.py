@@ -1,4 +1,4 @@
-"""Plane elasticity and heat conduction on polygon meshes by the stabilization-free virtual element method.
+"""Plane and axisymmetric solid mechanics on polygon meshes, by the stabilization-free virtual element method.
 
 Make a mesh with `meshing` or `read_mesh`, state supports and loads on a `Problem`, and solve it:
 

@@ -1,4 +1,4 @@
-"""Runs the code of the manual's pages. As a script, it redraws the pictures of the tutorial and of the gallery."""
+"""Runs the code of the manual's pages. As a script, it redraws the pictures of the manual."""
 
 import contextlib
 import re
@@ -12,10 +12,22 @@ from PIL import Image
 
 from fastvem.cli._main import main
 
+DOCS = ROOT / "docs"
+
+
+def blocks_of(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+
+
+def pages_in(*folders):
+    """Those that have Python code."""
+    pages = sorted(f"{folder}/{path.name}" for folder in folders for path in (DOCS / folder).glob("*.md"))
+    return [page for page in pages if blocks_of(page, "python") and page != "how-to/cluster.md"]
+
 
 def run_page(page):
     names = {}
-    for block in re.findall("```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL):
+    for block in blocks_of(page, "python"):
         exec(block.replace('"examples/', f'"{EXAMPLES.as_posix()}/'), names)
     return names
 
@@ -37,7 +49,8 @@ DRAWN = {  # the examples that draw nothing themselves, or too wide a view
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        run_page("tutorial.md")
+        for page in pages_in("tutorials", "how-to"):
+            run_page(page)
         for script in EXAMPLES.glob("*.py"):
             found = runpy.run_path(str(script))
             if script.stem in DRAWN:
@@ -50,4 +63,4 @@ if __name__ == "__main__":
         main(["solve", str(EXAMPLES / "link.toml"), "--plot", "example.png"])
         for picture in Path().glob("*.png"):
             with Image.open(picture) as image:  # a palette takes a third of the room
-                image.convert("RGB").quantize(dither=Image.Dither.NONE).save(ROOT / "docs" / "figures" / picture.name)
+                image.convert("RGB").quantize(dither=Image.Dither.NONE).save(DOCS / "figures" / picture.name)

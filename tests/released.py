@@ -7,7 +7,11 @@ from pathlib import Path
 import fastvem as fv
 
 RECORD = Path(__file__).parent / "data" / "released_names.txt"
-INNER_BASES = "LinearMaterial", "ModelBuilder"  # other private files use them, so their names are plain
+INNER_BASES = (
+    "LinearMaterial",
+    "ModelBuilder",
+    "SolutionFields",
+)  # other private files use them, so their names are plain
 
 
 def arguments(name, call):

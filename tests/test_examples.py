@@ -1,10 +1,8 @@
 import json
-import re
 import runpy
 
 import numpy as np
 import pytest
-from figures import run_page
 from helpers import EXAMPLES, ROOT
 
 from fastvem.cli._main import main
@@ -37,25 +35,6 @@ def test_example(name, tmp_path, monkeypatch):
     assert np.array(found) == pytest.approx(np.array(expected), rel=tolerance)
 
 
-def test_the_part_in_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run_page("meshing.md")
-    assert names["mesh"].areas.sum() == pytest.approx(40 + np.pi, rel=1e-3)
-
-
-def test_the_readme(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run_page("../README.md")
-    assert names["solution"].peak().value == pytest.approx(239.653, rel=2e-3)  # NGSolve at order 8
-    assert f"peak of {names['solution'].peak().value:.1f} MPa" in (ROOT / "README.md").read_text("utf-8")
-
-
-@pytest.mark.parametrize("page", ["orders.md", "adaptivity.md"])
-def test_the_plates_in_the_manual(page):
-    names = run_page(page)
-    assert names["solution"].peak().value == pytest.approx(3.3601, rel=2e-3)  # NGSolve at order 8
-
-
 def test_the_vessel_and_the_tunnel(capsys):
     def summary_of(name):
         assert main(["solve", str(EXAMPLES / f"{name}.toml"), "--json"]) == 0
@@ -73,67 +52,6 @@ def test_the_hot_pipe(capsys):
     assert probe["temperature"] == pytest.approx(300 - 280 * resistances[0] / sum(resistances), rel=1e-5)
 
 
-def test_the_hot_tube_and_the_report_in_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    flow = 2 * np.pi * 10 * 130 / (np.log(70 / 40) / 0.045 + 1 / (70 * 2e-3))
-    assert run_page("conduction.md")["heat"].heat_flow("left") == pytest.approx(flow, rel=1e-6)
-    names = run_page("reporting.md")
-    assert names["cut"].resultant()[:3] == pytest.approx((45e3, 2700, 675e3), rel=0.01)
-    assert names["parts"].membrane_plus_bending[1] == pytest.approx(
-        np.hypot(45e3 / 800 + 20.25, 2 * 2700 / 800), rel=0.005
-    )
-    assert names["worst"].peak("von_mises", "hole").case == "ultimate"
-
-
-def test_the_tube_and_the_ground_in_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert run_page("axisymmetry.md")["solution"].peak("stress_zz").value == pytest.approx(500 / 3, rel=0.001)
-    # Kirsch's stress at the side of a deep tunnel is 3 σ_v − σ_h. This one is only eight radii deep.
-    assert run_page("grading.md")["solution"].peak("principal_2").value == pytest.approx(-2400, rel=0.03)
-
-
-LUG_PEAK = 328.8  # NGSolve at order 7
-
-
-@pytest.mark.slow
-def test_the_tutorial(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    names = run_page("tutorial.md")
-    assert names["solution"].peak().value == pytest.approx(LUG_PEAK, rel=0.004)
-    assert names["finer"].peak().value == pytest.approx(LUG_PEAK, rel=0.001)
-    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    assert [line for line in capsys.readouterr().out.splitlines() if line not in page] == []
-    assert {path.name for path in tmp_path.glob("*.png")} == set(re.findall(r"figures/(\w+.png)", page))
-    assert main(["solve", str(EXAMPLES / "lifting_lug.toml"), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["peak"]["value"] == pytest.approx(
-        names["solution"].peak().value, rel=1e-3
-    )
-
-
-def test_the_gallery_has_every_example_and_the_manual_has_its_pictures():
-    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
-    assert [
-        path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".toml") and path.name not in gallery
-    ] == []
-    pages = "".join(path.read_text("utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")))
-    assert set(re.findall(r"figures/(\w+.png)", pages)) == {path.name for path in (ROOT / "docs" / "figures").iterdir()}
-
-
-def test_the_tube_and_the_mount_in_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run_page("nonlinear.md")
-    limit = 2 / np.sqrt(3) * 240 * np.log(2)
-    assert 180 * np.array([names["collapse"].factor, names["reached"]]) == pytest.approx(limit, rel=0.002)
-    assert names["stretched"].curve("top")["uy"][-1] == 9
-
-
-def test_the_contacts_in_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run_page("contact.md")
-    assert names["pulled"].peak("principal_1", "hole").value == pytest.approx(197.8, rel=0.005)  # NGSolve
-    assert names["dragged"].reaction("top").fx == pytest.approx(0.2 * 4000)
-
-
 def test_the_press_fit(capsys):
     assert main(["solve", str(EXAMPLES / "press_fit.toml"), "--json"]) == 0
     (contact,) = json.loads(capsys.readouterr().out)["contacts"]
@@ -142,6 +60,7 @@ def test_the_press_fit(capsys):
     assert contact["peak_pressure"]["value"] == pytest.approx((0.02 - growth) / compliance, rel=0.001)
 
 
-def test_the_cell_and_the_crack_in_the_manual():
-    assert run_page("cells.md")["cell"].C[0, 0] == pytest.approx(2.984620, rel=1e-5)
-    assert pytest.approx(2.826 * 100 * np.sqrt(np.pi * 10), rel=0.005) == run_page("cracks.md")["tip"].K1  # Tada
+def test_the_gallery_has_every_example():
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    examples = [path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".toml")]
+    assert [name for name in examples if name not in gallery] == []

@@ -115,7 +115,7 @@ def _grading(table: Table) -> Field | None:
     if not refinements:
         return None
     if "size" in table or not table.subset("cells", "width"):
-        raise ModelError("refine gives sizes as shares of the others, so it needs cells or width, and no size")
+        raise ModelError("refine gives sizes as fractions of the others, so it needs cells or width, and no size")
     unit = checked_number("width", table.number("width"), positive=True) if "width" in table else 1.0
 
     def size_at(x: Floats, y: Floats) -> Floats:

@@ -23,7 +23,7 @@ class _ArgumentParser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _ArgumentParser(prog="fastvem", description="Plane elasticity on polygon meshes.")
+    parser = _ArgumentParser(prog="fastvem", description="Plane and axisymmetric solid mechanics on polygon meshes.")
     parser.add_argument("--version", action="version", version=f"fastvem {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     solve.add_argument("--threads", type=int, metavar="N", help="limit the threads of the kernels and of MKL")
 
-    check = commands.add_parser("check", help="give a case file's total load, and say if it is held, without solving")
+    check = commands.add_parser("check", help="check a case file's supports and total load without solving")
     check.add_argument("case", metavar="CASE.toml")
     check.add_argument("--plot", metavar="OUT.png", help="draw the supports and loads")
 

@@ -93,7 +93,9 @@ def _checked_spans(mesh: Mesh, name: str, rows: Floats) -> Spans:
         is_in_range = (spans.edges >= 0) & (spans.edges < mesh.n_points) & (spans.reach >= 0) & (spans.reach <= 1)
         if is_in_range.all() and (spans.shares > 0).all() and are_edges(mesh, spans.edges):
             return spans
-    raise MeshError(f"the parts of {name!r} must be rows of an edge's two points and two rising shares of its length")
+    raise MeshError(
+        f"the parts of {name!r} must be rows of an edge's two points and two rising fractions of its length"
+    )
 
 
 def _parts(mesh: Mesh) -> Named:

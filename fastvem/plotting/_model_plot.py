@@ -40,7 +40,7 @@ def total_load(model: DiscreteModel) -> Floats:
     modes = rigid_modes(model.space.positions)
     forces = model.loading.forces
     total = np.einsum("kij,ki->j", modes, forces)
-    total = np.where(np.abs(total) > 1e-11 * np.einsum("kij,ki->j", np.abs(modes), np.abs(forces)), total, 0)
+    total = np.where(np.abs(total) > 1e-11 * np.einsum("kij,k->j", np.abs(modes), np.hypot(*forces.T)), total, 0)
     pushes = [pair.force for pair in model.supports.contacts if isinstance(pair, ObstaclePair) and pair.force.any()]
     return total + np.append(sum(pushes), np.nan) if pushes else total
 

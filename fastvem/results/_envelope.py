@@ -95,7 +95,7 @@ class Envelope:
         return centre_for(self.mesh, self._solutions[0]._state.materials.is_axisymmetric, fields, about)
 
     def values(self, field: str = "von_mises", *, least: bool | None = None, about: Place = None) -> Floats:
-        """The worst value in each cell, or at each point for a displacement or a field with the prefix nodal_.
+        """The worst value in each cell, or at each point for a displacement or a field with the prefix `nodal_`.
 
         >>> round(float(worst.values().max()), 6)
         100.0

@@ -360,7 +360,7 @@ class Solution(SolutionFields):
             path: its extension names the format. ParaView opens .vtu, and `read_mesh` opens .vtu and .npz whole.
                 A .pvd is a series for ParaView, with one .vtu beside it for each of the `increments`.
             fields: names of arrays of this class. Also stress_radial and stress_hoop, with or without the prefix
-                nodal_. By default the displacement, reactions, strain and stress, and von Mises and principal stresses.
+                `nodal_`. By default the displacement, reactions, strain, stress, and von Mises and principal stresses.
             point_data, cell_data: your own arrays by name, with a row for each point or cell of `solution.mesh`.
                 Every file of a series gets the same ones.
             revolve: for an axisymmetric body in .vtu or .pvd. True shows it in 3-D, and a number so many degrees.
@@ -396,7 +396,7 @@ class Solution(SolutionFields):
             field: an array over the cells or the points, or a name: displacement, ux, uy, reactions, von_mises,
                 tresca, stress_xx, strain_xx (or _yy, _xy), stress_zz, stress_radial, stress_hoop, principal_1,
                 principal_2, principal_angle, plastic_strain, cell_energy or error_estimate. Fields with the prefix
-                nodal_ are the recovered ones, and show their peak.
+                `nodal_` are the recovered ones, and show their peak.
             deformed: True for an automatic magnification of the displacement, or the factor itself. At large strain
                 True gives the true shape.
             ax: the Axes to draw in. By default a new figure.
