@@ -15,6 +15,8 @@ exclude_patterns = ["_theme"]
 myst_heading_anchors = 4
 default_role = "literal"  # docstrings put code in single backticks
 add_module_names = False
+smartquotes = False  # a quoted argument must stay valid Python
+autodoc_typehints = "none"  # the aliases would be written out, and fill a screen
 autodoc_member_order = "bysource"
 toc_object_entries_show_parents = "hide"
 
