@@ -18,6 +18,7 @@ add_module_names = False
 smartquotes = False  # a quoted argument must stay valid Python
 autodoc_typehints = "none"  # the aliases would be written out, and fill a screen
 autodoc_member_order = "bysource"
+autosummary_filename_map = {"fastvem.envelope": "fastvem.envelope-function"}  # some file systems ignore the case
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
