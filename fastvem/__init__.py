@@ -1,6 +1,6 @@
 """Plane and axisymmetric solid mechanics on polygon meshes, by the stabilization-free virtual element method.
 
-Make a mesh with `meshing` or `read_mesh`, state supports and loads on a `Problem`, and solve it:
+Make a mesh with `meshing` or `read_mesh`, add supports and loads to a `Problem`, and solve it:
 
 >>> import fastvem as fv
 >>> from fastvem.meshing import Circle, Rectangle, voronoi
@@ -14,7 +14,7 @@ Make a mesh with `meshing` or `read_mesh`, state supports and loads on a `Proble
 
 In signatures, `Floats` and `Ints` are NumPy arrays, a `Field` is a function of the arrays (x, y),
 and a `Place` is a point (x, y).
-`Problem` says what a `Where` and a `Value` are.
+A `Where` is a selection, and a `Value` is a number, a tuple or a function. `Problem` describes both.
 """
 
 import importlib as _importlib

@@ -10,7 +10,7 @@ from typing import Any
 
 
 class FastVEMError(Exception):
-    """Base of every error that fastvem raises on purpose."""
+    """The base class of every error that fastvem raises on purpose."""
 
 
 class MeshError(FastVEMError):
@@ -30,10 +30,10 @@ class SolverError(FastVEMError):
 
 
 class ConvergenceError(SolverError):
-    """A nonlinear solve cannot go on. The message gives the load that was reached, and the likely cause.
+    """A nonlinear solve cannot continue. The message gives the load that was reached, and the likely cause.
 
     Attributes:
-        increments: the solutions that were asked for and have converged, and after them the last converged step.
+        increments: the requested solutions that converged, followed by the last converged step.
     """
 
     def __init__(self, message: str, increments: Sequence[Any] = (), has_collapsed: bool = False) -> None:
@@ -51,19 +51,19 @@ def is_collapse(error: Exception) -> bool:
 
 
 class FastVEMWarning(UserWarning):
-    """Base of every warning of fastvem: the result may not be what the user means."""
+    """The base class of every warning that fastvem gives. The result may not be what you intend."""
 
 
 class FileWarning(FastVEMWarning):
-    """A part of a mesh file, drawing or case file is ignored or guessed, or a written file leaves something out."""
+    """fastvem ignored or guessed a part of a mesh file, drawing or case file, or left data out of a file it wrote."""
 
 
 class MeshWarning(FastVEMWarning):
-    """A domain or a mesh may not have the shape that is meant."""
+    """A domain or a mesh may not have the shape that you intend."""
 
 
 class ModelWarning(FastVEMWarning):
-    """A selection, support or load may not act as it is meant to."""
+    """A selection, support or load may not act as you intend."""
 
 
 class AccuracyWarning(FastVEMWarning):
@@ -75,7 +75,7 @@ class SingularityWarning(AccuracyWarning):
 
 
 class InstabilityWarning(FastVEMWarning):
-    """An equilibrium is unstable, so a real body would buckle or snap through before it got there."""
+    """An equilibrium is unstable, so a real body would buckle or snap through before it reached that state."""
 
 
 def warn(category: type[FastVEMWarning], message: str) -> None:

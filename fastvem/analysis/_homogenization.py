@@ -18,9 +18,18 @@ _NO_STIFFNESS = 1e-10  # of the greatest modulus
 
 
 class Constants(NamedTuple):
-    """Engineering constants: Young's moduli `Ex` and `Ey`, the shear modulus `Gxy`, and Poisson's ratios.
+    """The engineering constants of a periodic cell, from `Homogenized.constants`.
 
-    `nuxy` is the contraction along y under tension along x. Plane strain also gives `Ez`, `nuzx` and `nuzy`.
+    Attributes:
+
+    - `Ex`: Young's modulus along x.
+    - `Ey`: Young's modulus along y.
+    - `Gxy`: the shear modulus.
+    - `nuxy`: Poisson's ratio for the contraction along y under tension along x.
+    - `nuyx`: Poisson's ratio for the contraction along x under tension along y.
+    - `Ez`: Young's modulus along z. It is None in plane stress, as are `nuzx` and `nuzy`.
+    - `nuzx`: Poisson's ratio for the contraction along x under tension along z.
+    - `nuzy`: Poisson's ratio for the contraction along y under tension along z.
     """
 
     Ex: float
@@ -62,12 +71,14 @@ def _mean_zz(solution: Solution, area: float) -> float:
 
 
 class Homogenized:
-    """What `homogenize` returns. The cell's mean stress is C (mean strain − expansion ΔT), with holes as volume.
+    """The effective properties of a periodic cell, which `homogenize` returns.
+
+    The mean stress is C (mean strain − expansion ΔT). The means are taken over the whole cell, including its holes.
 
     Attributes:
-        solutions: those under the mean strains ε_xx = 1, ε_yy = 1 and γ_xy = 1.
-        thermal: the solution under ΔT = 1 with no mean strain, or None if a material has no `expansion`.
-        area: of the cell.
+        solutions: the three solutions for the mean strains ε_xx = 1, ε_yy = 1 and γ_xy = 1.
+        thermal: the solution for ΔT = 1 with no mean strain, or None if a material has no `expansion`.
+        area: the area of the periodic cell.
     """
 
     def __init__(self, solutions: Mapping[str, Solution], plane: str, area: float) -> None:
@@ -81,12 +92,15 @@ class Homogenized:
 
     @property
     def C(self) -> Floats:
-        """(3, 3): from the mean (ε_xx, ε_yy, γ_xy) to the mean stress."""
+        """(3, 3): the effective stiffness, which gives the mean stress from the mean strain (ε_xx, ε_yy, γ_xy)."""
         return read_only(self._C)
 
     @property
     def expansion(self) -> Floats | None:
-        """(3,): the mean strain of one degree that leaves no mean stress in the plane. Plane strain holds ε_zz at 0."""
+        """(3,): the effective thermal expansion, which is the mean strain per degree at zero mean in-plane stress.
+
+        Plane strain keeps ε_zz at 0. The value is None if a material has no `expansion`.
+        """
         if self.thermal is None:
             return None
         return -_pseudo_inverse(self._C, self._C.max()) @ _mean_stress(self.thermal, self.area)
@@ -102,7 +116,10 @@ class Homogenized:
 
     @property
     def constants(self) -> Constants:
-        """Under one stress at a time. In plane strain too, σ_zz is then 0: a uniform cell gives its own E and ν."""
+        """The engineering constants. Each is defined under a single stress component.
+
+        σ_zz is then 0 even in plane strain, so a uniform cell gives the E and ν of its material.
+        """
         C = self._with_z()
         (Ex, under_x), (Ey, under_y), (Gxy, _), *along_z = (
             _under_one_stress(C, component) for component in range(len(C))
@@ -112,7 +129,10 @@ class Homogenized:
 
     @property
     def free_expansion(self) -> Floats | None:
-        """As `expansion`, but in plane strain (4,): xx, yy, xy and zz of a body that is free along z too."""
+        """The thermal expansion of a body that is also free along z.
+
+        In plane strain it has the four components xx, yy, xy and zz. In plane stress it equals `expansion`.
+        """
         if self.thermal is None or self._plane == "stress":
             return self.expansion
         C = self._with_z()

@@ -31,7 +31,15 @@ _MAX_GIVEN_DEGREE = 15
 
 @dataclass(frozen=True)
 class ElementMatrices:
-    """The `degree` ℓ; `G`, `B` and `Pi` = G⁻¹B in the paper's basis; and `K`. A cell that is split has only K."""
+    """The matrices of one cell, from `element_matrices`. If fastvem splits the cell, all fields but `K` are None.
+
+    Attributes:
+        degree: the polynomial degree ℓ of the strain projection.
+        G: the integrals of the products of the basis polynomials. The basis is that of the method's paper.
+        B: the integrals of the basis polynomials times the strain of each DOF.
+        Pi: the projection G⁻¹B, which gives the coefficients of the strain from the DOFs.
+        K: the stiffness matrix.
+    """
 
     degree: int | None
     G: Floats | None
@@ -43,14 +51,14 @@ class ElementMatrices:
 def element_matrices(
     vertices: ArrayLike, material: Material, *, plane: str, degree: int | None = None
 ) -> ElementMatrices:
-    """The matrices of one polygon of unit thickness, with unknowns u₀, v₀, u₁, v₁, …
+    """Compute the matrices of one polygon of unit thickness. The DOFs are in the order u₀, v₀, u₁, v₁, …
 
     Args:
-        vertices: (n, 2), in either direction.
-        material: an Isotropic, Orthotropic or Anisotropic.
+        vertices: the coordinates (n, 2), clockwise or anticlockwise.
+        material: an `Isotropic`, `Orthotropic` or `Anisotropic` material.
         plane: "stress" or "strain".
-        degree: ℓ of the strain projection, which is used as it is, even where it leaves spurious modes.
-            Without it, the cell is treated as assembly treats it.
+        degree: the degree ℓ of the strain projection. fastvem uses this degree even if it leaves spurious modes. By
+            default, fastvem treats the cell as it does during assembly.
 
     >>> import fastvem as fv
     >>> cell = fv.element_matrices([(0, 0), (2, 0), (2, 1), (0, 1)], fv.Isotropic(1, 0.3), plane="stress")

@@ -79,10 +79,10 @@ def read_contents(path: Path) -> Contents:
 
 
 def read_mesh(path: FilePath) -> Mesh:
-    """Read a mesh with its names, in the format that the extension names.
+    """Read a mesh and the names of its parts from a file. The file's extension determines the format.
 
     Args:
-        path: a file of Gmsh (.msh), Abaqus (.inp), VTK (.vtu, .vtk), MATLAB (.mat), fastvem (.npz) and others.
+        path: a file from Gmsh (.msh), Abaqus (.inp), VTK (.vtu, .vtk), MATLAB (.mat) or fastvem (.npz), among others.
 
     >>> import fastvem as fv
     >>> fv.meshing.quads(fv.meshing.Rectangle(0, 0, 4, 1), 8, 2).write("beam.vtu")

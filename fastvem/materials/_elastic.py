@@ -81,10 +81,14 @@ def isotropic_law(E: Floats, nu: Floats, properties: Properties, plane: str, axe
 
 @dataclass(frozen=True)
 class Isotropic(LinearMaterial):
-    """Young's modulus and Poisson's ratio, the same in every direction.
+    """A linear elastic material that is the same in every direction.
 
-    Modes and `spin` need the `density`, and a temperature change needs the coefficient of thermal `expansion`.
     Each property is a number, or a function of the arrays (x, y).
+
+    Args:
+        E, nu: Young's modulus and Poisson's ratio.
+        density: the mass per volume. `Problem.modes` and `LoadCase.spin` need it.
+        expansion: the coefficient of thermal expansion. A temperature change needs it.
 
     >>> import fastvem as fv
     >>> fv.Isotropic(200e3, 0.3, density=7.85e-9)
@@ -112,16 +116,18 @@ class Isotropic(LinearMaterial):
 
 @dataclass(frozen=True)
 class Orthotropic(LinearMaterial):
-    """A material whose axis 1 lies `angle` degrees anticlockwise from x, and whose axis 3 is z or the hoop direction.
+    """A linear elastic material with three perpendicular axes. Axis 3 is z, or the hoop direction in axisymmetry.
 
     Each property may be a function of the arrays (x, y).
 
     Args:
-        E1, E2, G12: Young's moduli along the axes, and the shear modulus.
-        nu12: the contraction along 2 under tension along 1.
-        E3, nu13, nu23: plane strain and axisymmetry need these too.
-        density: for modes and `spin`.
-        expansion: one number, or (α1, α2); in plane strain and axisymmetry (α1, α2, α3).
+        E1, E2, G12: Young's moduli along axes 1 and 2, and the shear modulus.
+        nu12: Poisson's ratio for the contraction along axis 2 under tension along axis 1.
+        angle: the anticlockwise angle from x to axis 1, in degrees.
+        E3, nu13, nu23: the out-of-plane constants. Plane strain and axisymmetry need them.
+        density: as in `Isotropic`.
+        expansion: the thermal expansion, as one number or (α1, α2). In plane strain and axisymmetry, give one number or
+            (α1, α2, α3).
     """
 
     E1: Property
@@ -192,11 +198,16 @@ class Orthotropic(LinearMaterial):
 
 @dataclass(frozen=True, eq=False)
 class Anisotropic(LinearMaterial):
-    """A 3 × 3 matrix from (ε_xx, ε_yy, γ_xy) to (σ_xx, σ_yy, σ_xy), used as it is in plane stress and plane strain.
+    """A linear elastic material that is given by its stiffness matrix.
 
-    In plane strain, von Mises stress needs `zz`: the row that gives σ_zz from the same strains.
-    `expansion` is one number, or the strains (xx, yy, xy) of one degree.
-    Each may be a function of the arrays (x, y). That for C returns three rows of three.
+    Each property may be a function of the arrays (x, y). A function for `C` returns three rows of three values.
+
+    Args:
+        C: the 3 × 3 matrix that gives (σ_xx, σ_yy, σ_xy) from (ε_xx, ε_yy, γ_xy). fastvem uses it unchanged in both
+            plane stress and plane strain.
+        zz: the row that gives σ_zz from the same strains. In plane strain, the von Mises stress needs it.
+        density: as in `Isotropic`.
+        expansion: the thermal expansion, as one number or as the strains (xx, yy, xy) per degree.
     """
 
     C: Value

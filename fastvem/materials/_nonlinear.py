@@ -53,14 +53,16 @@ def _checked_table(hardening: object, yield_stress: Property) -> tuple[tuple[flo
 
 @dataclass(frozen=True)
 class ElastoPlastic(NonlinearMaterial):
-    """Von Mises plasticity at small strain. Each property but a table may be a function of the arrays (x, y).
+    """Von Mises plasticity at small strain.
+
+    Each property may be a function of the arrays (x, y). With a hardening table, `yield_stress` must be a number.
 
     Args:
         E, nu, density, expansion: as in `Isotropic`.
-        yield_stress: in a tension test.
-        hardening: isotropic. It is the slope of the stress against the plastic strain in a tension test, or a table of
-            rows (plastic strain, stress). Beyond a table's last row the stress stays constant.
-        kinematic: the slope that linear kinematic hardening adds to that.
+        yield_stress: the yield stress in a tension test.
+        hardening: the isotropic hardening. Give the slope of the stress against the plastic strain in a tension test,
+            or a table of rows (plastic strain, stress). Beyond the last row, the stress stays constant.
+        kinematic: the slope of linear kinematic hardening. It adds to the isotropic slope.
 
     >>> import fastvem as fv
     >>> mild = fv.ElastoPlastic(210e3, 0.3, 240)
@@ -135,11 +137,13 @@ class Hyperelastic(NonlinearMaterial):
 
 @dataclass(frozen=True)
 class NeoHookean(Hyperelastic):
-    """Rubber with the energy W = mu (Ī₁ − 3) / 2 + bulk (J − 1)² / 2. It implies large strain.
+    """Rubber with the strain energy W = mu (Ī₁ − 3) / 2 + bulk (J − 1)² / 2. It turns on large strain.
+
+    Each property may be a function of the arrays (x, y).
 
     Args:
-        mu, bulk: the shear modulus and the bulk modulus. Abaqus's C10 is mu / 2, and its D1 is 2 / bulk.
-        density, expansion: as in `Isotropic`. Each property may be a function of the arrays (x, y).
+        mu, bulk: the shear modulus and the bulk modulus. In Abaqus, C10 is mu / 2 and D1 is 2 / bulk.
+        density, expansion: as in `Isotropic`.
 
     >>> import fastvem as fv
     >>> rubber = fv.NeoHookean(0.8, 2000)
@@ -157,7 +161,12 @@ class NeoHookean(Hyperelastic):
 
 @dataclass(frozen=True)
 class MooneyRivlin(Hyperelastic):
-    """Rubber with W = c10 (Ī₁ − 3) + c01 (Ī₂ − 3) + bulk (J − 1)² / 2. The rest is as in `NeoHookean`."""
+    """Rubber with the strain energy W = c10 (Ī₁ − 3) + c01 (Ī₂ − 3) + bulk (J − 1)² / 2.
+
+    Args:
+        c10, c01: the coefficients, which are the same as in Abaqus. Each may be a function of the arrays (x, y).
+        bulk, density, expansion: as in `NeoHookean`.
+    """
 
     c10: Property
     c01: Property
@@ -172,7 +181,12 @@ class MooneyRivlin(Hyperelastic):
 
 @dataclass(frozen=True)
 class Yeoh(Hyperelastic):
-    """Rubber with W = c10 (Ī₁ − 3) + c20 (Ī₁ − 3)² + c30 (Ī₁ − 3)³ + bulk (J − 1)² / 2. See `NeoHookean`."""
+    """Rubber with the strain energy W = c10 (Ī₁ − 3) + c20 (Ī₁ − 3)² + c30 (Ī₁ − 3)³ + bulk (J − 1)² / 2.
+
+    Args:
+        c10, c20, c30: the coefficients, which are the same as in Abaqus. Each may be a function of the arrays (x, y).
+        bulk, density, expansion: as in `NeoHookean`.
+    """
 
     c10: Property
     c20: Property

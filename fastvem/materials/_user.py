@@ -33,11 +33,12 @@ class UserMaterial:
     """The base class for your own small-strain law. Write `response` in NumPy, for k quadrature points at once.
 
     The law must not depend on time or on the number of steps. Its tangent at zero strain must be symmetric and positive
-    definite. Later it may be unsymmetric.
+    definite. At other strains, the tangent may be unsymmetric.
 
     Attributes:
-        state_size: how many numbers of history each point has. They start at 0.
-        density, expansion: as in `Isotropic`. Thermal and initial strain are subtracted before `response` is called.
+        state_size: the number of state variables at each quadrature point. They start at 0.
+        density: as in `Isotropic`.
+        expansion: as in `Isotropic`. fastvem subtracts the thermal and initial strain before it calls `response`.
 
     >>> import numpy as np
     >>> import fastvem as fv
@@ -60,21 +61,24 @@ class UserMaterial:
         """Return the stress (k, 4), the tangent ∂stress/∂strain (k, 4, 4) or (4, 4), and the new state.
 
         Args:
-            strain: (k, 4): the total xx, yy, engineering xy, and zz. In plane stress, fastvem finds the strain zz.
-            state: (k, state_size): that at the end of the last converged step. It is a copy, which you may change.
-            positions: (k, 2): x and y.
+            strain: the total strain (k, 4), as xx, yy, engineering xy and zz. In plane stress, fastvem finds the zz
+                strain for you.
+            state: the state variables (k, state_size) at the end of the last converged step. The array is a copy, which
+                you may change.
+            positions: the coordinates (k, 2) of the quadrature points.
         """
         raise ModelError(f"{type(self).__name__} must define the method response(strain, state, positions)")
 
     def check_tangent(self, strains: ArrayLike, position: Place = None) -> float:
-        """The greatest relative difference between the tangent and central differences of the stress.
+        """Return the greatest relative difference between the tangent and central differences of the stress.
 
-        A correct tangent gives about 1e-8 or less. With a wrong one, Newton's method converges slowly or fails.
+        A correct tangent gives about 1e-8 or less. With a wrong tangent, Newton's method converges slowly or fails.
 
         Args:
-            strains: (steps, 4): a path from zero strain. Each step starts from the state that the last one left. Let it
-                reach every branch of the law, and let no step end exactly where two branches meet.
-            position: the point (x, y), by default the origin.
+            strains: a strain path (steps, 4) that starts from zero strain. Each step starts from the state after the
+                previous step. The path should reach every branch of the law, and no step should end exactly where two
+                branches meet.
+            position: the point (x, y) at which to evaluate the law. The default is the origin.
         """
         path = checked_array("strains", strains, (4,), (len(np.atleast_1d(np.array(strains, object))), 4))
         at = np.tile(checked_array("position", (0, 0) if position is None else position, (2,)), (9, 1))

@@ -85,10 +85,14 @@ def _extras(meshes: Mapping[str, Mesh], first_points: Ints) -> Extras:
 
 
 def join(*unnamed: Mesh, **meshes: Mesh) -> Mesh:
-    """One mesh of separate bodies, which may touch or overlap. Only `Problem.contact` lets them press on each other.
+    """Combine separate bodies into one mesh. The bodies may touch or overlap.
 
-    Each body is a region. A name stands for that part of every body that has it, and "body.name" for one body's.
-    "body.boundary" is a body's whole outline. Points and cells are numbered body after body.
+    The bodies press on each other only if you call `Problem.contact`. Each body becomes a region. A name such as "top"
+    selects that part of every body that has it, and "lid.top" selects it in the body "lid" only. "lid.boundary" is the
+    whole outline of that body. Points and cells are numbered one body after another.
+
+    Args:
+        meshes: the mesh of each body. The keyword is the body's name, and every mesh needs one.
 
     >>> import fastvem as fv
     >>> from fastvem.meshing import Rectangle, quads

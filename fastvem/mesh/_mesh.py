@@ -29,15 +29,15 @@ IndicesByName = Mapping[str, ArrayLike] | None
 
 
 class Mesh:
-    """Polygons in the plane, with named boundaries, point sets and regions. It never changes.
+    """A mesh of polygons in the plane, with named boundaries, point sets and regions. A mesh never changes.
 
     Args:
-        points: (n, 2) coordinates. Points that no cell uses are kept.
-        cells: a ragged list or a 2-D array of point indices, counted from 0. Clockwise cells are
-            reversed, and a vertex repeated in a row is listed once.
-        boundaries: name → edges (k, 2), as pairs of point indices.
-        point_sets: name → point indices.
-        regions: name → cell indices.
+        points: the coordinates (n, 2). Points that no cell uses are kept.
+        cells: the point indices of each cell, counted from 0, as a list of lists or a 2-D array. fastvem reverses
+            clockwise cells. If a cell lists a vertex twice in a row, fastvem keeps it once.
+        boundaries: for each name, its edges (k, 2) as pairs of point indices.
+        point_sets: for each name, its point indices.
+        regions: for each name, its cell indices.
 
     >>> import fastvem as fv
     >>> fv.Mesh([(0, 0), (2, 0), (2, 1), (0, 1), (3, 0)], [[0, 1, 2, 3], [1, 4, 2]], boundaries={"wall": [(3, 0)]})
@@ -67,7 +67,12 @@ class Mesh:
         point_sets: IndicesByName = None,
         regions: IndicesByName = None,
     ) -> Mesh:
-        """As `Mesh`, in the flat form: cell i has the vertices connectivity[offsets[i]:offsets[i + 1]]."""
+        """Create a mesh from flat arrays.
+
+        Args:
+            offsets, connectivity: the cells. Cell i has the vertices `connectivity[offsets[i]:offsets[i + 1]]`.
+            points, boundaries, point_sets, regions: as in `Mesh`.
+        """
         mesh = cls.__new__(cls)
         mesh._build(points, offsets, connectivity)
         mesh._add_names(boundaries, point_sets, regions)
@@ -113,22 +118,25 @@ class Mesh:
 
     @property
     def points(self) -> Floats:
-        """(n_points, 2) coordinates."""
+        """(n_points, 2): the coordinates of the points."""
         return read_only(self._points)
 
     @property
     def offsets(self) -> Ints:
-        """(n_cells + 1,): cell i has the vertices connectivity[offsets[i]:offsets[i + 1]]."""
+        """(n_cells + 1,): the start of each cell in `connectivity`.
+
+        Cell i has the vertices `connectivity[offsets[i]:offsets[i + 1]]`.
+        """
         return read_only(self._offsets)
 
     @property
     def connectivity(self) -> Ints:
-        """The point indices of all cells, each anticlockwise, one cell after another."""
+        """The point indices of all cells, one cell after another. Each cell runs anticlockwise."""
         return read_only(self._connectivity)
 
     @property
     def n_points(self) -> int:
-        """The number of points, those that no cell uses included."""
+        """The number of points, including those that no cell uses."""
         return len(self._points)
 
     @property
@@ -143,7 +151,7 @@ class Mesh:
 
     @property
     def centroids(self) -> Floats:
-        """(n_cells, 2): the centre of area of each cell."""
+        """(n_cells, 2): the centroid of each cell."""
         return read_only(self._centroids)
 
     @cached_property
@@ -171,34 +179,35 @@ class Mesh:
 
     @property
     def boundaries(self) -> Mapping[str, Ints]:
-        """Name → edges (k, 2). A named curve may also lie inside the body."""
+        """The edges (k, 2) of each named boundary or curve. A named curve may lie inside the body."""
         return MappingProxyType(self._boundaries)
 
     @property
     def point_sets(self) -> Mapping[str, Ints]:
-        """Name → point indices."""
+        """The point indices of each named point set."""
         return MappingProxyType(self._point_sets)
 
     @property
     def regions(self) -> Mapping[str, Ints]:
-        """Name → cell indices."""
+        """The cell indices of each named region."""
         return MappingProxyType(self._regions)
 
     @property
     def point_data(self) -> Mapping[str, np.ndarray]:
-        """Fields that the mesh's file held, such as the displacement of a result."""
+        """The point fields that were read from the mesh file, such as the displacement of a result."""
         return _frozen(self._extras.point_data)
 
     @property
     def cell_data(self) -> Mapping[str, np.ndarray]:
-        """Fields over the cells that the mesh's file held, such as the stress of a result."""
+        """The cell fields that were read from the mesh file, such as the stress of a result."""
         return _frozen(self._extras.cell_data)
 
     def with_boundaries(self, /, **where: Where) -> Mesh:
-        """A new mesh that also names the boundary edges whose two ends each `where` selects.
+        """Return a new mesh with additional named boundaries. Each has the boundary edges whose two ends are selected.
 
         Args:
-            where: for each new name, an existing name, a function (x, y) -> bool array, a mask or point indices.
+            where: a selection for each new name. It is an existing name, a function (x, y) -> bool array, a mask or
+                point indices.
 
         >>> len(mesh.with_boundaries(seat=lambda x, y: (y == 0) & (x <= 1)).boundaries["seat"])
         2
@@ -214,24 +223,31 @@ class Mesh:
         return {name: spans for name, spans in by_name.items() if spans is not None}
 
     def with_edges(self, /, **edges: ArrayLike) -> Mesh:
-        """A new mesh that also names exactly these edges (k, 2), on the boundary or inside the body."""
+        """Return a new mesh with additional named edges, on the boundary or inside the body.
+
+        Args:
+            edges: for each new name, exactly its edges (k, 2), as pairs of point indices.
+        """
         return self._with({}, boundaries=edges)
 
     def with_curves(self, /, **where: Where) -> Mesh:
-        """As with_boundaries, but edges inside the body are named too."""
+        """Return a new mesh with named curves. `where` is as in `with_boundaries`, but also selects interior edges."""
         edges = {name: select_all_edges(self, each, MeshError) for name, each in where.items()}
         return self._with(self._spans_of(where, inside_too=True), boundaries=edges)
 
     def with_point_sets(self, /, **where: Where) -> Mesh:
-        """A new mesh that also names the points that each `where` selects, as in `with_boundaries`."""
+        """Return a new mesh with additional named point sets. `where` selects the points, as in `with_boundaries`."""
         points = {name: select_points(self, each, MeshError) for name, each in where.items()}
         return self._with(self._spans_of(where), point_sets=points)
 
     def with_regions(self, /, **where: Where) -> Mesh:
-        """A new mesh that also names cells: by a test of their centroids, or by their indices.
+        """Return a new mesh with additional named regions.
 
-        Cells in no region are "rest". A later call takes its cells out of that, unless "rest" came from the domain,
-        from a file or from you.
+        The cells that are in no region form the region "rest". A later call removes the cells that it names from
+        "rest", unless the domain, a file or you defined that region.
+
+        Args:
+            where: for each new name, a region's name, a function of the centroids, a mask or cell indices.
 
         >>> regions = mesh.with_regions(core=lambda x, y: x < 1).regions
         >>> len(regions["core"]), len(regions["rest"])
@@ -268,30 +284,34 @@ class Mesh:
         return mesh
 
     def nearest_point(self, x: float, y: float) -> int:
-        """The index of the nearest point that a cell uses."""
+        """Return the index of the point that is nearest to (x, y), among the points that cells use."""
         offset = self._layout.cells.points - checked_points([[x, y]])
         return int(self._layout.point_order[np.argmin(np.einsum("ij,ij->i", offset, offset))])
 
     def repaired(self, tolerance: float | None = None) -> Mesh:
-        """A mesh with coincident points merged, and hanging nodes listed by both of their cells.
+        """Return a new mesh with coincident points merged, and with hanging nodes inserted into their cells.
 
-        Points and cells keep their numbers: a merged point stays, unused. `tolerance` is the widest
-        gap to close; by default it is 1e-5 of the adjoining edge. The cracks of a domain stay open.
+        Points and cells keep their indices, so a merged point remains as an unused point. Cracks that were defined on
+        the domain stay open.
+
+        Args:
+            tolerance: the widest gap to close. The default is 1e-5 of the length of the adjoining edge.
         """
         from fastvem.mesh._repair import repaired_mesh
 
         return repaired_mesh(self, tolerance)
 
     def refined(self, where: Where | None = None, *, periodic: bool | None = None) -> Mesh:
-        """A mesh with some cells cut into smaller ones. Names, curves, cracks and fields carry over.
+        """Return a new mesh with some or all cells subdivided. Names, curves, cracks and fields carry over.
 
-        Points keep their numbers, and so does each cell or its first part. A neighbour gains a vertex, or is
-        cut too if it would become far larger than the cells beside it.
+        Points and unrefined cells keep their indices. The first part of a refined cell takes the index of that cell.
+        The neighbour of a refined cell gains a vertex. The neighbour is also subdivided if it would otherwise be far
+        larger than the cells beside it.
 
         Args:
             where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
-            periodic: whether opposite sides keep the same points. By default they do if all four match,
-                and are not evenly spaced as those of a plain grid are.
+            periodic: whether opposite sides keep matching points. By default they do if all four sides match and their
+                points are not evenly spaced. The second condition excludes a plain grid.
 
         >>> mesh.refined().n_cells, mesh.refined([0]).n_cells
         (64, 19)
@@ -302,17 +322,26 @@ class Mesh:
 
     @property
     def parents(self) -> Ints:
-        """(n_cells,): each cell's number in the mesh that `refined`, or a solve to a tolerance, began with."""
+        """(n_cells,): the index of each cell's parent in the mesh before `refined` or a solve to a tolerance."""
         return read_only(np.arange(self.n_cells) if self._extras.parents is None else self._extras.parents)
 
     def write(self, path: FilePath) -> None:
-        """Write the mesh in the format of the extension: .vtu or .npz, which keep everything, or one of meshio's."""
+        """Write the mesh to a file.
+
+        Args:
+            path: the file. Its extension chooses the format. The formats .vtu and .npz keep everything, and the formats
+                of meshio are also available.
+        """
         from fastvem.io._write import write_mesh
 
         write_mesh(path, self, self._extras.point_data, self._extras.cell_data)
 
     def plot(self, *, ax: Any = None, path: FilePath | None = None) -> Any:
-        """Draw the cells with their regions, boundaries and point sets, and save them to `path`. Returns the Axes."""
+        """Draw the cells with their regions, boundaries and point sets, and return the matplotlib Axes.
+
+        Args:
+            ax, path: as in `Solution.plot`.
+        """
         from fastvem.plotting._plot import plot_mesh
 
         return plot_mesh(self, ax, path)

@@ -37,19 +37,32 @@ def _grid(rectangle: Rectangle, nx: int, ny: int, columns_per_cell: int = 1) -> 
 
 
 def quads(rectangle: Rectangle, nx: int, ny: int) -> Mesh:
-    """nx × ny equal rectangles, row by row from the bottom left."""
+    """Mesh a rectangle with equal rectangular cells. They are numbered row by row from the bottom left.
+
+    Args:
+        rectangle: the `Rectangle` to mesh.
+        nx, ny: the number of cells along x and along y.
+    """
     points, index, sides = _grid(rectangle, nx, ny)
     return Mesh(points, quads_of(index), boundaries=sides)
 
 
 def triangles(rectangle: Rectangle, nx: int, ny: int) -> Mesh:
-    """nx × ny rectangles, each cut in two along its rising diagonal."""
+    """Mesh a rectangle with triangles, by splitting each cell of `quads` along its rising diagonal.
+
+    Args:
+        rectangle, nx, ny: as in `quads`.
+    """
     points, index, sides = _grid(rectangle, nx, ny)
     return Mesh(points, quads_of(index)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), boundaries=sides)
 
 
 def nonconvex(rectangle: Rectangle, nx: int, ny: int) -> Mesh:
-    """nx × ny rectangles, each cut by a zigzag into two nonconvex heptagons."""
+    """Mesh a rectangle with nonconvex heptagons, by splitting each cell of `quads` in two along a zigzag.
+
+    Args:
+        rectangle, nx, ny: as in `quads`.
+    """
     points, index, sides = _grid(rectangle, nx, ny, columns_per_cell=2)
     left, right = quads_of(index)[0::2], quads_of(index)[1::2]
     low, high = points[left[:, :1]], points[right[:, 2:3]]

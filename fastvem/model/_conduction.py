@@ -36,15 +36,16 @@ from fastvem.solvers._choose import check_solver
 
 
 class Conduction(ModelBuilder):
-    """Steady heat conduction on a mesh: state how heat enters and leaves, then solve. Other sides are insulated.
+    """A model of steady heat conduction. Add boundary conditions and heat sources, and then call `solve`.
 
-    A `where` and a value are as in `Problem`. The examples of all methods go on from the one below.
+    A side without a condition is insulated. Selections (`where`) and values are as in `Problem`. The examples of all
+    methods continue from the example below.
 
     Args:
-        mesh: from `read_mesh`, `fastvem.meshing` or `Mesh`.
-        conductivity: a number, (k_xx, k_yy), (k_xx, k_yy, k_xy) or a 2 × 2 matrix. Or a function of the arrays (x, y)
-            that returns one, two or three values. Or a dict of any of these by the names of regions.
-        plane: as in `Problem`. "stress" and "strain" are the same here: no heat flows along z.
+        mesh: a mesh from `read_mesh`, `fastvem.meshing` or `Mesh`.
+        conductivity: a number, (k_xx, k_yy), (k_xx, k_yy, k_xy) or a 2 × 2 matrix. It may also be a function of the
+            arrays (x, y) that returns one, two or three values, or a dict with a conductivity for each region.
+        plane: as in `Problem`. "stress" and "strain" give the same result, because no heat flows along z.
         thickness, allow_cracks, order: as in `Problem`. No heat crosses a crack.
 
     >>> import fastvem as fv
@@ -83,14 +84,14 @@ class Conduction(ModelBuilder):
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh that the model was made on."""
+        """The mesh that the model was created with."""
         return self._mesh
 
     def fix(self, where: Where, T: Value) -> None:
-        """Prescribe the temperature. Where two sides of different temperatures meet, the point has their mean.
+        """Prescribe the temperature. Where two sides with different temperatures meet, the point gets their mean.
 
         Args:
-            where: the name of a boundary, a curve or a region; a function (x, y) -> bool array, a mask or point
+            where: the name of a boundary, a curve or a region, a function (x, y) -> bool array, a mask or point
                 indices. In axisymmetry, sides on the axis are left out.
             T: a number, or a function of the arrays (x, y).
 
@@ -106,11 +107,11 @@ class Conduction(ModelBuilder):
         self._add_supports(fix)
 
     def flux(self, where: Where, q: Value, *, partial: bool | None = None) -> None:
-        """Add a heat flow per area into the body, through edges or along a named curve inside it.
+        """Add a heat flow per area into the body, through edges or along a named curve inside the body.
 
         Args:
             where: a boundary's name, or a selection of points, as in `LoadCase.traction`.
-            q: a number, or a function of the arrays (x, y). A positive one heats the body.
+            q: a number, or a function of the arrays (x, y). A positive flux heats the body.
             partial: whether to act on parts of edges, as in `LoadCase.traction`.
 
         >>> wall.flux("bottom", 500)
@@ -120,12 +121,12 @@ class Conduction(ModelBuilder):
         self._loads.append(HeatFlux(*self._coefficient_on(spans, "the heat flux", q, 0)))
 
     def convection(self, where: Where, h: Value, ambient: Value, *, partial: bool | None = None) -> None:
-        """Let a fluid take the heat flux h (T − ambient) from edges.
+        """Add convection on edges. A fluid removes the heat flux h (T − ambient) there.
 
         Args:
             where: a boundary's name, or a selection of points, as in `LoadCase.traction`.
-            h: the film coefficient: a number, or a function of the arrays (x, y).
-            ambient: the fluid's temperature, likewise.
+            h: the film coefficient, as a number or a function of the arrays (x, y).
+            ambient: the temperature of the fluid, as a number or a function of the arrays (x, y).
             partial: whether to act on parts of edges, as in `LoadCase.traction`.
 
         >>> wall.convection("bottom", h=8, ambient=lambda x, y: 20 + 10 * x)
@@ -138,10 +139,10 @@ class Conduction(ModelBuilder):
         self._loads.append(HeatFlux(film.spans, temperature, film.normal))
 
     def source(self, value: Value, where: Where | None = None) -> None:
-        """Add the heat that is generated per volume.
+        """Add a heat source, as the heat generated per volume.
 
         Args:
-            value: a number, or a function of the arrays (x, y), which order 1 takes at the centroids.
+            value: a number, or a function of the arrays (x, y). At order 1, a function is evaluated at the centroids.
             where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
 
         >>> wall.source(2e3, where=lambda x, y: x < 0.1)
@@ -161,13 +162,13 @@ class Conduction(ModelBuilder):
     def solve(
         self, solver: str = "auto", tolerance: float | None = None, max_unknowns: int | None = None
     ) -> ConductionSolution:
-        """Solve for the temperature. Each part of the body needs a fixed temperature or convection.
+        """Solve for the temperature. Each separate part of the body needs a fixed temperature or convection.
 
         Args:
             solver, max_unknowns: as in `Problem.solve`.
-            tolerance: refines the mesh until the estimated errors are below this share: that of the heat flux, in the
-                mean over the body, and that of the temperature everywhere, against its range. The results are then on
-                the result's `mesh`.
+            tolerance: the allowed relative error, as a fraction. fastvem refines the mesh until the estimated errors
+                are below it. The error of the heat flux is averaged over the body. The error of the temperature is
+                checked everywhere, relative to the temperature range. The results are then on the solution's `mesh`.
 
         >>> wall.source(1e3)
         >>> wall.solve(tolerance=0.01).relative_error < 0.01

@@ -41,12 +41,13 @@ def homogenize(
     tolerance: float | None = None,
     max_unknowns: int | None = None,
 ) -> Homogenized:
-    """The effective stiffness and expansion of a periodic cell, from one set-up of the solver.
+    """Compute the effective stiffness and thermal expansion of a periodic cell. The solver is set up only once.
 
     Args:
-        mesh: a rectangle, parallelogram or hexagon whose opposite sides have matching points. Holes may cut them.
+        mesh: the mesh of a rectangle, a parallelogram or a hexagon. Its opposite sides must have matching points. Holes
+            may cut the sides.
         material, plane, order, formulation, allow_cracks: as in `Problem`.
-        solver, tolerance, max_unknowns: as in `Problem.solve`. The tolerance holds for every constant too.
+        solver, tolerance, max_unknowns: as in `Problem.solve`. The tolerance also applies to every constant.
 
     >>> from fastvem.meshing import Circle, Rectangle, voronoi
     >>> cell = voronoi(Rectangle(0, 0, 1, 1).with_regions(fibre=Circle(0.5, 0.5, 0.4)), 100, periodic=True)

@@ -58,14 +58,14 @@ def _coincident_counts(mesh: Mesh, points: Ints) -> Ints:
 
 
 class LoadCase(ModelBuilder):
-    """Loads and prescribed motions that act together. `Problem.load_case(name)` makes one, and each call adds to it.
+    """Loads and prescribed motions that act together. Create a load case with `Problem.load_case(name)`.
 
-    If a case and its problem prescribe the same displacement, the case's value is used. A case's supports act
-    in that case alone.
+    Each call adds to the load case. The supports of a case act only in that case. If a case and its problem prescribe
+    the same displacement, the case's value overrides the problem's value.
 
-    A `where` is a name of the mesh, a function (x, y) -> bool array, a boolean mask, or indices.
-    A value is a number or a tuple of them, or a function of the arrays (x, y) that returns one.
-    The examples go on from that of `Problem`.
+    A `where` is a selection: a name in the mesh, a function (x, y) -> bool array, a boolean mask, or indices. A value
+    is a number, a tuple of numbers, or a function of the arrays (x, y) that returns either. The examples continue from
+    the example of `Problem`.
 
     >>> wind = problem.load_case("wind")
     >>> wind.pressure("top", 2.5)
@@ -84,11 +84,12 @@ class LoadCase(ModelBuilder):
                 refuse(name, reason)
 
     def fix(self, where: Where, ux: Value | None = None, uy: Value | None = None) -> None:
-        """Prescribe the displacement at points, and from order 2 between them. With neither component, both are 0.
+        """Prescribe the displacement of the selected points. From order 2, this includes the edges between them.
 
         Args:
             where: a name, a function (x, y) -> bool array, a mask or point indices.
-            ux, uy: a number, or a function of the arrays (x, y). One that is left out stays free.
+            ux, uy: a number, or a function of the arrays (x, y). If you give only one component, the other stays free.
+                If you give neither, both are 0.
 
         >>> problem.fix("left")
         >>> problem.load_case("twist").fix(lambda x, y: x == 4, ux=lambda x, y: 0.01 * y)
@@ -105,16 +106,18 @@ class LoadCase(ModelBuilder):
         moment: float | None = None,
         about: ArrayLike | None = None,
     ) -> None:
-        """Let a selection move as one rigid body, such as a bonded pin or a platen. `Solution.motion` tells how.
+        """Make a selection move as one rigid body, such as a bonded pin or a platen.
+
+        `Solution.motion` returns its motion. In axisymmetry the part is a ring, which can move only along the axis.
 
         Args:
-            where: a name of edges, points or a region; or a selection of points, as in `fix`.
-            ux, uy, rotation: prescribed at `about`, the rotation anticlockwise in radians. One left out is free.
-            force, moment: (fx, fy) at `about`, and an anticlockwise moment. Thickness does not multiply them.
-            about: the point (x, y), which may lie outside the body. By default that which the part has already,
-                or else the selection's centre.
-
-        In axisymmetry the part is a ring, which can only move along the axis.
+            where: the name of edges, points or a region, or a selection of points as in `fix`.
+            ux, uy, rotation: the prescribed motion at `about`. The rotation is in radians, anticlockwise. A motion that
+                you leave out is free.
+            force, moment: a force (fx, fy) at `about`, and an anticlockwise moment. They are not multiplied by the
+                thickness.
+            about: the reference point (x, y), which may lie outside the body. The default is the point from an earlier
+                call on the same part, or else the centre of the selection.
 
         >>> problem.rigid("right", rotation=0, force=(20, 0))
         """
@@ -135,12 +138,12 @@ class LoadCase(ModelBuilder):
     def periodic(
         self, where: Where | None = None, opposite: Where | None = None, *, strain: ArrayLike = (0, 0, 0)
     ) -> None:
-        """Tie opposite sides, so that the body is one cell of an endless pattern. They must have matching points.
+        """Tie opposite sides, so that the body is one cell of a repeating pattern. The sides need matching points.
 
         Args:
-            where, opposite: two boundaries, of which one is the other shifted. Without them, all the opposite sides
-                of a rectangle, a parallelogram or a hexagon.
-            strain: the mean (ε_xx, ε_yy, γ_xy) of the pattern, which says how far opposite sides move apart.
+            where, opposite: two boundaries. One must be a translated copy of the other. By default, the call ties all
+                the opposite sides of a rectangle, a parallelogram or a hexagon.
+            strain: the mean strain (ε_xx, ε_yy, γ_xy) of the pattern. It prescribes how far opposite sides move apart.
 
         >>> problem.load_case("stretch").periodic("bottom", "top", strain=(0, 1e-3, 0))
         """
@@ -161,15 +164,16 @@ class LoadCase(ModelBuilder):
         friction: float | None = None,
         interference: float | None = None,
     ) -> None:
-        """Let two boundaries press on each other, or the two faces of a crack. They may open, and slide a little.
+        """Let two boundaries, or the two faces of a crack, press on each other. They may separate, and slide a little.
+
+        To change the values of one of the problem's contacts in a load case, repeat the call on that load case.
 
         Args:
-            where, other: boundaries, as of two bodies from `join`. Their meshes need not match. A crack takes one name.
-            friction: Coulomb's coefficient. By default 0.
-            interference: is added to the overlap that the shapes have, along the normal. So for a shaft it is on the
-                radius. A negative one is a clearance. Load factors do not scale it.
-
-        A load case may state one of the problem's contacts again, to change what it gives.
+            where, other: the two boundaries, for example of two bodies from `join`. Their meshes do not need to match.
+                For a crack, give only its name.
+            friction: the Coulomb friction coefficient. The default is 0.
+            interference: an overlap along the normal, added to any overlap that the shapes already have. For a shaft,
+                it is measured on the radius. A negative value is a clearance. Load factors do not scale it.
 
         >>> lid = fv.meshing.quads(fv.meshing.Rectangle(0, 1, 4, 2), 5, 2)
         >>> stack = fv.Problem(fv.join(base=mesh, lid=lid), steel, plane="stress")
@@ -187,17 +191,18 @@ class LoadCase(ModelBuilder):
         uy: float | None = None,
         force: ArrayLike | None = None,
     ) -> None:
-        """Let a boundary press on a rigid shape, such as a pin, a punch or a groove. It may slide far along that.
+        """Let a boundary press on a rigid shape, such as a pin, a punch or a groove. The boundary may slide far.
+
+        To move one of the problem's obstacles in a load case, or to add a force, repeat the call on that load case.
 
         Args:
             where: a boundary's name, or a selection of its points.
-            shape: a domain such as `Circle`, where it starts. It may overlap the body, as in a press fit.
-            friction: Coulomb's coefficient. By default 0.
-            ux, uy: its displacement, by default 0. It does not turn.
-            force: (fx, fy): the total force that pushes it, in place of a displacement along that. In a hole, or with
-                friction, it is free to move across the force too, unless ux or uy is given or the model is halved.
-
-        A load case may state one of the problem's obstacles again, to move it or to add a force.
+            shape: a domain such as `Circle`, in its starting position. It may overlap the body, as in a press fit.
+            friction: the Coulomb friction coefficient. The default is 0.
+            ux, uy: the displacement of the obstacle. The default is 0. An obstacle does not rotate.
+            force: the total force (fx, fy) on the obstacle, instead of a displacement in that direction. An obstacle in
+                a hole or with friction can also move sideways, unless you give `ux` or `uy` or the model is a symmetric
+                half.
 
         >>> problem.obstacle("top", fv.meshing.Circle(2, 6, 5), uy=-0.01)
         """
@@ -207,11 +212,11 @@ class LoadCase(ModelBuilder):
         """Add a force per area on edges, or on a named curve inside the body.
 
         Args:
-            where: a boundary's name. A function (x, y) -> bool array, a mask or point indices
-                select the boundary edges whose two ends they select.
-            value: (tx, ty), or a function of the arrays (x, y) that returns the two.
-            partial: True acts on exactly the part of each edge that a function selects, and False on
-                whole edges. Left out, it is whole edges, with a warning if the two differ by over 1 %.
+            where: a boundary's name, or a selection of points as a function (x, y) -> bool array, a mask or point
+                indices. The load acts on the boundary edges whose two ends are selected.
+            value: (tx, ty), or a function of the arrays (x, y) that returns the two components.
+            partial: True loads exactly the part of each edge that a function selects, and False loads whole edges. By
+                default fastvem loads whole edges, and gives a warning if the two choices differ by over 1 %.
 
         >>> problem.traction("right", (0, -5))
         >>> problem.traction(lambda x, y: (y == 1) & (x > 3.3), lambda x, y: (0, -x), partial=True)
@@ -235,11 +240,11 @@ class LoadCase(ModelBuilder):
         self._loads.append(Pressure(*self._coefficient_on(spans, "the pressure", p, 0)))
 
     def boundary_stress(self, where: Where, stress: Value, *, partial: bool | None = None) -> None:
-        """Add the traction σ·n of a stress, with the outward normal of each straight edge.
+        """Add the traction σ·n of a given stress σ, where n is the outward normal of each straight edge.
 
         Args:
             where: a boundary's name, or a selection of points, as in `traction`.
-            stress: (xx, yy, xy), or a function of the arrays (x, y) that returns the three.
+            stress: (xx, yy, xy), or a function of the arrays (x, y) that returns the three components.
             partial: whether to act on parts of edges, as in `traction`.
 
         >>> problem.boundary_stress("boundary", (3, 0, 1))
@@ -256,13 +261,14 @@ class LoadCase(ModelBuilder):
         about: ArrayLike | None = None,
         partial: bool | None = None,
     ) -> None:
-        """Add a total force, spread evenly over edges. Thickness does not multiply it.
+        """Add a total force, spread evenly over edges. The force is not multiplied by the thickness.
 
         Args:
-            where: a boundary's or a curve's name, or a selection of points, as in `traction`.
-            value: (fx, fy).
-            moment: anticlockwise. It is a traction that grows linearly from the centre, as in a bent beam.
-            about: the point (x, y) at which the force acts. By default the centre of the edges.
+            where: the name of a boundary or a curve, or a selection of points, as in `traction`.
+            value: the force (fx, fy).
+            moment: an anticlockwise moment. It acts as a traction that grows linearly from the centre of the edges, as
+                in a bent beam.
+            about: the point (x, y) at which the force acts. The default is the centre of the edges.
             partial: whether to act on parts of edges, as in `traction`.
 
         >>> problem.force("right", (0, -200), moment=50)
@@ -277,14 +283,15 @@ class LoadCase(ModelBuilder):
         self._loads.append(Force(spans, centre, resultant, about is None and self._materials.thickness_varies))
 
     def bearing(self, where: Where, value: ArrayLike) -> None:
-        """Add the force of a loose pin, as a cosine pressure on half of a round hole. Thickness does not multiply it.
+        """Add the total force of a loose pin, as a cosine pressure on half of a round hole.
 
-        It stands for a close fit. With clearance the true stress may be far higher: make the pin an `obstacle`.
+        The force is not multiplied by the thickness. The distribution assumes a close fit. With clearance, the true
+        stress may be far higher, so model the pin as an `obstacle`.
 
         Args:
-            where: the hole's name, or a selection of its points. In a model that is halved along the force's line,
-                it is half the hole.
-            value: (fx, fy), the force that the pin puts on the body; in a halved model, on that half.
+            where: the hole's name, or a selection of its points. If the model is halved along the line of the force,
+                select the half hole.
+            value: the force (fx, fy) that the pin exerts on the body. In a half model, give the force on that half.
 
         >>> plate = fv.meshing.Rectangle(0, 0, 4, 2) - fv.meshing.Circle(3, 1, 0.5, name="pin")
         >>> fv.Problem(fv.meshing.voronoi(plate), steel, plane="stress").bearing("pin", (500, 0))
@@ -294,13 +301,13 @@ class LoadCase(ModelBuilder):
         self._loads.append(bearing_on(self._mesh, spans, where, checked_array("the force", value, (2,))))
 
     def point_load(self, where: Where, value: Value) -> None:
-        """Add a force on each selected point. Thickness does not multiply it.
+        """Add a force on each selected point. The force is not multiplied by the thickness.
 
-        The points at one place on the faces of a meshed crack share one force.
+        Coincident points on the two faces of a meshed crack share one force.
 
         Args:
             where: a name, a function (x, y) -> bool array, a mask or point indices.
-            value: (fx, fy), or a function of the arrays (x, y) that returns the two.
+            value: (fx, fy), or a function of the arrays (x, y) that returns the two components.
 
         >>> problem.point_load([mesh.nearest_point(4, 1)], (0, -10))
         """
@@ -324,7 +331,7 @@ class LoadCase(ModelBuilder):
         """Add a force per volume.
 
         Args:
-            value: (fx, fy), or a function of the arrays (x, y), which order 1 takes at the centroids.
+            value: (fx, fy), or a function of the arrays (x, y). At order 1, a function is evaluated at the centroids.
             where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
 
         >>> problem.body_force((0, -9.81 * 7850))
@@ -337,9 +344,10 @@ class LoadCase(ModelBuilder):
         """Add the centrifugal load of a steady rotation. The materials need a `density`.
 
         Args:
-            omega: the angular velocity, in radians per unit time. That is 2π / 60 times the revolutions per minute.
-            about: the point (x, y) round which a plane body turns, by default the origin. An axisymmetric body turns
-                about its axis.
+            omega: the angular velocity, in radians per unit time. Multiply revolutions per minute by 2π / 60 to get
+                radians per second.
+            about: the point (x, y) about which a plane body rotates. The default is the origin. An axisymmetric body
+                rotates about its axis.
 
         >>> problem.spin(300, about=(0, 0.5))
         """
@@ -355,13 +363,14 @@ class LoadCase(ModelBuilder):
         self._loads.append(Spin(omega, checked_array("about", (0, 0) if about is None else about, (2,))))
 
     def initial_stress(self, value: Value, where: Where | None = None) -> None:
-        """Add a stress that the body has before it moves, such as that in the ground. Reported stresses include it.
+        """Add a stress that the body has before it moves, such as the stress in the ground.
 
-        The body moves wherever the supports and the other loads do not balance it, as at the wall of a tunnel.
+        Reported stresses include the initial stress. The body moves wherever the supports and the other loads do not
+        balance this stress, as at the wall of a tunnel.
 
         Args:
             value: (xx, yy, xy) or (xx, yy, xy, zz), or a function of the arrays (x, y) that returns them. Tension is
-                positive. Left out, zz is 0.
+                positive. By default zz is 0.
             where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
 
         >>> problem.initial_stress(lambda x, y: (-0.5 * (1 - y), y - 1, 0))
@@ -372,11 +381,11 @@ class LoadCase(ModelBuilder):
         self._loads.append(load)
 
     def initial_strain(self, value: Value, where: Where | None = None) -> None:
-        """Add a strain that makes no stress where the body is free to follow it, such as swelling or shrinkage.
+        """Add an initial strain, such as swelling or shrinkage. It causes no stress if the body is free to deform.
 
         Args:
-            value: (xx, yy, xy) or (xx, yy, xy, zz) with the engineering shear, or a function of the arrays (x, y)
-                that returns them. Left out, zz is 0.
+            value: (xx, yy, xy) or (xx, yy, xy, zz), or a function of the arrays (x, y) that returns them. The xy
+                component is the engineering shear strain. By default zz is 0.
             where: as in `initial_stress`.
 
         >>> problem.initial_strain((-4e-4, -4e-4, 0, -4e-4))
@@ -414,9 +423,9 @@ class LoadCase(ModelBuilder):
         """Add a temperature change. The materials need an `expansion`.
 
         Args:
-            change: a number; a function of the arrays (x, y), which order 1 takes at the centroids; an array with a
-                number for each cell or each point of the mesh; or what `Conduction.solve` returns, on any mesh that
-                covers the body.
+            change: a number, a function of the arrays (x, y), an array with a value for each cell or each point, or the
+                result of `Conduction.solve`. At order 1, a function is evaluated at the centroids. A conduction result
+                may be on any mesh that covers the body.
             where: a region's name, a function of the centroids, a mask or cell indices. By default all cells.
             reference: the temperature at which the body has no stress. It is subtracted from `change`.
 

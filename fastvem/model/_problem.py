@@ -66,27 +66,28 @@ from fastvem.solvers._choose import check_solver
 
 
 class Problem(LoadCase):
-    """Elasticity on a mesh: add supports and loads, then solve. Units are yours, and must be consistent.
+    """A stress analysis on a mesh. Add supports and loads, and then call `solve`. Use any consistent units.
 
-    A `where` is a name of the mesh, a function (x, y) -> bool array, a boolean mask, or indices.
-    A value is a number or a tuple of them, or a function of the arrays (x, y) that returns one.
-    The function is evaluated when you make the call. Changing its variables later has no effect.
-    The examples of all methods go on from the one below.
+    A `where` is a selection: a name in the mesh, a function (x, y) -> bool array, a boolean mask, or indices. A value
+    is a number, a tuple of numbers, or a function of the arrays (x, y) that returns either. The function is evaluated
+    when you make the call, so changing its variables later has no effect. The examples of all methods continue from the
+    example below.
 
     Args:
-        mesh: from `read_mesh`, `fastvem.meshing` or `Mesh`.
-        material: one material, or a dict of them by the names of regions.
-        plane: "stress" for a thin plate, "strain" for a long body, or "axisymmetric" for a body of revolution.
-            There x is the radius, y is the axis, zz is the hoop direction, and forces are for the whole ring.
-        thickness: a number or a function of (x, y), or a dict of those by the names of regions. It multiplies the
-            stiffness, and all loads that are per area or per volume. An axisymmetric body has none.
-        formulation: "stabilization-free"; "locking-free" for nearly incompressible materials; or
-            "stabilized", the standard virtual element.
-        allow_cracks: says that coincident points and unlisted hanging nodes are meant.
-        order: 1 to 4: the degree of the displacement along each edge. From order 2, edges follow the mesh's
-            curves, and far fewer cells give an accurate stress.
-        large_strain: allows large rotations and strains, as a rubber material does by itself. Linear materials then
-            follow St Venant and Kirchhoff's law, and `pressure` follows the surface. Other loads keep their direction.
+        mesh: a mesh from `read_mesh`, `fastvem.meshing` or `Mesh`.
+        material: one material, or a dict with a material for each region.
+        plane: "stress" for a thin plate, "strain" for a long body, or "axisymmetric" for a body of revolution. In
+            axisymmetry, x is the radius, y is the axis, zz is the hoop direction, and forces are for the whole ring.
+        thickness: a number, a function of (x, y), or a dict with a thickness for each region. It multiplies the
+            stiffness, and all loads per area or per volume. An axisymmetric body has no thickness.
+        formulation: "stabilization-free" (the default), "locking-free" for nearly incompressible materials, or
+            "stabilized" for the standard virtual element.
+        allow_cracks: True says that coincident points and unlisted hanging nodes are intended.
+        order: the polynomial degree of the displacement along each edge, from 1 to 4. From order 2, edges follow the
+            mesh's curves, and an accurate stress needs far fewer cells.
+        large_strain: True allows large rotations and strains. A rubber material turns this on automatically. Linear
+            materials then follow the St Venant-Kirchhoff law, and `pressure` follows the deformed surface. Other loads
+            keep their direction.
 
     >>> import fastvem as fv
     >>> mesh = fv.meshing.quads(fv.meshing.Rectangle(0, 0, 4, 1), 8, 2)
@@ -130,29 +131,34 @@ class Problem(LoadCase):
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh that the problem was made on."""
+        """The mesh that the problem was created with."""
         return self._mesh
 
     @property
     def increments(self) -> list[Solution]:
-        """What had converged when an error or Ctrl-C stopped the last nonlinear solve, as in `ConvergenceError`."""
+        """The solutions that converged before an error or Ctrl-C stopped the last nonlinear solve.
+
+        They are the same as `ConvergenceError.increments`.
+        """
         return list(self._increments)
 
     @property
     def nodes(self) -> Floats:
-        """(n, 2): where the unknowns of `stiffness()` and `load_vector()` sit. The mesh's points come first."""
+        """(n, 2): the coordinates of the nodes that carry the DOFs of `stiffness()` and `load_vector()`.
+
+        The points of the mesh come first.
+        """
         nodes = self._space.in_user_order(self._space.positions)
         nodes[: self._mesh.n_points] = self._mesh.points
         return nodes
 
     def roller(self, where: Where, normal: Value | None = None) -> None:
-        """Let boundary edges slide along themselves. A corner holds the normals of both its sides.
+        """Let boundary edges slide along themselves. At a corner, the normals of both sides are constrained.
 
         Args:
-            where: a boundary's name. A function (x, y) -> bool array, a mask or point indices
-                select the boundary edges whose two ends they select.
-            normal: (nx, ny), or a function of the arrays (x, y): the direction to hold at each
-                selected point, in place of the edges' own normal.
+            where: a boundary's name, or a selection of points, as in `traction`.
+            normal: the direction to constrain at each selected point, instead of the normal of the edges. Give
+                (nx, ny), or a function of the arrays (x, y).
 
         >>> problem.roller("bottom")
         >>> problem.roller([mesh.nearest_point(4, 1)], normal=(1, 2))
@@ -160,12 +166,13 @@ class Problem(LoadCase):
         self._add_supports(roller_on(self._space, where, normal))
 
     def foundation(self, where: Where, normal: Value, tangential: Value = 0, *, partial: bool | None = None) -> None:
-        """Rest edges on springs.
+        """Support edges on springs (an elastic foundation).
 
         Args:
             where: a boundary's name, or a selection of points, as in `traction`.
-            normal, tangential: traction per displacement, across and along the edge. Each is a
-                number, or a function of the arrays (x, y), which order 1 takes at each edge's middle.
+            normal, tangential: the stiffness across and along the edge, as a traction per displacement. Each is a
+                number, or a function of the arrays (x, y). At order 1, a function is evaluated at the middle of each
+                edge.
             partial: whether to act on parts of edges, as in `traction`.
 
         >>> problem.foundation("bottom", normal=50, tangential=5)
@@ -175,9 +182,10 @@ class Problem(LoadCase):
         self._add_supports(self._foundation_on(where, spans, "a foundation's modulus", normal, tangential))
 
     def inertia_relief(self) -> None:
-        """Let inertia balance the loads, so that a free or partly free body needs no invented supports.
+        """Let inertia balance the loads, so that a free or partly free body needs no artificial supports.
 
-        Loads that balance need no `density`. The displacement has no mean part in the free motions.
+        If the loads are in equilibrium, the materials need no `density`. fastvem removes the free rigid-body motions
+        from the displacement, so that their mean is zero.
 
         >>> ring = fv.Problem(mesh, steel, plane="stress")
         >>> ring.pressure("boundary", 5)
@@ -188,7 +196,7 @@ class Problem(LoadCase):
         self._add_supports(FreeBody())
 
     def apply_stored(self) -> None:
-        """Apply the supports and point loads that a Veamy or PolyMesher file holds."""
+        """Apply the supports and point loads that are stored in a Veamy or PolyMesher file."""
         stored = extras_of(self._mesh).stored
         if stored.is_empty:
             raise ModelError("the mesh holds no supports or loads")
@@ -199,14 +207,15 @@ class Problem(LoadCase):
         self._stored_unused = False
 
     def scale_stiffness(self, factors: Value) -> None:
-        """Multiply each cell's stiffness by a factor, in place of any earlier factors.
+        """Multiply the stiffness of each cell by a factor. The factors replace those of any earlier call.
 
-        Later solves reuse the element matrices, the sparsity pattern and the ordering, unless a function varies
-        inside the cells of a higher order.
+        Later solves reuse the element matrices, the sparsity pattern and the ordering. The exception is a function that
+        varies inside the cells, at order 2 or higher.
 
         Args:
-            factors: a positive number for each cell, one for all, or a function of the arrays (x, y). A function is
-                evaluated at the quadrature points, which at order 1 are the centroids, and again on each refined mesh.
+            factors: a positive number for each cell, one number for all cells, or a function of the arrays (x, y). A
+                function is evaluated at the quadrature points, which are the centroids at order 1. It is evaluated
+                again on each refined mesh.
 
         >>> problem.scale_stiffness(1 + mesh.centroids[:, 0])
         >>> problem.scale_stiffness(lambda x, y: 1 + x)
@@ -224,9 +233,9 @@ class Problem(LoadCase):
         least: bool | None = None,
         about: Place = None,
     ) -> None:
-        """Name a further peak that a `tolerance` must resolve, in every load case.
+        """Add another peak that must meet the `tolerance` of a solve, in every load case.
 
-        It always resolves the whole body's peaks of von Mises stress and of both principal stresses.
+        The tolerance always covers the peaks of the von Mises stress and of both principal stresses in the whole body.
 
         Args:
             field, where, least, about: as in `Solution.peak`.
@@ -238,7 +247,10 @@ class Problem(LoadCase):
         )
 
     def load_case(self, name: str) -> LoadCase:
-        """The load case of that name, made on first use. The problem's own loads and supports act in every case."""
+        """Return the load case called `name`, and create it on first use.
+
+        The problem's own loads and supports act in every load case.
+        """
         check_name(name, ModelError)
         if name not in self._cases:
             self._cases[name] = LoadCase(self._mesh, self._space, self._materials)
@@ -257,21 +269,28 @@ class Problem(LoadCase):
         return Case((*self._loads, *map(placed, load_case._loads)), tuple(map(placed, load_case._support_records)))  # type: ignore[arg-type]
 
     def stiffness(self) -> scipy.sparse.csr_array:
-        """The symmetric matrix with any foundation, without constraints or contact. Unknowns are u₀, v₀, u₁, v₁, …"""
+        """Return the symmetric stiffness matrix. It includes foundations, but not constraints or contact.
+
+        The DOFs are in the order u₀, v₀, u₁, v₁, …
+        """
         warn_of_straight_edges(self._mesh, self._space.straightened_cells)
         model = self._discretised(Case(()))
         operator = self._assembler.stiffness(model.element_materials.factors, model.supports.springs, {}, csr_copies=2)
         return renumbered(operator.matrix, model.space.user_numbers, model.space.user_count)
 
     def load_vector(self) -> Floats:
-        """The problem's own loads, thermal ones included, before constraints, in the order of `stiffness()`."""
+        """Return the vector of the problem's own loads, including thermal loads, without constraints.
+
+        The DOFs are in the same order as in `stiffness()`.
+        """
         forces = loading_of(self._loads, self._space, self._materials).forces
         return self._space.in_user_order(forces).ravel()
 
     def mass(self) -> scipy.sparse.csr_array:
-        """The mass matrix that `modes` uses, in the order of `stiffness()`. Every material needs a `density`.
+        """Return the mass matrix that `modes` uses. Every material needs a `density`.
 
-        At order 1 it is diagonal. At higher orders it is consistent, and only positive semidefinite.
+        The DOFs are in the same order as in `stiffness()`. At order 1 the matrix is diagonal. At higher orders it is
+        consistent, and only positive semidefinite.
 
         >>> round(float(problem.mass().sum()) / 2 / 7.85e-9, 9)
         2.0
@@ -284,14 +303,14 @@ class Problem(LoadCase):
         return scipy.sparse.kron(root @ root.T, scipy.sparse.eye_array(2), format="csr")
 
     def solution_from(self, displacement: ArrayLike, case: str | None = None) -> Solution:
-        """The stresses, plots and files of a displacement that you have computed, as from `stiffness()` and `mass()`.
+        """Return a `Solution` for a displacement that you computed, for example from `stiffness()` and `mass()`.
 
-        The stress includes the problem's temperature and initial state. Reactions and error estimates take the
-        displacement to be a static solution under the problem's loads, so they leave out any inertia.
+        The stress includes the problem's temperature, initial stress and initial strain. The reactions and the error
+        estimates assume a static solution under the problem's loads, so they leave out any inertia forces.
 
         Args:
-            displacement: (n, 2) at the `nodes`, or the vector u₀, v₀, u₁, v₁, …
-            case: the name of a load case, to use its loads and supports too.
+            displacement: an array (n, 2) with a row for each of the `nodes`, or the vector u₀, v₀, u₁, v₁, …
+            case: the name of a load case whose loads and supports also apply.
 
         >>> round(problem.solution_from(problem.nodes * (5e-4, -1.5e-4)).peak().value, 6)
         100.0
@@ -328,22 +347,24 @@ class Problem(LoadCase):
         factors: ArrayLike | None = None,
         path_tolerance: float | None = PATH_TOLERANCE,
     ) -> Solution:
-        """Solve for the displacement. A body that is not held gets a ModelError that names its free motion.
+        """Solve for the displacement, and return a `Solution`.
+
+        If the body is not fully constrained, a `ModelError` names its free motion. A nonlinear solve that cannot
+        continue raises a `ConvergenceError`.
 
         Args:
-            solver: "auto" chooses by size and material. The others are "pardiso", "cholesky", "multigrid",
-                "scipy", and "petsc", which also runs under mpiexec.
-            tolerance: refines the mesh until the estimated relative errors of the energy, the peak stresses and the
-                stress intensities are below this, such as 0.01. See also `watch`.
-                The results are then on `solution.mesh`. If it cannot be met, a warning says why.
-            max_unknowns: the most unknowns that a refined mesh may have. By default memory is the limit.
-            factors: takes the loads, temperatures and prescribed motions through these multiples, such as [1, 0] to
-                load and unload. The last solution is returned, and its `increments` has one for each factor. An initial
-                stress or strain is not scaled.
-            path_tolerance: the relative error that the load steps may cause in a plastic zone. The steps are
-                automatic. None makes them as long as will converge.
-
-        A nonlinear solve that cannot go on raises a `ConvergenceError`.
+            solver: "auto" chooses a solver from the model's size and material. The others are "pardiso", "cholesky",
+                "multigrid", "scipy" and "petsc". "petsc" also runs under mpiexec.
+            tolerance: the allowed relative error, as a fraction. For example, 0.01 means 1 %. fastvem refines the mesh
+                until the estimated errors of the energy, the peak stresses and the stress intensity factors are below
+                it. `watch` adds other peaks. The results are then on `solution.mesh`. If fastvem cannot meet the
+                tolerance, a warning says why.
+            max_unknowns: the largest number of DOFs that a refined mesh may have. By default, memory is the limit.
+            factors: the load factors to apply in order, such as [1, 0] to load and unload. They multiply the loads,
+                temperatures and prescribed motions, but not an initial stress or strain. The call returns the last
+                solution, whose `increments` has a solution for each factor.
+            path_tolerance: the relative error that the load steps may cause in a plastic zone. fastvem chooses the
+                steps automatically. With None, each step is as long as Newton's method allows.
 
         >>> problem.solve("scipy")
         <Solution of 54 unknowns by scipy>
@@ -377,13 +398,16 @@ class Problem(LoadCase):
         combinations: Mapping[str, Mapping[str, float]] | None = None,
         path_tolerance: float | None = PATH_TOLERANCE,
     ) -> dict[str, Solution]:
-        """Solve every load case. Those that hold the same places share one set-up. Returns the solutions by name.
+        """Solve every load case, and return a dict of the solutions by name.
+
+        Each case starts from the unloaded body. To apply the cases one after another, use `solve_sequence`. Cases that
+        constrain the same DOFs share one set-up of the solver.
 
         Args:
-            solver, tolerance, max_unknowns, path_tolerance: as in `solve`. One refined mesh serves all the cases. Each
-                starts from the unloaded body; see also `solve_sequence`.
-            combinations: for each name, the factors on some load cases. Each gets a solution too, for which the
-                tolerance also holds. The problem's own loads act in every case, so they get the sum of the factors.
+            solver, tolerance, max_unknowns, path_tolerance: as in `solve`. All cases share one refined mesh.
+            combinations: for each combination's name, a dict of factors by load case. Each combination also gets a
+                solution, which must meet the tolerance. The problem's own loads act in every case, so a combination
+                multiplies them by the sum of its factors.
 
         >>> problem.load_case("snow").pressure("top", 2)
         >>> problem.load_case("sun").temperature(30)
@@ -412,10 +436,14 @@ class Problem(LoadCase):
         *,
         path_tolerance: float | None = PATH_TOLERANCE,
     ) -> dict[str, Solution]:
-        """Solve the load cases in order, each from the state that the last one left. Returns the solutions by name.
+        """Solve the load cases in order, and return a dict of the solutions by name.
 
-        A case states the total loads at its end: those of the case before fade out as its own grow. So a case with no
-        loads unloads the body. The problem's own loads act in every case. The arguments are those of `solve`.
+        Each case starts where the previous case ended, and gives the total loads at its own end. The previous loads
+        decrease as the new loads grow, so a case without loads unloads the body. The problem's own loads act in every
+        case.
+
+        Args:
+            solver, tolerance, max_unknowns, path_tolerance: as in `solve`.
 
         >>> problem.load_case("pressed").pressure("top", 2)
         >>> released = problem.load_case("released")
@@ -440,15 +468,17 @@ class Problem(LoadCase):
         *,
         case: str | None = None,
     ) -> LimitLoad:
-        """Raise the loads until the body collapses. At large strain that is where it first becomes unstable.
+        """Raise the loads until the body collapses, and return a `LimitLoad`.
 
-        Temperatures and prescribed motions are applied first, and are not raised.
+        At large strain, the limit load is the load at which the body first becomes unstable. Temperatures and
+        prescribed motions are applied first, and are not raised.
 
         Args:
             solver, max_unknowns: as in `solve`.
-            tolerance: refines the mesh until the estimated relative error of the factor is below this.
-            case: the name of a load case. The problem's own loads are then applied first, and only the case's are
-                raised.
+            tolerance: the allowed relative error of the factor. fastvem refines the mesh until the estimate is below
+                it.
+            case: the name of a load case. fastvem then applies the problem's own loads first, and raises only the loads
+                of that case.
 
         >>> bar = fv.Problem(mesh, fv.ElastoPlastic(200e3, 0.3, 250), plane="stress")
         >>> bar.roller("left")
@@ -498,10 +528,12 @@ class Problem(LoadCase):
             warn(FileWarning, "the mesh file holds supports or loads that are not used; apply_stored applies them")
 
     def modes(self, count: int, solver: str = "auto") -> Modes:
-        """The lowest natural modes; order 1 lumps the mass. A free body's rigid motions come first, at frequency 0.
+        """Compute the lowest natural modes. Every material needs a `density`.
+
+        The rigid-body motions of a free body come first, with a frequency of 0. At order 1 the mass is lumped.
 
         Args:
-            count: how many. Every material needs a `density`.
+            count: the number of modes.
             solver: as in `solve`, but not "petsc".
 
         >>> problem.modes(3).shapes.shape
@@ -522,12 +554,12 @@ class Problem(LoadCase):
         return solve_modes(model, self._assembler, count, solver)
 
     def plot(self, case: str | None = None, *, ax: Any = None, path: FilePath | None = None) -> Any:
-        """Draw the supports and loads as the solver will get them, and return the matplotlib Axes.
+        """Draw the supports and loads as the solver receives them, and return the matplotlib Axes.
 
-        The title gives the total load, and any motion that is left free.
+        The title gives the total load, and any unconstrained motion.
 
         Args:
-            case: the name of a load case, to draw its own too.
+            case: the name of a load case whose supports and loads are also drawn.
             ax, path: as in `Solution.plot`.
 
         >>> ax = problem.plot(path="model.png")

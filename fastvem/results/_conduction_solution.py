@@ -44,12 +44,15 @@ def _shown(name: str, flux: Floats) -> Floats:
 
 
 class ConductionSolution:
-    """What `Conduction.solve` returns, in the mesh's numbering. `Problem.temperature` takes it.
+    """The result of `Conduction.solve`. Pass it to `Problem.temperature` to get the thermal stress.
+
+    Arrays have a row for each point or each cell of `mesh`. The examples continue from the example of `Conduction`.
 
     Attributes:
-        mesh, solver, statistics, timings: as in `Solution`.
-
-    The examples go on from that of `Conduction`.
+        mesh: the mesh that the results are on.
+        solver: as in `Solution`.
+        statistics: as in `Solution`.
+        timings: as in `Solution`.
     """
 
     def __init__(self, analogue: Solution) -> None:
@@ -63,35 +66,42 @@ class ConductionSolution:
 
     @cached_property
     def temperature(self) -> Floats:
-        """(n_points,); 0 at points that no cell uses, unless a cell of a higher order has them inside."""
+        """(n_points,): the temperature at each point.
+
+        A point that no cell uses has the value 0, unless it lies inside a cell of order 2 or higher.
+        """
         return read_only(self._analogue.displacement[:, 0].copy())
 
     def temperature_at(self, points: ArrayLike) -> Floats:
-        """(k,) at any points (k, 2); NaN outside the body."""
+        """Return the temperature (k,) at any `points` (k, 2). It is NaN outside the body."""
         return self._analogue.displacement_at(points)[..., 0]
 
     @cached_property
     def heat_flux(self) -> Floats:
-        """(n_cells, 2): cell means of −k ∇T, the heat flow per area."""
+        """(n_cells, 2): the mean heat flux −k ∇T in each cell. The flux is the heat flow per area."""
         return _flux(self._analogue.stress)
 
     @cached_property
     def nodal_heat_flux(self) -> Floats:
-        """(n_points, 2), recovered from the cells round each point. Where conductivities meet, that of one side."""
+        """(n_points, 2): the heat flux at each point, recovered from the cells round that point.
+
+        Where different conductivities meet, the value is the flux on one side.
+        """
         return _flux(self._analogue.nodal_stress)
 
     def heat_flux_at(self, points: ArrayLike) -> Floats:
-        """(k, 2): the recovered heat flux at any points (k, 2); NaN outside the body."""
+        """Return the recovered heat flux (k, 2) at any `points` (k, 2). It is NaN outside the body."""
         return _flux(self._analogue.stress_at(points))
 
     def heat_flow(self, where: Where) -> float:
-        """The heat per unit time that enters the body there. It is negative where heat leaves.
+        """Return the heat per unit time that enters the body through a selection. It is negative if heat leaves.
 
-        It is for the whole thickness, or the whole ring. The flows through all sides and the sources add up to 0.
+        The value is the total for the whole thickness, or for the whole ring in axisymmetry. The flows through all
+        sides and the heat from the sources add up to 0.
 
         Args:
-            where: the name of a boundary, a function (x, y) -> bool array, a mask or point indices. Also a curve
-                inside the body, a region or a point, if it has a fixed temperature or a flux.
+            where: the name of a boundary, a function (x, y) -> bool array, a mask or point indices. It may also be a
+                curve inside the body, a region or a point that has a fixed temperature or a flux.
 
         >>> round(heat.heat_flow("right"), 6), round(heat.heat_flow("boundary"), 6) == 0
         (-360.0, True)
@@ -99,7 +109,12 @@ class ConductionSolution:
         return self._flows.through(self._analogue._refined_points(where))
 
     def peak(self, field: str = "temperature", where: Where | None = None, *, least: bool = False) -> Peak:
-        """The greatest temperature, or the least, with its place. `where` is as in `Solution.peak`.
+        """Return the highest temperature and its location.
+
+        Args:
+            field: must be "temperature".
+            where: as in `Solution.peak`.
+            least: True gives the lowest temperature.
 
         >>> round(heat.peak(least=True).value, 6)
         32.0
@@ -109,23 +124,27 @@ class ConductionSolution:
 
     @property
     def error_estimate(self) -> Floats:
-        """(n_cells,): the estimated error of each cell, in the norm whose square is ∫ ∇T · k ∇T."""
+        """(n_cells,): the estimated error of each cell, in the energy norm √∫ ∇T · k ∇T."""
         return self._analogue.error_estimate
 
     @property
     def relative_error(self) -> float:
-        """The estimated error of the heat flux over its size, both in that norm. It is 0 if no heat flows."""
+        """The estimated relative error of the heat flux, in the energy norm. It is 0 if no heat flows."""
         return self._analogue.relative_error
 
     @property
     def history(self) -> list[Step]:
-        """Each solve that led to this one, which is the last. The steps have no peak."""
+        """A `Step` for each solve of the refinement, ending with this solution. The `peak` of each step is None."""
         return self._analogue.history
 
     def along(self, where: Where, count: int = 201, *, side: Where | None = None) -> Profile:
-        """Values along a path, with the arguments of `Solution.along`.
+        """Sample the results along a path, and return a `Profile`.
 
-        The columns are temperature, heat_flux_x, heat_flux_y, and heat_flux_across, which is to the path's left.
+        The columns are temperature, heat_flux_x, heat_flux_y and heat_flux_across. The last is positive towards the
+        left of the path.
+
+        Args:
+            where, count, side: as in `Solution.along`.
 
         >>> round(float(heat.along([(0.1, 1), (0.1, 0)])["heat_flux_across"][0]), 6)
         360.0
@@ -148,9 +167,12 @@ class ConductionSolution:
         cell_data: Mapping[str, ArrayLike] | None = None,
         revolve: bool | float = False,
     ) -> None:
-        """Write the mesh with results, as `Solution.write` does.
+        """Write the mesh and the results to a file.
 
-        The fields are temperature, heat_flux and nodal_heat_flux by default, and error_estimate.
+        Args:
+            fields: the names of the arrays to write. The default is temperature, heat_flux and nodal_heat_flux. You may
+                also ask for error_estimate.
+            path, point_data, cell_data, revolve: as in `Solution.write`.
 
         >>> heat.write("temperature.vtu")
         """
@@ -173,7 +195,11 @@ class ConductionSolution:
         zoom: Zoom = None,
         edges: bool | None = None,
     ) -> Any:
-        """Draw temperature, heat_flux, heat_flux_x, heat_flux_y, error_estimate, or an array, as `Solution.plot` does.
+        """Draw a field, and return the matplotlib Axes.
+
+        Args:
+            field: temperature, heat_flux, heat_flux_x, heat_flux_y, error_estimate, or your own array.
+            ax, path, cmap, vmin, vmax, zoom, edges: as in `Solution.plot`.
 
         >>> ax = heat.plot(path="temperature.png")
         """

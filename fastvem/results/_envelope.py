@@ -31,7 +31,14 @@ from fastvem.runtime._arrays import read_only
 
 
 class GoverningPeak(NamedTuple):
-    """The extreme `value` of all the cases, its place (`x`, `y`), and the name of the `case` that has it."""
+    """The worst peak of all cases, from `Envelope.peak`.
+
+    Attributes:
+
+    - `value`: the extreme value.
+    - `x`, `y`: the location of the peak.
+    - `case`: the name of the case that has the peak.
+    """
 
     value: float
     x: float
@@ -51,14 +58,14 @@ def _worst(of_cases: Iterable[Floats], sign: int) -> tuple[Floats, Ints]:
 
 
 class Envelope:
-    """What `envelope` returns. For a field, the worst value is the greatest, or with `least=True` the least.
+    """The worst values of several solutions, which `envelope` returns.
+
+    The worst value of a field is its greatest value, or its least value with `least=True`. The examples continue from
+    the example of `envelope`.
 
     Attributes:
         mesh: the mesh that the results are on.
-        names: of the cases. Those of a list are 0, 1, 2, …
-
-    Fields and the arguments `least` and `about` are those of `Solution.plot` and `Solution.peak`. The examples go on
-    from that of `envelope`.
+        names: the names of the cases. For a list of solutions, the names are 0, 1, 2, …
     """
 
     def __init__(self, solutions: Mapping[Any, Solution]) -> None:
@@ -74,7 +81,10 @@ class Envelope:
         least: bool | None = None,
         about: Place = None,
     ) -> GoverningPeak:
-        """The worst of the cases' peaks.
+        """Return the worst peak of all cases, with its location and its case.
+
+        Args:
+            field, where, least, about: as in `Solution.peak`.
 
         >>> worst.peak().case, round(worst.peak("stress_xx", least=True).value, 6)
         ('pull', -60.0)
@@ -95,7 +105,11 @@ class Envelope:
         return centre_for(self.mesh, self._solutions[0]._state.materials.is_axisymmetric, fields, about)
 
     def values(self, field: str = "von_mises", *, least: bool | None = None, about: Place = None) -> Floats:
-        """The worst value in each cell, or at each point for a displacement or a field with the prefix `nodal_`.
+        """Return the worst value of a field in each cell or at each point.
+
+        Args:
+            field: a name, as in `Solution.plot`. Displacements and fields with the prefix `nodal_` are at the points.
+            least, about: as in `Solution.peak`.
 
         >>> round(float(worst.values().max()), 6)
         100.0
@@ -103,7 +117,10 @@ class Envelope:
         return read_only(self._of(field, least, self._centre([field], about))[0])
 
     def governing(self, field: str = "von_mises", *, least: bool | None = None, about: Place = None) -> Ints:
-        """For each of those values, the index in `names` of the case that has it.
+        """Return the case that gives each of the worst values, as an index into `names`.
+
+        Args:
+            field, least, about: as in `values`.
 
         >>> worst.names[worst.governing("stress_xx", least=True)[0]]
         'push'
@@ -126,10 +143,14 @@ class Envelope:
         revolve: bool | float = False,
         about: Place = None,
     ) -> None:
-        """Write the mesh with the greatest and least value of each field, and the index of the case that has it.
+        """Write the mesh with the greatest and the least value of each field, and the index of each governing case.
 
-        They are named as in max_von_mises, min_von_mises and max_von_mises_case. The default fields are
-        nodal_von_mises, nodal_principal_1, nodal_principal_2, displacement, and any nodal_plastic_strain.
+        The arrays are named max_FIELD, min_FIELD, max_FIELD_case and min_FIELD_case.
+
+        Args:
+            fields: names, as in `values`. The default is nodal_von_mises, nodal_principal_1, nodal_principal_2 and
+                displacement, and also nodal_plastic_strain in a plastic model.
+            path, revolve, about: as in `Solution.write`.
 
         >>> worst.write("envelope.vtu", ["von_mises", "ux"])
         """
@@ -169,9 +190,12 @@ class Envelope:
         about: Place = None,
         **style: Any,
     ) -> Any:
-        """Draw the worst values of a field. With `governing`, draw which case has them.
+        """Draw the worst values of a field, and return the matplotlib Axes.
 
-        The `style` is ax, path, cmap, vmin, vmax, zoom and edges, as in `Solution.plot`.
+        Args:
+            field, least, about: as in `values`.
+            governing: True draws which case governs, instead of the values.
+            style: any of `ax`, `path`, `cmap`, `vmin`, `vmax`, `zoom` and `edges`, as in `Solution.plot`.
 
         >>> ax = worst.plot("stress_xx", governing=True, path="governing.png")
         """
@@ -201,10 +225,10 @@ class Envelope:
 
 
 def envelope(solutions: Mapping[str, Solution] | Iterable[Solution]) -> Envelope:
-    """The worst of several solutions on one mesh, such as load cases or their combinations.
+    """Return the `Envelope` of several solutions on one mesh, such as load cases or their combinations.
 
     Args:
-        solutions: a dict of them by name, as `solve_cases` returns, or a list.
+        solutions: a dict of solutions by name, as `Problem.solve_cases` returns, or a list of solutions.
 
     >>> import fastvem as fv
     >>> bar = fv.Problem(fv.meshing.quads(fv.meshing.Rectangle(0, 0, 4, 1), 4, 2), fv.Isotropic(2e5, 0), plane="stress")

@@ -7,9 +7,17 @@ from fastvem.results.peaks._peak import Peak
 
 
 class Step(NamedTuple):
-    """One solve: its `cells` and `unknowns`, its estimated `relative_error`, its von Mises `peak`, and its `seconds`.
+    """One solve in the `history` of a solution.
 
     In a solve to a tolerance, the error leaves out the cells round point loads and point supports.
+
+    Attributes:
+
+    - `cells`: the number of cells.
+    - `unknowns`: the number of DOFs.
+    - `relative_error`: the estimated relative error.
+    - `peak`: the peak of the von Mises stress, or None if that stress is not available.
+    - `seconds`: the time that the solve took.
     """
 
     cells: int

@@ -72,10 +72,12 @@ def kept_nodes(models: Sequence[DiscreteModel]) -> Ints | slice:
 
 
 class LoadCurve:
-    """What `Solution.curve` returns: a row for the unloaded body, and one for each step. `curve["fy"]` is a column.
+    """The load-displacement curve that `Solution.curve` returns. `curve["fy"]` gives one of its `columns`.
+
+    The first row is for the unloaded body, and each load step adds a row.
 
     Attributes:
-        name: of the selection, if it has one.
+        name: the name of the selection, or "" if it has none.
     """
 
     def __init__(self, name: str, columns: Mapping[str, Floats]) -> None:
@@ -84,9 +86,10 @@ class LoadCurve:
 
     @property
     def columns(self) -> Mapping[str, Floats]:
-        """By name: step, factor, ux, uy, fx and fy. A rigid part also has rotation and moment.
+        """The columns by name. They are step, factor, ux, uy, fx and fy, and also rotation and moment for a rigid part.
 
-        In a sequence of load cases, the factor counts them: it is 1.5 half way from the first to the second.
+        In a sequence of load cases, the factor counts the cases. For example, it is 1.5 halfway from the first case to
+        the second.
         """
         return MappingProxyType({name: read_only(values) for name, values in self._columns.items()})
 
@@ -95,7 +98,7 @@ class LoadCurve:
         return self.columns[name]
 
     def write(self, path: FilePath) -> None:
-        """Write all the columns to a .csv file."""
+        """Write all the columns to the .csv file `path`."""
         check_table(path)
         write_csv(path, {"name": self.name} if self.name else {}, self._columns)
 
@@ -113,10 +116,12 @@ class LoadCurve:
         )
 
     def plot(self, x: str | None = None, y: str | None = None, *, ax: Any = None, path: FilePath | None = None) -> Any:
-        """Draw the column `y` against the column `x`, and return the matplotlib Axes.
+        """Draw one column against another, and return the matplotlib Axes.
 
-        By default it is the force that does the most work, against its displacement. `ax` and `path` are as in
-        `Solution.plot`.
+        Args:
+            x, y: the names of the columns. By default, the plot shows the force that does the most work against its
+                displacement.
+            ax, path: as in `Solution.plot`.
         """
         x, y = (default if name is None else name for name, default in zip((x, y), self._default_axes(), strict=True))
         values = self[x], self[y]

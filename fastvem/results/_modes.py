@@ -33,14 +33,14 @@ class _NodalModes(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes:
-    """What `Problem.modes` returns.
+    """The natural modes that `Problem.modes` returns.
 
     Attributes:
         mesh: the mesh that the shapes are on.
-        frequencies: (count,), rising, in cycles per unit time.
-        shapes: (count, n_points, 2), each of unit modal mass.
-        timings: the seconds of each phase.
-        solver: the one that found them, or "none" for rigid motions alone.
+        frequencies: the natural frequencies (count,) in ascending order, in cycles per unit time.
+        shapes: the mode shapes (count, n_points, 2), each with unit modal mass.
+        timings: the seconds spent in each phase.
+        solver: the name of the solver that ran, or "none" if all the modes are rigid-body motions.
     """
 
     mesh: Mesh
@@ -52,7 +52,10 @@ class Modes:
 
     @cached_property
     def relative_errors(self) -> Floats:
-        """(count,): the estimated energy error of each shape. A frequency is off by about half its square."""
+        """(count,): the estimated relative error of each shape, in the energy norm.
+
+        The relative error of a frequency is about half the square of this value.
+        """
         if self._nodal is None:
             raise ModelError("only the modes that a problem has found have an error estimate")
         model, squares, shapes = self._nodal
@@ -63,9 +66,10 @@ class Modes:
         return self._nodal is not None and self._nodal.model.materials.is_axisymmetric
 
     def write(self, path: FilePath, *, revolve: bool | float = False) -> None:
-        """Write the mesh with one field for each mode, named as in "mode 0 (44.6)" with its frequency.
+        """Write the mesh with one field for each mode. A field's name includes the frequency, as in "mode 0 (44.6)".
 
-        `revolve` is as in `Solution.write`.
+        Args:
+            path, revolve: as in `Solution.write`.
         """
         degrees = checked_revolution(revolve, path, self._is_axisymmetric)
         names = [f"mode {i} ({frequency:.17g})" for i, frequency in enumerate(self.frequencies)]
@@ -91,7 +95,12 @@ class Modes:
         zoom: Zoom = None,
         edges: bool | None = None,
     ) -> Any:
-        """Draw one mode, counted from 0. The other arguments and the result are those of `Solution.plot`."""
+        """Draw one mode, and return the matplotlib Axes.
+
+        Args:
+            index: the number of the mode, counted from 0.
+            deformed, ax, path, cmap, vmin, vmax, zoom, edges: as in `Solution.plot`.
+        """
         if (
             isinstance(index, bool)
             or not isinstance(index, int | np.integer)

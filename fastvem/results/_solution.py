@@ -46,20 +46,22 @@ from fastvem.solvers._static import SolveResult
 
 
 class Solution(SolutionFields):
-    """What `Problem.solve` returns, in the mesh's numbering. Arrays are read-only, and computed when first asked for.
+    """The result of `Problem.solve`, with displacements, stresses, reactions and error estimates.
+
+    Arrays have a row for each point or each cell of `mesh`. They are read-only, and are computed on first use. At large
+    strain, positions refer to the undeformed body, and stresses are Cauchy stresses.
+
+    You can add linear solutions of one problem and multiply them by numbers, as in `1.35 * a + 1.5 * b`. The problem's
+    own loads act in each load case, so such a sum multiplies them by the sum of the factors.
+
+    The examples continue from the example of `Problem`.
 
     Attributes:
         mesh: the mesh that the results are on.
         solver: the name of the solver that ran.
-        statistics: its counts, such as iterations.
-        timings: the seconds of each phase, where "a.b" is a part of "a".
+        statistics: the counts of that solver, such as its iterations.
+        timings: the seconds spent in each phase. A phase "a.b" is a part of the phase "a".
         factor: the load factor.
-
-    At large strain, positions are those on the undeformed body, and stresses are Cauchy's.
-
-    Linear solutions of one problem can be added and multiplied by numbers, as in `1.35 * a + 1.5 * b`. The problem's
-    own loads act in each of its load cases, so they get the sum of the factors. The examples go on from that of
-    `Problem`.
 
     >>> solution = problem.solve()
     >>> solution.displacement.shape, solution.stress.shape
@@ -87,7 +89,7 @@ class Solution(SolutionFields):
 
     @property
     def increments(self) -> list[Solution]:
-        """The solution for each of the `factors` of a solve, or for each load case of a sequence, up to this one.
+        """The solutions at all load `factors` of a solve, or at all load cases of a sequence, up to this solution.
 
         >>> [each.factor for each in problem.solve(factors=[0.5, 1]).increments]
         [0.5, 1.0]
@@ -95,11 +97,13 @@ class Solution(SolutionFields):
         return [*self._earlier, self]
 
     def curve(self, where: Where) -> LoadCurve:
-        """The displacement of a selection and the force on it, at every load step up to this solution.
+        """Return the load-displacement curve of a selection, with a row for every load step up to this solution.
+
+        The displacement is the mean over the selection, or the motion of a rigid part. The force is the sum of the
+        loads on the selection and the reaction of its support.
 
         Args:
-            where: a name, a function (x, y) -> bool array, a mask or point indices. The displacement is its mean, or
-                the motion of a rigid part. The force is the sum of the loads on it and the reaction of its support.
+            where: a name, a function (x, y) -> bool array, a mask or point indices.
 
         >>> problem.solve(factors=[0.5, 1]).curve("right")["fx"].round(6).tolist()
         [0.0, 25.0, 50.0]
@@ -131,14 +135,16 @@ class Solution(SolutionFields):
         return self._on_points(self._state.space.forces_at_points(self._support_forces.at_nodes))
 
     def reaction(self, where: Where, about: ArrayLike = (0, 0)) -> Reaction:
-        """The resultant (fx, fy, moment) that supports and contacts exert on the body.
+        """Return the resultant (fx, fy, moment) that supports and contacts exert on the body.
+
+        In axisymmetry, each value is summed round the ring. So fx is the sum of the radial forces, and the moment is
+        that of the forces in the cross-section.
 
         Args:
-            where: the name that a support was put on, for the directions that it holds. Any other name,
-                function (x, y) -> bool array, mask or point indices sums `reactions` at those points.
-            about: the point (x, y) for the moment.
-
-        In axisymmetry each is the sum round the ring: fx of the radial forces, and the moment of those in the section.
+            where: a name, a function (x, y) -> bool array, a mask or point indices. If you put a support on that name,
+                the sum covers only the directions that this support constrains. Otherwise it is the sum of `reactions`
+                at the selected points.
+            about: the point (x, y) about which the moment is taken.
 
         >>> round(solution.reaction("left", about=(0, 1)).moment, 6)
         -25.0
@@ -147,10 +153,10 @@ class Solution(SolutionFields):
         return self._support_forces.resultant(where, checked_array("about", about, (2,)))
 
     def motion(self, where: Where) -> Motion:
-        """The displacement and rotation of a rigid part, at the point `about` that it was given.
+        """Return the displacement and rotation of a rigid part at its reference point `about`, or of an obstacle.
 
         Args:
-            where: as in `rigid`; or the name that an obstacle was put on.
+            where: the selection that you gave to `LoadCase.rigid`, or the name on which you put an obstacle.
 
         >>> problem.rigid("right", moment=0)
         >>> round(problem.solve().motion("right").ux, 4)
@@ -159,7 +165,7 @@ class Solution(SolutionFields):
         return self._support_forces.motion(self._refined_points(where))
 
     def nodal_stress_in(self, where: Where) -> Floats:
-        """(n_points, 3): the recovered stress on the side of some cells; NaN away from them.
+        """Return the recovered stress (n_points, 3) on the side of the selected cells. It is NaN at other points.
 
         Args:
             where: a region's name, a function of the centroids, a mask or cell indices.
@@ -176,14 +182,14 @@ class Solution(SolutionFields):
         least: bool | None = None,
         about: Place = None,
     ) -> Peak:
-        """The greatest recovered value of a field, with its place.
+        """Return the greatest recovered value of a field, and its location.
 
         Args:
             field: "von_mises", "tresca", "principal_1", "principal_2", "stress_xx", "stress_yy", "stress_xy",
                 "stress_zz", "stress_radial", "stress_hoop", "plastic_strain", "displacement", "ux" or "uy".
             where: the name of a boundary, a region or a point set, a function (x, y) -> bool array, a mask or point
-                indices. By default the whole body. Give it to `Problem.watch` too, so that a tolerance holds there.
-            least: True gives the least value. That is the default for "principal_2": the greatest compression.
+                indices. By default the whole body. To make a tolerance cover this peak, also call `Problem.watch`.
+            least: True gives the least value. That is the default for "principal_2", to find the greatest compression.
             about: the centre of "stress_radial" and "stress_hoop", as in `polar_stress`.
 
         >>> solution.peak("ux").x
@@ -224,9 +230,12 @@ class Solution(SolutionFields):
         least: bool | None = None,
         about: Place = None,
     ) -> float:
-        """The estimated relative error of `peak` with the same arguments. It is infinite at a singular point.
+        """Return the estimated relative error of a peak. It is infinite at a singular point.
 
-        A principal stress is measured against the larger of the two peaks of principal stress.
+        The error of a principal stress is relative to the larger of the two principal stress peaks.
+
+        Args:
+            field, where, least, about: as in `peak`.
 
         >>> solution.peak_error() < 1e-9
         True
@@ -236,7 +245,7 @@ class Solution(SolutionFields):
 
     @cached_property
     def peak_is_singular(self) -> bool:
-        """Whether the peak stress sits where the exact one is infinite, as at a sharp inner corner or a point load."""
+        """Whether the peak stress is where the exact stress is infinite, as at a sharp inner corner or a point load."""
         extreme = Extreme.of("von_mises" if self._state.materials.knows_zz else "principal_1")
         return self._peaks.verdict(extreme, self._peaks.search(extreme))
 
@@ -250,11 +259,14 @@ class Solution(SolutionFields):
         )
 
     def stress_intensity(self, name: Where | None = None) -> list[CrackTip]:
-        """K1 and K2 at the tips of a crack in an isotropic material, by rising x and then y.
+        """Return a `CrackTip` with the stress intensity factors K1 and K2 for each tip of a crack.
+
+        The tips are sorted by x, and then by y. The material must be isotropic.
 
         Args:
-            name: a crack's name, or any selection of points that has its tips. By default those of all slits. In a
-                model that is halved along a crack, the tip is where the roller begins: beside slits, select it.
+            name: a crack's name, or any selection of points that contains the tips. The default is the tips of all
+                slits. In a model that is halved along a crack, the tip is where the roller begins. If that model also
+                has slits, select this tip separately.
 
         >>> strip = fv.meshing.Rectangle(0, -3, 1, 3).with_cracks(notch=[(0, 0), (0.5, 0)])
         >>> cracked = fv.Problem(fv.meshing.voronoi(strip, 30), steel, plane="strain", order=2)
@@ -273,7 +285,7 @@ class Solution(SolutionFields):
 
     @property
     def history(self) -> list[Step]:
-        """Each solve that led to this one, which is the last."""
+        """A `Step` for each solve of the refinement, ending with this solution."""
         if self._adaptive_run and self._adaptive_run.steps:
             return list(self._adaptive_run.steps)
         materials = self._state.materials
@@ -282,13 +294,14 @@ class Solution(SolutionFields):
         return [Step(self.mesh.n_cells, self._state.model.dof_count, self.relative_error, peak, seconds)]
 
     def along(self, where: Where, count: int = 201, *, side: Where | None = None, about: Place = None) -> Profile:
-        """Displacement and recovered stress along a path, to write as CSV or to plot.
+        """Sample the displacement and the recovered stress along a path. Returns a `Profile` to plot or write as CSV.
 
         Args:
-            where: the name of a boundary or a curve, a function (x, y) -> bool array that selects boundary
-                edges, or the points [(x, y), …] of a line. Values outside the body are NaN.
-            count: how many places at least. Each corner, and each point of a boundary, is among them.
-            side: on a curve between two regions, the one whose stress is wanted. By default the more stressed.
+            where: the name of a boundary or a curve, a function (x, y) -> bool array that selects boundary edges, or
+                the points [(x, y), …] of a line. Values outside the body are NaN.
+            count: the minimum number of samples. The samples include each corner, and each point of a boundary.
+            side: on a curve between two regions, the region whose stress you want. The default is the more highly
+                stressed side.
             about: the centre of the columns stress_radial and stress_hoop, as in `polar_stress`.
 
         >>> top = solution.along("top")
@@ -299,13 +312,13 @@ class Solution(SolutionFields):
         return stress_profile(self._path(where, side), where, count, about)
 
     def contact(self, where: Where) -> Profile:
-        """The `pressure`, `shear`, `gap` and `slip` along either side of a contact, to write as CSV or to plot.
+        """Return a `Profile` with the `pressure`, `shear`, `gap` and `slip` along one side of a contact.
 
-        The shear on this side, and its slip against the other, are positive along the profile's `distance`.
-        `reaction(where)` gives the total force.
+        The shear acts on this side, and the slip is relative to the other side. Both are positive in the direction of
+        increasing `distance`. For the total force, use `reaction(where)`.
 
         Args:
-            where: a boundary's name, or a selection of its points.
+            where: the boundary on either side of the contact, as a name or a selection of its points.
 
         >>> problem.obstacle("top", fv.meshing.Rectangle(-1, 1, 5, 2), force=(0, -30))
         >>> round(float(problem.solve().contact("top")["pressure"].max()), 6)
@@ -317,11 +330,12 @@ class Solution(SolutionFields):
         return path_along(self._state, where, None if side is None else self._refined_cells(side))
 
     def errors(self, displacement: Value, strain: Value) -> Errors:
-        """The L∞, L² and energy errors against an exact solution.
+        """Return the L∞, L² and energy errors, measured against an exact solution.
 
         Args:
-            displacement: (ux, uy), or a function of the arrays (x, y) that returns the two.
-            strain: (ε_xx, ε_yy, γ_xy), or such a function. A hoop strain is taken from the displacement.
+            displacement: the exact (ux, uy), or a function of the arrays (x, y) that returns the two components.
+            strain: the exact (ε_xx, ε_yy, γ_xy), or a function that returns the three components. In axisymmetry,
+                fastvem computes the hoop strain from the displacement.
 
         >>> solution.errors(lambda x, y: (5e-4 * x, -1.5e-4 * y), (5e-4, -1.5e-4, 0)).energy < 1e-12
         True
@@ -336,12 +350,12 @@ class Solution(SolutionFields):
 
     @cached_property
     def error_estimate(self) -> Floats:
-        """(n_cells,): the estimated energy error of each cell. Their 2-norm estimates `errors().energy`."""
+        """(n_cells,): the estimated energy error of each cell. The 2-norm of this array estimates `errors().energy`."""
         return self._on_cells(np.sqrt(self._estimator.estimate.squares))
 
     @cached_property
     def relative_error(self) -> float:
-        """The estimated energy error over the energy norm of the stress in the plane. It is 0 without such stress."""
+        """The estimated energy error divided by the energy norm of the in-plane stress, or 0 if that stress is zero."""
         return self._estimator.relative_error
 
     def write(
@@ -354,16 +368,19 @@ class Solution(SolutionFields):
         revolve: bool | float = False,
         about: Place = None,
     ) -> None:
-        """Write the mesh with results.
+        """Write the mesh and the results to a file.
 
         Args:
-            path: its extension names the format. ParaView opens .vtu, and `read_mesh` opens .vtu and .npz whole.
-                A .pvd is a series for ParaView, with one .vtu beside it for each of the `increments`.
-            fields: names of arrays of this class. Also stress_radial and stress_hoop, with or without the prefix
-                `nodal_`. By default the displacement, reactions, strain, stress, and von Mises and principal stresses.
-            point_data, cell_data: your own arrays by name, with a row for each point or cell of `solution.mesh`.
-                Every file of a series gets the same ones.
-            revolve: for an axisymmetric body in .vtu or .pvd. True shows it in 3-D, and a number so many degrees.
+            path: the file. Its extension chooses the format. ParaView opens .vtu, and `read_mesh` reads everything back
+                from .vtu and .npz. A .pvd file is a series for ParaView, with one .vtu file for each of the
+                `increments`.
+            fields: the names of the arrays of this class to write. You may also name stress_radial and stress_hoop,
+                with or without the prefix `nodal_`. The default is the displacement, reactions, strain, stress, von
+                Mises stress and principal stresses.
+            point_data, cell_data: dicts of your own arrays, with a row for each point or cell of `solution.mesh`. Every
+                file of a series gets the same arrays.
+            revolve: writes an axisymmetric body in 3-D, to .vtu or .pvd. Give True for a full turn, or an angle in
+                degrees.
             about: the centre of the polar fields, as in `polar_stress`.
 
         >>> solution.write("result.vtu", ["displacement"], cell_data={"safety": 355 / solution.von_mises})
@@ -393,19 +410,19 @@ class Solution(SolutionFields):
         """Draw a field, and return the matplotlib Axes.
 
         Args:
-            field: an array over the cells or the points, or a name: displacement, ux, uy, reactions, von_mises,
-                tresca, stress_xx, strain_xx (or _yy, _xy), stress_zz, stress_radial, stress_hoop, principal_1,
-                principal_2, principal_angle, plastic_strain, cell_energy or error_estimate. Fields with the prefix
-                `nodal_` are the recovered ones, and show their peak.
-            deformed: True for an automatic magnification of the displacement, or the factor itself. At large strain
-                True gives the true shape.
+            field: an array over the cells or the points, or a name. The names are displacement, ux, uy, reactions,
+                von_mises, tresca, stress_xx, strain_xx (or _yy, _xy), stress_zz, stress_radial, stress_hoop,
+                principal_1, principal_2, principal_angle, plastic_strain, cell_energy and error_estimate. The prefix
+                `nodal_` draws the recovered field, and marks its peak.
+            deformed: draws the deformed shape. Give True for an automatic scale, or a factor on the displacement. At
+                large strain, True draws the true shape.
             ax: the Axes to draw in. By default a new figure.
-            path: where to save the plot. Without it, call matplotlib.pyplot.show().
+            path: the file to save the plot to. Without a file, call `matplotlib.pyplot.show()` to see the plot.
             cmap: a matplotlib colour map, or its name.
-            vmin, vmax: the ends of its range. By default the least and the greatest value away from singular points.
-                A field of both signs is centred on zero.
-            zoom: the part to show: a name of the mesh, or the box (x0, y0, x1, y1).
-            edges: whether to draw the cells' edges. By default they are drawn for up to 6,000 cells in view.
+            vmin, vmax: the ends of the colour range. The defaults are the least and the greatest value away from
+                singular points. If the field has both signs, the range is centred on zero.
+            zoom: the part to show, as a name in the mesh or a box (x0, y0, x1, y1).
+            edges: whether to draw the edges of the cells. By default they are drawn if at most 6,000 cells are in view.
             about: the centre of the polar fields, as in `polar_stress`.
 
         >>> ax = solution.plot("ux", deformed=True, cmap="coolwarm", vmin=0, path="ux.png")

@@ -59,11 +59,14 @@ class SolutionFields:
 
     @cached_property
     def displacement(self) -> Floats:
-        """(n_points, 2); 0 at points that no cell uses, unless a cell of a higher order has them inside."""
+        """(n_points, 2): the displacement of each point.
+
+        A point that no cell uses has the value 0, unless it lies inside a cell of order 2 or higher.
+        """
         return self._on_points_and_centres(self._state.displacement, self._state.displacement_in)
 
     def displacement_at(self, points: ArrayLike) -> Floats:
-        """(k, 2) at any points (k, 2); NaN outside the body.
+        """Return the displacement (k, 2) at any `points` (k, 2). It is NaN outside the body.
 
         >>> solution.displacement_at([(3.1, 0.4), (5, 0)]).round(6).tolist()
         [[0.00155, -6e-05], [nan, nan]]
@@ -72,41 +75,45 @@ class SolutionFields:
 
     @cached_property
     def strain(self) -> Floats:
-        """(n_cells, 3): cell means of xx, yy and engineering xy, thermal and initial strain included.
+        """(n_cells, 3): the mean strain in each cell, as xx, yy and engineering xy.
 
-        At large strain it is the logarithmic strain, in the same axes as the stress.
+        It includes the thermal and initial strain. At large strain it is the logarithmic strain, in the same axes as
+        the stress.
         """
         return self._on_cells(self._state.strain)
 
     @cached_property
     def stress(self) -> Floats:
-        """(n_cells, 3): cell means of xx, yy and xy."""
+        """(n_cells, 3): the mean stress in each cell, as xx, yy and xy."""
         return self._on_cells(self._state.stress)
 
     @cached_property
     def stress_zz(self) -> Floats:
-        """(n_cells,): cell means of the hoop stress in axisymmetry, or of the stress along z in plane strain."""
+        """(n_cells,): the mean σ_zz in each cell. It is the hoop stress in axisymmetry, and 0 in plane stress."""
         self._state.materials.require_zz("stress_zz")
         return self._on_cells(zz_of(self._state.stress_with_zz))
 
     @cached_property
     def von_mises(self) -> Floats:
-        """(n_cells,), with σ_zz."""
+        """(n_cells,): the von Mises stress of each cell's mean stress, including σ_zz."""
         self._state.materials.require_zz()
         return self._on_cells(self._state.measures[:, 0])
 
     @cached_property
     def tresca(self) -> Floats:
-        """(n_cells,): the greatest less the least of all three principal stresses. It is twice the greatest shear."""
+        """(n_cells,): the Tresca stress of each cell, which is twice the greatest shear stress.
+
+        It equals the greatest minus the least of all three principal stresses.
+        """
         self._state.materials.require_zz("tresca")
         return self._on_cells(tresca(self._state.stress_with_zz))
 
     def polar_stress(self, about: Place = None) -> Floats:
-        """(n_cells, 2): the radial and the hoop component of `stress`, at the centroids.
+        """Return the radial and hoop components (n_cells, 2) of `stress`, at the centroids.
 
         Args:
-            about: the centre (x, y). It may be left out if a circle of the mesh has its centre at the origin. An
-                axisymmetric body takes none: its centre is the axis.
+            about: the centre (x, y). You may leave it out if the mesh has a circle that is centred on the origin. Do
+                not give it in axisymmetry, where the centre is the axis.
 
         >>> solution.polar_stress(about=(0, 0.25))[0].round(6).tolist()
         [100.0, 0.0]
@@ -117,7 +124,7 @@ class SolutionFields:
 
     @cached_property
     def principal_stress(self) -> Floats:
-        """(n_cells, 2): the greater and the lesser principal stress in the plane.
+        """(n_cells, 2): the greater and the lesser in-plane principal stress of each cell.
 
         In axisymmetry they are the greatest and the least of all three, so either may be the hoop stress.
         """
@@ -125,18 +132,21 @@ class SolutionFields:
 
     @cached_property
     def principal_angle(self) -> Floats:
-        """(n_cells,): degrees from x to the direction of the greater principal stress in the plane."""
+        """(n_cells,): the angle in degrees from x to the direction of the greater in-plane principal stress."""
         return read_only(principal_angles(self.stress))
 
     @cached_property
     def nodal_stress(self) -> Floats:
-        """(n_points, 3), recovered from the cells round each point. Where materials meet, the most stressed side's."""
+        """(n_points, 3): the stress at each point, recovered from the cells round that point.
+
+        Where materials meet, the value is the stress on the most highly stressed side.
+        """
         at_points = self._point_stresses(self._state.corner_stress)[:, :3]
         return self._on_points_and_centres(np.ascontiguousarray(at_points), self._state.stress_in)
 
     @cached_property
     def nodal_stress_zz(self) -> Floats:
-        """(n_points,): σ_zz of the recovered stress, on the same side as `nodal_stress`."""
+        """(n_points,): the recovered σ_zz. Where materials meet, it is from the same side as `nodal_stress`."""
         self._state.materials.require_zz("stress_zz")
         at_points = zz_of(self._point_stresses(self._state.corner_stress))[:, None]
         return self._on_points_and_centres(at_points, self._state.stress_zz_in)[:, 0]
@@ -147,13 +157,16 @@ class SolutionFields:
 
     @cached_property
     def nodal_von_mises(self) -> Floats:
-        """(n_points,), of the recovered stress, with σ_zz. Where materials meet, the greater."""
+        """(n_points,): the recovered von Mises stress, including σ_zz.
+
+        Where materials meet, it is the greatest value of all sides.
+        """
         self._state.materials.require_zz()
         return read_only(self._nodal_measures[:, 0].copy())
 
     @cached_property
     def nodal_tresca(self) -> Floats:
-        """(n_points,), of the recovered stress. Where materials meet, the greater."""
+        """(n_points,): the recovered Tresca stress. Where materials meet, it is the greatest value of all sides."""
         state = self._state
         state.materials.require_zz("tresca")
         return self._greatest_at_points(
@@ -161,7 +174,7 @@ class SolutionFields:
         )
 
     def nodal_polar_stress(self, about: Place = None) -> Floats:
-        """(n_points, 2): the radial and the hoop component of `nodal_stress`. `about` is as in `polar_stress`."""
+        """Return the radial and hoop components (n_points, 2) of `nodal_stress`. `about` is as in `polar_stress`."""
         centre = checked_centre(self.mesh, self._state.materials.is_axisymmetric, about)
         stress = self.nodal_stress if centre else np.column_stack([self.nodal_stress, self.nodal_stress_zz])
         moved = self.displacement if self._state.materials.has_large_strain else 0
@@ -169,39 +182,45 @@ class SolutionFields:
 
     @cached_property
     def nodal_principal_stress(self) -> Floats:
-        """(n_points, 2), of the recovered stress. Where materials meet, the greatest and the least of all sides."""
+        """(n_points, 2): the recovered principal stresses.
+
+        Where materials meet, they are the greatest and the least value of all sides.
+        """
         return read_only(self._nodal_measures[:, 1:].copy())
 
     def stress_at(self, points: ArrayLike) -> Floats:
-        """(k, 3): the recovered stress at any points (k, 2); NaN outside the body."""
+        """Return the recovered stress (k, 3) at any `points` (k, 2). It is NaN outside the body."""
         return self._probed(points, self._state.stress_in)
 
     def stress_zz_at(self, points: ArrayLike) -> Floats:
-        """(k,): σ_zz of the recovered stress at any points (k, 2); NaN outside the body."""
+        """Return the recovered σ_zz (k,) at any `points` (k, 2). It is NaN outside the body."""
         self._state.materials.require_zz("stress_zz")
         return self._probed(points, self._state.stress_zz_in)[..., 0]
 
     @cached_property
     def plastic_strain(self) -> Floats:
-        """(n_cells,): cell means of the equivalent plastic strain, which adds up along the load path."""
+        """(n_cells,): the mean equivalent plastic strain in each cell. It accumulates along the load path."""
         require_plasticity(self._state.materials)
         return self._on_cells(self._state.plastic_strain)
 
     @cached_property
     def nodal_plastic_strain(self) -> Floats:
-        """(n_points,): the same, recovered as the stress is. Where materials meet, the greater."""
+        """(n_points,): the recovered equivalent plastic strain.
+
+        Where materials meet, it is the greatest value of all sides.
+        """
         state = self._state
         require_plasticity(state.materials)
         return self._greatest_at_points(state.at_cell_corners(state.outline_history)[:, 0], state.plastic_strain_in)
 
     def plastic_strain_at(self, points: ArrayLike) -> Floats:
-        """(k,): the recovered equivalent plastic strain at any points (k, 2); NaN outside the body."""
+        """Return the recovered equivalent plastic strain (k,) at any `points` (k, 2). It is NaN outside the body."""
         require_plasticity(self._state.materials)
         return self._probed(points, self._state.plastic_strain_in)[..., 0]
 
     @cached_property
     def state_variables(self) -> Floats:
-        """(n_cells, state_size): cell means of the state of a `UserMaterial`; 0 in other materials."""
+        """(n_cells, state_size): the mean state variables of a `UserMaterial` in each cell; 0 in other materials."""
         state = self._state
         if not (state.result.body and state.materials.has_any(UserDefined)):
             raise ModelError("state_variables needs a UserMaterial")
@@ -209,10 +228,10 @@ class SolutionFields:
 
     @cached_property
     def strain_energy(self) -> float:
-        """The elastic energy of the body, without that of its foundations."""
+        """The elastic energy of the body. It does not include the energy in foundations."""
         return float(self._state.energies.sum())
 
     @cached_property
     def cell_energy(self) -> Floats:
-        """(n_cells,): each cell's part of the strain energy."""
+        """(n_cells,): the elastic energy of each cell."""
         return self._on_cells(self._state.energies)

@@ -24,13 +24,13 @@ _chosen: int | None = None
 
 
 def set_threads(count: int | None) -> None:
-    """Limit the threads of the compiled kernels and of MKL. None restores the default."""
+    """Limit the compiled kernels and MKL to `count` threads. None restores the default."""
     global _chosen
     _chosen = None if count is None else _thread_count(count, "the thread count")
 
 
 def get_threads() -> int:
-    """The number of threads that the compiled kernels and MKL use."""
+    """Return the number of threads that the compiled kernels and MKL use."""
     if _chosen is not None:
         return _chosen
     if setting := os.environ.get("FASTVEM_THREADS"):

@@ -29,7 +29,13 @@ _MOST_STRETCH = 20  # the displacement over the body's size, at large strain
 
 
 class LimitLoad(NamedTuple):
-    """The `factor` on the loads at which the body collapses, and the last `solution`, which shows how."""
+    """The result of `Problem.limit_load`.
+
+    Attributes:
+
+    - `factor`: the factor on the loads at which the body collapses.
+    - `solution`: the last solution. Its displacement shows the collapse mechanism.
+    """
 
     factor: float
     solution: Solution

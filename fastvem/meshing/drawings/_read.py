@@ -35,16 +35,17 @@ def read_domain(
     regions: Mapping[str, ArrayLike] | None = None,
     voids: ArrayLike | None = None,
 ) -> Domain:
-    """The domain that a DXF drawing shows. Inner loops are holes, and layers name the edges.
+    """Read a domain from a DXF drawing. Inner loops become holes, and each edge gets the name of its layer.
 
-    Faces that share edges become regions, named "face 1", "face 2" and so on by falling area. The command
-    `fastvem info part.dxf` lists each face with a point inside it. Reading drawings needs the extra "dxf".
+    Faces that share edges become regions. They are named "face 1", "face 2" and so on, from the largest to the
+    smallest. The command `fastvem info part.dxf` lists each face with a point inside it. To read drawings, install
+    fastvem with the extra "dxf".
 
     Args:
         path: a .dxf file.
-        layers: those that hold the outline. By default all that are shown, without their dashed lines.
-        tolerance: the widest gap between two ends that is closed. By default 1e-5 of the drawing's size.
-        regions: for each name a point (x, y) inside a face, or a list of them. Those faces are material.
+        layers: the layers that contain the outline. By default, all visible layers without their dashed lines.
+        tolerance: the widest gap between two line ends to close. The default is 1e-5 of the drawing's size.
+        regions: for each region's name, a point (x, y) inside a face, or a list of points. These faces are material.
         voids: a list of points (x, y) inside the faces that are empty.
     """
     return Drawing(path, layers, tolerance, regions, voids).domain()

@@ -82,7 +82,7 @@ class OpenCurve:
 
 
 class Domain:
-    """A region of the plane. Combine domains with `-`, `&` and `|`.
+    """A shape in the plane. Combine domains with `-` (difference), `&` (intersection) and `|` (union).
 
     >>> from fastvem.meshing import Circle, Rectangle
     >>> Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name="hole")
@@ -103,12 +103,13 @@ class Domain:
         return _Combination(self, "|", other) if isinstance(other, Domain) else NotImplemented
 
     def with_regions(self, /, **domains: Domain | Sequence[Domain]) -> Domain:
-        """A new domain whose mesh has these regions, with cell edges along every interface.
+        """Return a new domain with named regions. Its mesh has cell edges along every interface.
 
-        A later region covers an earlier one, and cells in none are "rest". A shape's name names its interface.
+        Where regions overlap, the later region covers the earlier one. The cells in no region form the region "rest".
+        If a region's shape has a `name`, the interface gets that name.
 
         Args:
-            domains: for each name a domain, or a list of them. It may reach beyond the body.
+            domains: for each name, a domain or a list of domains. They may reach beyond the body.
 
         >>> from fastvem.meshing import Circle, Rectangle, voronoi
         >>> list(voronoi(Rectangle(0, 0, 4, 2).with_regions(fibre=Circle(2, 1, 0.4))).regions)
@@ -128,10 +129,10 @@ class Domain:
         return self._marked("regions", united)
 
     def with_cracks(self, /, **polylines: Lines) -> Domain:
-        """A new domain whose mesh has slits of no width. Both faces of each are the boundary of its name.
+        """Return a new domain with cracks of zero width. A crack's name is a boundary that has both its faces.
 
         Args:
-            polylines: for each name the points (n, 2), an Arc, a shape, or a list of these.
+            polylines: for each name, the points (n, 2) of a polyline, an `Arc`, a shape, or a list of these.
 
         >>> from fastvem.meshing import Rectangle, voronoi
         >>> "notch" in voronoi(Rectangle(0, 0, 4, 2).with_cracks(notch=[(2, 0), (2, 0.7)])).boundaries
@@ -140,10 +141,10 @@ class Domain:
         return self._marked("cracks", {n: _lines(f"the crack {n!r}", each) for n, each in polylines.items()})
 
     def with_curves(self, /, **polylines: Lines) -> Domain:
-        """A new domain whose mesh has named edges along these lines, on its outline or inside.
+        """Return a new domain with named curves, on its outline or inside. Its mesh has edges along these curves.
 
         Args:
-            polylines: for each name the points (n, 2), an Arc, a shape such as Circle, or a list of these.
+            polylines: for each name, the points (n, 2) of a polyline, an `Arc`, a shape, or a list of these.
 
         >>> from fastvem.meshing import Rectangle, voronoi
         >>> "seat" in voronoi(Rectangle(0, 0, 4, 2).with_curves(seat=[(0.3, 0), (1.1, 0)])).boundaries
@@ -152,10 +153,10 @@ class Domain:
         return self._marked("curves", {n: _lines(f"the curve {n!r}", each) for n, each in polylines.items()})
 
     def with_points(self, /, **xy: ArrayLike) -> Domain:
-        """A new domain whose mesh has named points exactly there, on its outline or inside.
+        """Return a new domain with named points, on its outline or inside. Its mesh has points exactly there.
 
         Args:
-            xy: for each name a place (x, y), or several (n, 2).
+            xy: for each name, one location (x, y) or several locations (n, 2).
 
         >>> from fastvem.meshing import Rectangle, voronoi
         >>> mesh = voronoi(Rectangle(0, 0, 4, 2).with_points(hook=(3.3, 1.2)))

@@ -59,17 +59,18 @@ def _names_of(strokes: list[Stroke]) -> list[str]:
 
 
 class Polygon(Domain):
-    """An outline of straight sides, circular arcs and splines.
+    """A shape whose outline consists of straight sides, circular arcs and splines.
 
     Args:
-        vertices: (n, 2), in either direction. The first may be repeated at the end. A Spline in the list is
-            one side, and its two ends are vertices, whether or not they are also listed beside it.
-        name: of the whole outline.
-        sides: a name or None for each side, which runs from vertex i to the next. A fillet has the name
-            that the sides before and after it share, if they do.
-        fillets: the radius with which each vertex is rounded, or 0. One number serves all.
-        bulges: for each side, as in DXF, the tangent of a quarter of its arc's angle: 0 is straight and 1 a
-            half circle. A positive arc turns anticlockwise. One number serves all.
+        vertices: the coordinates (n, 2), clockwise or anticlockwise. You may repeat the first vertex at the end. A
+            `Spline` in the list counts as one side. Its two ends are vertices, whether or not you also list them.
+        name: the name of the whole outline.
+        sides: a name or None for each side. Side i runs from vertex i to the next vertex. If the two sides of a fillet
+            have the same name, the fillet gets that name.
+        fillets: the radius that rounds each vertex, or 0 for a sharp corner. A single number applies to all vertices.
+        bulges: turns sides into arcs. As in DXF, a side's bulge is the tangent of a quarter of the arc's angle, so 0 is
+            straight and 1 is a half circle. An arc with a positive bulge turns anticlockwise. A single number applies
+            to all sides.
 
     >>> from fastvem.meshing import Polygon
     >>> Polygon([(0, 0), (4, 0), (4, 1), (1, 1), (1, 3), (0, 3)], fillets=[0, 0, 0, 0.5, 0, 0], name="rim")
@@ -126,7 +127,13 @@ def _check_straight_outline(points: Floats, n_sides: int) -> None:
 
 
 class Rectangle(Polygon):
-    """From the corner (x0, y0) to (x1, y1), with sides named left, right, bottom and top."""
+    """A rectangle with sides named "left", "right", "bottom" and "top".
+
+    Args:
+        x0, y0: the bottom left corner.
+        x1, y1: the top right corner.
+        name: the name of the whole outline.
+    """
 
     def __init__(self, x0: float, y0: float, x1: float, y1: float, *, name: str | None = None) -> None:
         x0, y0, x1, y1 = self._bounds = _finite("a rectangle", x0=x0, y0=y0, x1=x1, y1=y1)
@@ -142,7 +149,7 @@ class Rectangle(Polygon):
 
 
 class Ellipse(Domain):
-    """Centred at (x, y), with the semi-axis a along x and b along y."""
+    """An ellipse with the centre (x, y) and the semi-axes `a` along x and `b` along y. `name` names its outline."""
 
     def __init__(self, x: float, y: float, a: float, b: float, *, name: str | None = None) -> None:
         x, y, a, b = self._numbers = _finite("a circle or ellipse", x=x, y=y, a=a, b=b)
@@ -157,7 +164,7 @@ class Ellipse(Domain):
 
 
 class Circle(Ellipse):
-    """Centred at (x, y), of radius r."""
+    """A circle with the centre (x, y) and the radius `r`. `name` names its outline."""
 
     def __init__(self, x: float, y: float, r: float, *, name: str | None = None) -> None:
         super().__init__(x, y, r, r, name=name)
@@ -167,7 +174,11 @@ class Circle(Ellipse):
 
 
 class Arc(OpenCurve):
-    """For a crack or a curve: part of the circle at (x, y) of radius r, anticlockwise between two angles in degrees.
+    """A circular arc, for use as a crack or a named curve.
+
+    Args:
+        x, y, r: the centre and the radius of the circle.
+        start, end: the angles of the two ends, in degrees. The arc runs anticlockwise from `start` to `end`.
 
     >>> from fastvem.meshing import Arc, Circle, Rectangle
     >>> Rectangle(0, 0, 4, 2).with_regions(fibre=Circle(2, 1, 0.4)).with_cracks(debond=Arc(2, 1, 0.4, -30, 30))
@@ -198,11 +209,11 @@ class Loops(Domain):
 
 
 def from_shapely(geometry: Any, *, name: str | None = None) -> Domain:
-    """The domain of a Shapely geometry. Its sides are straight, also those that a buffer puts for an arc.
+    """Convert a Shapely geometry to a domain. All its sides are straight, even where a buffer approximates an arc.
 
     Args:
-        geometry: a Polygon with any holes, a MultiPolygon, or a collection of them.
-        name: of the whole outline.
+        geometry: a Shapely Polygon, which may have holes, a MultiPolygon, or a collection of these.
+        name: the name of the whole outline.
 
     >>> import shapely
     >>> from fastvem.meshing import from_shapely

@@ -106,12 +106,12 @@ class SplineSide:
 
 
 class Spline(Domain):
-    """A smooth curve through points: a closed shape, a side of a Polygon, a crack or a curve.
+    """A smooth curve through points. Use it as a closed shape, a side of a `Polygon`, a crack or a named curve.
 
     Args:
-        points: (n, 2), in order along the curve. The curve has no corner at any of them.
-        closed: whether it returns smoothly to the first point, which may be repeated at the end.
-        name: of the closed shape's outline, or of the polygon's side.
+        points: the coordinates (n, 2), in order along the curve. The curve has no corner at any of them.
+        closed: whether the curve returns smoothly to the first point. You may repeat that point at the end.
+        name: the name of the closed shape's outline, or of the polygon's side.
 
     >>> from fastvem.meshing import Polygon, Spline
     >>> Spline([(0, 0), (4, 0), (5, 2), (1, 3)], closed=True, name="cam")

@@ -37,18 +37,18 @@ def voronoi(
     width: float | None = None,
     periodic: bool = False,
 ) -> Mesh:
-    """A mesh of Voronoi cells that follows the domain's curves, regions and cracks, and has its names.
+    """Mesh a domain with Voronoi cells. The mesh follows the domain's curves, regions and cracks, and keeps its names.
 
     Args:
-        domain: a shape such as Rectangle or Circle, or a combination of shapes.
-        cells: exactly how many. Left out, cells are sized by curvature, narrow places and corners.
-        lloyd: the number of steps that even the cells out.
-        seed: the same seed gives the same mesh, within one release.
-        size: a function of the arrays (x, y). With `cells` it gives their relative width, and "auto" grades
-            them as if there were no count. Without `cells` it gives about their greatest width.
-        width: without `cells`, the greatest width of a cell.
-        periodic: gives the opposite sides of a rectangle, a parallelogram or a hexagon the same points. A hole,
-            region or crack that crosses a side comes in again at the opposite one.
+        domain: a shape such as `Rectangle` or `Circle`, or a combination of shapes.
+        cells: the exact number of cells. By default, the curvature, narrow parts and corners decide the cell sizes.
+        lloyd: the number of steps of Lloyd's iteration, which makes the cells more regular.
+        seed: the random seed. The same seed gives the same mesh, within one release of fastvem.
+        size: a function of the arrays (x, y). Without `cells`, it gives the approximate greatest width of the cells.
+            With `cells`, it gives their relative width, and "auto" lets the geometry decide the relative widths.
+        width: the greatest width of a cell, if you do not give `cells`.
+        periodic: whether the opposite sides of a rectangle, a parallelogram or a hexagon get matching points. A hole,
+            region or crack that crosses a side then enters again at the opposite side.
 
     >>> from fastvem.meshing import Circle, Rectangle, voronoi
     >>> sorted(voronoi(Rectangle(0, 0, 4, 2) - Circle(2, 1, 0.4, name="hole")).boundaries)

@@ -41,10 +41,15 @@ _TIP_CELL_ERROR = 0.3  # bounds the squared relative error in a tip's field, of 
 
 
 class CrackTip(NamedTuple):
-    """The stress intensity factors `K1` and `K2` at the tip (`x`, `y`), in axes that point ahead of it.
+    """The stress intensity factors at one crack tip, from `Solution.stress_intensity`.
 
-    `angle` is in degrees from x to that direction, and `relative_error` a rough estimate of the error of
-    K1 and K2, over √(K1² + K2²).
+    Attributes:
+
+    - `K1`: the factor of mode I (opening).
+    - `K2`: the factor of mode II (sliding), in axes whose first direction points ahead of the tip.
+    - `x`, `y`: the location of the tip.
+    - `angle`: the angle in degrees from x to the direction ahead of the tip.
+    - `relative_error`: a rough estimate of the error in K1 and K2, divided by √(K1² + K2²).
     """
 
     K1: float

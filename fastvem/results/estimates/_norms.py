@@ -10,9 +10,15 @@ from fastvem.results.fields._state import State
 
 
 class Errors(NamedTuple):
-    """The paper's error measures, per unit thickness: `linf` at the points, and the `l2` and `energy` norms.
+    """The errors against an exact solution, from `Solution.errors`. They are the measures of the method's paper.
 
-    In axisymmetry the norms are over the whole body.
+    The norms are per unit thickness. In axisymmetry they are taken over the whole body.
+
+    Attributes:
+
+    - `linf`: the greatest error of the displacement at the points of the mesh.
+    - `l2`: the L² norm of the displacement error.
+    - `energy`: the energy norm of the error.
     """
 
     linf: float

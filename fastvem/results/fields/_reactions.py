@@ -24,7 +24,14 @@ from fastvem.solvers._static import SolveResult
 
 
 class Reaction(NamedTuple):
-    """What a support exerts on the body: the force (`fx`, `fy`), and the anticlockwise `moment`."""
+    """The force and moment that a support exerts on the body, from `Solution.reaction`.
+
+    Attributes:
+
+    - `fx`: the force along x.
+    - `fy`: the force along y.
+    - `moment`: the anticlockwise moment.
+    """
 
     fx: float
     fy: float
@@ -32,12 +39,20 @@ class Reaction(NamedTuple):
 
     @property
     def force(self) -> Floats:
-        """The array (fx, fy)."""
+        """The force as the array (fx, fy)."""
         return np.array([self.fx, self.fy])
 
 
 class Motion(NamedTuple):
-    """Of a rigid part: the displacement (`ux`, `uy`) of its point (`x`, `y`), and its `rotation` in radians."""
+    """The motion of a rigid part or an obstacle, from `Solution.motion`.
+
+    Attributes:
+
+    - `ux`: the displacement of the reference point along x.
+    - `uy`: the displacement of the reference point along y.
+    - `rotation`: the anticlockwise rotation, in radians.
+    - `x`, `y`: the location of the reference point.
+    """
 
     ux: float
     uy: float

@@ -23,10 +23,16 @@ LINEARIZED_FIELDS = (*_MEASURES, "tresca", *_IN_PATH_AXES, *_IN_XY, *_IN_AXISYMM
 
 
 class Resultant(NamedTuple):
-    """What the material to the left of a line exerts on that to its right.
+    """The section forces on a line, from `Profile.resultant`.
 
-    `normal` is positive in tension, and `shear` along the line. `moment` is about the section's centroid (`x`, `y`),
-    and is positive if it adds tension towards the line's end.
+    They are the forces that the material on the left of the line exerts on the material on its right.
+
+    Attributes:
+
+    - `normal`: the normal force, positive in tension.
+    - `shear`: the shear force, positive in the direction of the line.
+    - `moment`: the bending moment about the section's centroid, positive if it adds tension towards the line's end.
+    - `x`, `y`: the location of that centroid.
     """
 
     normal: float
@@ -37,9 +43,17 @@ class Resultant(NamedTuple):
 
 
 class Linearized(NamedTuple):
-    """The parts of a stress through a wall. All but `membrane` are pairs: at the line's start, and at its end.
+    """The parts of the stress through a wall, from `Profile.linearized`.
 
-    `peak` is what the `total` stress has beyond `membrane_plus_bending`.
+    `membrane` is one number. Each other attribute is a pair, with the values at the start and the end of the line.
+
+    Attributes:
+
+    - `membrane`: the mean stress through the wall.
+    - `bending`: the linearly varying stress that has the same moment as the actual stress.
+    - `membrane_plus_bending`: the linearized stress, which is the membrane and bending parts together.
+    - `peak`: `total` minus `membrane_plus_bending`.
+    - `total`: the actual stress.
     """
 
     membrane: float

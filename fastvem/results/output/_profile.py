@@ -51,10 +51,10 @@ def checked_columns(
 
 
 class Profile:
-    """What `Solution.along` and `Solution.contact` return. `profile["stress_xx"]` is one of its `columns`.
+    """Values along a path, from `Solution.along` or `Solution.contact`. `profile["stress_xx"]` gives one column.
 
     Attributes:
-        name: of the boundary, or "" for a line. It goes into the file and the plot.
+        name: the name of the boundary, or "" for a line. It appears in the file and in the plot.
     """
 
     def __init__(
@@ -74,11 +74,15 @@ class Profile:
 
     @property
     def columns(self) -> Mapping[str, Floats]:
-        """By name: distance, x, y, ux, uy, the recovered stress_xx, _yy and _xy, von_mises, principal_1 and _2.
+        """The columns by name. Every profile has distance, x and y.
 
-        Also stress_along, stress_across and stress_shear, in axes along the path and to its left; stress_zz and tresca;
-        and stress_radial and stress_hoop, if their centre is known; and any plastic_strain.
-        In conduction: temperature and the heat flux. Of a contact: pressure, shear, gap, slip, ux and uy.
+        A stress profile has ux, uy and the recovered stresses stress_xx, stress_yy, stress_xy, stress_zz, von_mises,
+        tresca, principal_1 and principal_2. It also has stress_along, stress_across and stress_shear, whose axes point
+        along the path and to its left. It has stress_radial and stress_hoop if their centre is known, and
+        plastic_strain in a plastic model.
+
+        A conduction profile has the temperature and the heat flux. A contact profile has pressure, shear, gap, slip, ux
+        and uy.
         """
         return MappingProxyType({name: read_only(values) for name, values in self._columns.items()})
 
@@ -101,9 +105,10 @@ class Profile:
         return CrossSection.on(self._stress_path)
 
     def resultant(self) -> Resultant:
-        """The normal force, shear force and bending moment that a straight line through the body carries.
+        """Return the normal force, shear force and bending moment on a straight line through the body.
 
-        The line may pass through holes, and `count` has no effect. In axisymmetry they are for the whole ring.
+        The line may pass through holes. The `count` of the profile has no effect. In axisymmetry, the results are
+        totals for the whole ring.
 
         >>> round(problem.solve().along([(2, 0), (2, 1)]).resultant().normal, 6)
         50.0
@@ -114,13 +119,14 @@ class Profile:
         """Split the stress on a straight line through a wall into membrane, bending and peak stress.
 
         As in pressure vessel codes, only the stress across the line and σ_zz have a bending part. An equivalent stress
-        is that of the linearized components.
+        is computed from the linearized components.
 
         Args:
             field: von_mises, tresca, principal_1, principal_2, stress_across, stress_along, stress_shear, stress_xx,
                 stress_yy, stress_xy or stress_zz. In axisymmetry also stress_hoop and stress_radial.
-            about: in axisymmetry, the centre (x, y) of the wall's curvature in the section, as in a head or a torus.
-                The hoop stress is weighted by the distance from it. By default the wall is straight.
+            about: in axisymmetry, the centre (x, y) of the wall's curvature in the cross-section, as in a vessel head
+                or a torus. The hoop stress is weighted by the distance from that centre. By default the wall is
+                straight.
 
         >>> round(problem.solve().along([(2, 0), (2, 1)]).linearized("stress_across").membrane, 6)
         100.0
@@ -128,12 +134,17 @@ class Profile:
         return self._cross_section("linearized").linearized(field, about)
 
     def write(self, path: FilePath) -> None:
-        """Write all the columns to a .csv file. Outside the body its cells are empty."""
+        """Write all the columns to the .csv file `path`. Values outside the body are left empty."""
         check_table(path)
         write_csv(path, {"name": self.name} if self.name else {}, self._columns)
 
     def plot(self, field: str | Sequence[str] = "von_mises", *, ax: Any = None, path: FilePath | None = None) -> Any:
-        """Draw one column or several against the distance. The other arguments are those of `Solution.plot`."""
+        """Draw columns against the distance, and return the matplotlib Axes.
+
+        Args:
+            field: the name of a column, or a list of names.
+            ax, path: as in `Solution.plot`.
+        """
         names = self._checked(self._chief if field == "von_mises" and self._stress_path is None else field)
         ax = ax or new_figure(None, path, figsize=(7, 3.6)).add_subplot()
         for name in names:

@@ -39,7 +39,13 @@ _GRID = np.stack(np.meshgrid(*[np.linspace(1, -1, 9)] * 2), axis=2).reshape(-1, 
 
 
 class Peak(NamedTuple):
-    """The extreme `value` of a field, and its place (`x`, `y`)."""
+    """The extreme value of a field and its location, from `Solution.peak`.
+
+    Attributes:
+
+    - `value`: the extreme value.
+    - `x`, `y`: the location of the peak.
+    """
 
     value: float
     x: float
