@@ -19,6 +19,8 @@ smartquotes = False  # a quoted argument must stay valid Python
 autodoc_typehints = "none"  # the aliases would be written out, and fill a screen
 autodoc_member_order = "bysource"
 autosummary_filename_map = {"fastvem.envelope": "fastvem.envelope-function"}  # some file systems ignore the case
+napoleon_use_param = False  # so that arguments which share a description stay together
+napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -46,6 +48,12 @@ def _link_to_included_targets(app: Sphinx, page: str, source: list[str]) -> None
     source[0] = re.sub(r"\]\((\.\./)+bench_results/README\.md", "](/method/targets.md", source[0])
 
 
+def _is_bare_field(app: Sphinx, kind: str, name: str, member: object, skip: bool, options: object) -> bool:
+    """The docstring of a named tuple lists its fields."""
+    return skip or (member.__doc__ or "").startswith("Alias for field number")
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-skip-member", _is_bare_field)
     app.connect("source-read", _link_to_included_targets)
     app.connect("source-read", _add_navigation)

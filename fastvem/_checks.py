@@ -49,3 +49,8 @@ def checked_count(name: str, value: Any, least: int) -> int:
 def check_name(name: object, fault: type[FastVEMError] = MeshError) -> None:
     if not isinstance(name, str) or not name or _UNWRITABLE.search(name):
         raise fault(f"a name must be text without control characters, not {name!r}")
+
+
+def number_or_nan(name: str, value: float | None) -> float:
+    """For an argument that may be left out."""
+    return np.nan if value is None else float(checked_number(name, value))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastvem._errors import ModelError, ModelWarning, warn
 from fastvem._types import Floats
-from fastvem.assembly._constraints import DirichletConditions
+from fastvem.assembly._constraints import DirichletConditions, independent_dofs
 from fastvem.assembly._elastic_body import times_density
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._motions import FreeMotions
@@ -113,17 +113,15 @@ class InertiaRelief:
             )
 
     def _pins(self) -> DirichletConditions:
-        """As many DOFs as there are free motions. QR with pivoting picks them far apart, and in stiff cells."""
-        from scipy.linalg import qr
-
+        """As many DOFs as there are free motions: far apart, and in stiff cells."""
         space, materials = self._loaded.space, self._loaded.materials
         edges, cells = space.layout.boundary
         nodes = space.at_points(space.layout.point_order[edges[:, 0]])
         count = self._motions.shape[1]
         stiffness = materials.stiffnesses(cells) * (1 if materials.radii is None else materials.radii[cells])
         rows = self._motions.reshape(-1, 2, count)[nodes] * ((stiffness / stiffness.max()) ** 0.25)[:, None, None]
-        pivots = qr(rows.reshape(-1, count).T, mode="r", pivoting=True)[1][:count]
-        return DirichletConditions(nodes[pivots // 2], np.eye(2)[pivots % 2], np.zeros(count))
+        chosen, axes = independent_dofs(rows)
+        return DirichletConditions(nodes[chosen], np.eye(2)[axes], np.zeros(count))
 
     def unpinned(self, result: SolveResult) -> SolveResult:
         """Its displacement has no mean rigid-body motion, weighted by the mass."""

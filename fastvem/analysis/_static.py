@@ -35,18 +35,24 @@ def _grouped_by_matrix(models: list[DiscreteModel]) -> list[list[int]]:
     return groups
 
 
-def solution_from(model: DiscreteModel, result: SolveResult) -> Solution:
-    if (axis := model.supports.axis) is not None:  # a radial force there is only the elements' error
+def without_axis_reactions(model: DiscreteModel, result: SolveResult) -> SolveResult:
+    """A radial force on the axis is only the elements' error. It is removed in place."""
+    if (axis := model.supports.axis) is not None:
         result.constraint_forces[np.searchsorted(model.supports.constraints.nodes, axis), 0] = 0
-    return Solution(model, result)
+    return result
+
+
+def solution_from(model: DiscreteModel, result: SolveResult) -> Solution:
+    return Solution(model, without_axis_reactions(model, result))
 
 
 def solution_of(model: DiscreteModel, assembler: Assembler, displacement: Floats) -> Solution:
     """For a displacement that was computed elsewhere. The reactions are what it leaves out of balance there."""
     timings: dict[str, float] = {}
     constraints = model.supports.constraints
-    held = displacement[constraints.nodes] - constraints.values
-    violations = np.abs(held - constraints.times(held)).max(axis=1, initial=0)
+    violations = np.abs(constraints.values_for(displacement[constraints.nodes] - constraints.values)).max(
+        axis=1, initial=0
+    )
     if violations.max(initial=0) > _MOST_VIOLATION * np.abs(displacement).max():
         where = place(model.space.positions[constraints.nodes[violations.argmax()]])
         warn(
@@ -63,9 +69,9 @@ def refuse_unsupported(model: DiscreteModel) -> None:
     if model.materials.is_thermal:
         refuse_floating_temperature(model)
     elif model.supports.contacts:
-        Contacts(model).floating.refuse_unheld()
+        Contacts(model).refuse_unheld()
     else:
-        model.supports.free_motions.refuse()
+        model.supports.free_motions.refuse(may_be_relieved=not model.materials.has_large_strain)
 
 
 def solve_static(

@@ -11,9 +11,8 @@ from fastvem.assembly._compress import FormerSum, Pattern, compress, pattern_of
 from fastvem.assembly._condensation import Superelements, inner_nodes_of
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._elastic_body import element_matrices
-from fastvem.assembly._matrix import add_blocks
 from fastvem.assembly._springs import Springs
-from fastvem.assembly._terms import BlockTangent, ElementTangent, Operator, RowSums, Tangent
+from fastvem.assembly._terms import BlockTangent, ElementTangent, Operator, Tangent
 from fastvem.element._elements import Elements
 from fastvem.element._space import Space
 from fastvem.element._spaces import least_node_pairs
@@ -139,12 +138,7 @@ class Assembler:
         assert self._pattern is not None
         with timed(timings, "assembly.compress"):
             (body,) = (compress(self._pattern, each, reuse) for each in tangents if isinstance(each, ElementTangent))
-        others = [each for each in tangents if isinstance(each, BlockTangent)]
-        for tangent in others:
-            if len(tangent.rows):
-                add_blocks(body.matrix, *tangent)
-        row_sums = zip(*(each.row_sums for each in (body, *others)), strict=True)  # type: ignore[attr-defined]
-        return Operator(body.matrix, RowSums(*map(np.concatenate, row_sums)))
+        return body.plus([each for each in tangents if isinstance(each, BlockTangent)])
 
     def renumbered(self, constraints: Constraints) -> Constraints:
         """On the nodes and DOFs of this assembler's matrix."""

@@ -61,6 +61,10 @@ class Constraints(NamedTuple):
         pairs = (self.nodes, other.nodes), (self.T.indptr, other.T.indptr), (self.T.indices, other.T.indices)
         return all(np.array_equal(*each) for each in pairs) and np.allclose(self.T.data, other.T.data, 0, 1e-14)
 
+    def values_for(self, at_nodes: Floats) -> Floats:
+        """The prescribed values with which this displacement of the `nodes` would meet the constraints."""
+        return at_nodes - self.times(at_nodes)
+
     def times(self, vectors: Floats, *, transposed: bool = False) -> Floats:
         """Of vectors (k, 2) at its nodes."""
         if not transposed:
@@ -107,6 +111,14 @@ def block_array(rows: Ints, columns: Ints, blocks: Floats, count: int) -> Any:
     sums = blocks[order] if len(firsts) == len(keys) else np.add.reduceat(blocks[order], firsts)
     offsets = offsets_of(np.bincount(rows[order[firsts]], minlength=count))
     return scipy.sparse.bsr_array((sums, columns[order[firsts]], offsets), shape=(blocks.shape[1] * count,) * 2)
+
+
+def independent_dofs(modes: Floats) -> tuple[Ints, Ints]:
+    """The rows and axes of m DOFs that fix the modes (k, 2, m). QR with pivoting picks them far apart."""
+    from scipy.linalg import qr
+
+    count = modes.shape[2]
+    return np.divmod(qr(modes.reshape(-1, count).T, mode="r", pivoting=True)[1][:count], 2)
 
 
 def joined(conditions: list[DirichletConditions]) -> DirichletConditions:

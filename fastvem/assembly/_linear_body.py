@@ -8,10 +8,9 @@ from fastvem._types import Floats
 from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._body import InternalForces
 from fastvem.assembly._elastic_body import InitialPolynomials, InitialState, add_initial_forces
-from fastvem.assembly._matrix import add_blocks, times_differences
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._springs import joined_springs
-from fastvem.assembly._terms import BlockTangent, Operator, RowSums
+from fastvem.assembly._terms import BlockTangent, Operator
 from fastvem.element._space import Approximation
 from fastvem.runtime._rows import copied
 from fastvem.runtime._tiles import Tiles
@@ -28,10 +27,7 @@ class LinearBody:
         """A copy, since the constraints change it."""
         matrix = self._operator.matrix
         matrix = matrix._replace(blocks=Tiles(copied(matrix.blocks.array)))
-        for each in others:
-            add_blocks(matrix, *each)
-        row_sums = zip(self._operator.row_sums, *(each.row_sums for each in others), strict=True)
-        return Operator(matrix, RowSums(*map(np.concatenate, row_sums)))
+        return self._operator._replace(matrix=matrix).plus(others)
 
     def set_initial_state(self, initial: InitialPolynomials) -> None:
         state = InitialState(*(None if each is None else Approximation(each, None) for each in initial))
@@ -40,8 +36,7 @@ class LinearBody:
             add_initial_forces(self._initial_forces, self._space, self._materials, state, free_strain)
 
     def forces(self, displacement: Floats) -> InternalForces:
-        forces = times_differences(self._operator.matrix, displacement)
-        self._operator.row_sums.add_product(displacement, forces)
+        forces = self._operator.times(displacement)
         square = sum(np.einsum("ki,ki->", each, each) for each in (forces, self._initial_forces))
         forces -= self._initial_forces
         return InternalForces(forces, float(square), None)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastvem._errors import ModelError
 from fastvem._types import Floats, Ints
-from fastvem.assembly._constraints import PARALLEL, DirichletConditions
+from fastvem.assembly._constraints import PARALLEL, DirichletConditions, independent_dofs
 from fastvem.element._kinematics import rigid_modes
 from fastvem.runtime._limits import check_memory
 
@@ -113,8 +113,6 @@ class Linkage:
 
     def reduced_motion(self, conditions: DirichletConditions, noise: float) -> ReducedMotion:
         """`conditions` are those on its nodes. QR with pivoting picks independent DOFs that lie far apart."""
-        from scipy.linalg import qr
-
         dirichlet_rows, dirichlet_values = self._dirichlet_rows(conditions)
         rows = np.concatenate([self._prescribed_rows, self._joint_rows, dirichlet_rows])
         values = np.concatenate([self._prescribed_values, self._joint_values, dirichlet_values])
@@ -126,8 +124,8 @@ class Linkage:
         basis = self._modes @ _null_space(rows)
         if not (free := basis.shape[2]):
             return ReducedMotion(moved, basis, self.nodes[:0], self.nodes[:0])
-        pivots = qr(basis[self._points].reshape(-1, free).T, mode="r", pivoting=True)[1][:free]
-        leaders, axes = self._points[pivots // 2], pivots % 2
+        chosen, axes = independent_dofs(basis[self._points])
+        leaders = self._points[chosen]
         weights = basis @ np.linalg.inv(basis[leaders, axes])
         weights[leaders, axes] = np.eye(free)
         return ReducedMotion(moved - weights @ moved[leaders, axes], weights, leaders, axes)

@@ -9,7 +9,8 @@ from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._springs import Springs
-from fastvem.assembly._terms import BlockTangent
+from fastvem.assembly._system import on_unused, own_stiffness
+from fastvem.assembly._terms import BlockTangent, joined_blocks
 from fastvem.element._elements import Elements
 from fastvem.element._space import Space
 from fastvem.materials._cell_materials import CellMaterials
@@ -103,11 +104,6 @@ def subdomain_of(models: Sequence[DiscreteModel], rank: int, ranks: int) -> Plac
     return PlacedSubdomain(subdomain, numbers, space.positions[rows].copy())
 
 
-def joined_blocks(terms: Sequence[BlockTangent]) -> BlockTangent:
-    none = BlockTangent(np.empty(0, np.int32), np.empty(0, np.int32), np.empty((0, 2, 2)))
-    return BlockTangent._make(map(np.concatenate, zip(none, *terms, strict=True)))
-
-
 def _transposed_product(term: BlockTangent, constraints: Constraints) -> BlockTangent:
     """(Tᵀ K)ᵀ, so twice gives Tᵀ K T."""
     rows, columns, blocks = term
@@ -133,7 +129,6 @@ def constrained_blocks(term: BlockTangent, constraints: Constraints) -> list[Blo
     kept, changed = (BlockTangent._make(each[chosen] for each in term) for chosen in (~is_changed, is_changed))
     is_diagonal = is_changed & (rows == columns)
     nodes = rows[is_diagonal]
-    unused = np.eye(2) - constraints.diagonal_blocks[np.searchsorted(constraints.nodes, nodes)]
-    stiffness = np.abs(blocks[is_diagonal].diagonal(axis1=1, axis2=2)).mean(axis=1)[:, None, None]
-    on_unused = BlockTangent(nodes, nodes, stiffness * (unused.swapaxes(1, 2) @ unused))
-    return [kept, _transposed_product(_transposed_product(changed, constraints), constraints), on_unused]
+    unused = on_unused(constraints.diagonal_blocks[np.searchsorted(constraints.nodes, nodes)])
+    added = BlockTangent(nodes, nodes, own_stiffness(blocks[is_diagonal].diagonal(axis1=1, axis2=2)) * unused)
+    return [kept, _transposed_product(_transposed_product(changed, constraints), constraints), added]

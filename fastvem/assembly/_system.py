@@ -36,12 +36,12 @@ def _congruence(K: Any, T: Any) -> Any:
     return product
 
 
-def _own_stiffness(diagonals: Floats) -> Floats:
+def own_stiffness(diagonals: Floats) -> Floats:
     """(k, 1, 1). It is positive, or the unused unknowns would add negative eigenvalues to those of a tangent."""
     return np.abs(diagonals).mean(axis=1)[:, None, None]
 
 
-def _on_unused(diagonal_blocks: Floats) -> Floats:
+def on_unused(diagonal_blocks: Floats) -> Floats:
     """Blocks that hold the unknowns which T does not use."""
     unused = np.eye(diagonal_blocks.shape[1]) - diagonal_blocks
     return unused.swapaxes(1, 2) @ unused
@@ -67,10 +67,10 @@ class _Projection(NamedTuple):
         diagonal = in_rows[matrix.indices[in_rows] == nodes[of_rows]]
         in_columns = entries[np.isin(matrix.indices[entries], nodes)]
         of_columns = np.searchsorted(nodes, matrix.indices[in_columns])
-        return cls(T, _on_unused(T), diagonal, in_rows, of_rows, in_columns, of_columns)
+        return cls(T, on_unused(T), diagonal, in_rows, of_rows, in_columns, of_columns)
 
     def apply(self, blocks: Floats) -> None:
-        stiffness = _own_stiffness(blocks[self.diagonal].diagonal(axis1=1, axis2=2))
+        stiffness = own_stiffness(blocks[self.diagonal].diagonal(axis1=1, axis2=2))
         blocks[self.in_columns] = blocks.take(self.in_columns, axis=0) @ self.T.take(self.of_columns, axis=0)
         blocks[self.in_rows] = self.T.swapaxes(1, 2).take(self.of_rows, axis=0) @ blocks.take(self.in_rows, axis=0)
         blocks[self.diagonal] += stiffness * self.on_unused
@@ -106,10 +106,10 @@ def _transformed(before: BlockMatrix, nodes: Ints, constraints: Constraints) -> 
     T = local.whole_T(count)
     product = _congruence(K, T)
 
-    stiffness = _own_stiffness(K.diagonal().reshape(count, -1)[local.nodes])
+    stiffness = own_stiffness(K.diagonal().reshape(count, -1)[local.nodes])
     diagonal = np.flatnonzero(product.indices == row_of_entries(product.indptr))
     diagonal = diagonal[np.isin(product.indices[diagonal], local.nodes)]
-    product.data[diagonal] += stiffness * _on_unused(local.diagonal_blocks)
+    product.data[diagonal] += stiffness * on_unused(local.diagonal_blocks)
     indices = reached[product.indices].astype(np.uint32)
     return _rows_of(BlockMatrix(product.indptr, indices, Tiles(product.data)), wanted)
 

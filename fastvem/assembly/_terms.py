@@ -1,11 +1,12 @@
 """The tangents of a model's terms: the body, springs and loads. The assembler sums them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
-from fastvem.assembly._matrix import BlockMatrix
+from fastvem.assembly._matrix import BlockMatrix, add_blocks, times_differences
 from fastvem.element._triplets import Triplets
 from fastvem.mesh._topology import Cells, Stars
 from fastvem.runtime._jit import kernel
@@ -66,6 +67,11 @@ class BlockTangent(NamedTuple):
         return cls(rows.ravel(), columns.ravel(), blocks.reshape(-1, *blocks.shape[3:]))
 
 
+def joined_blocks(terms: Sequence[BlockTangent]) -> BlockTangent:
+    none = BlockTangent(np.empty(0, np.int32), np.empty(0, np.int32), np.empty((0, 2, 2)))
+    return BlockTangent._make(map(np.concatenate, zip(none, *terms, strict=True)))
+
+
 Tangent = ElementTangent | BlockTangent
 
 
@@ -74,3 +80,16 @@ class Operator(NamedTuple):
 
     matrix: BlockMatrix
     row_sums: RowSums
+
+    def plus(self, terms: Sequence[BlockTangent]) -> "Operator":
+        """The matrix is changed in place."""
+        for term in terms:
+            if len(term.rows):
+                add_blocks(self.matrix, *term)
+        row_sums = zip(self.row_sums, *(each.row_sums for each in terms), strict=True)
+        return Operator(self.matrix, RowSums(*map(np.concatenate, row_sums)))
+
+    def times(self, vector: Floats) -> Floats:
+        product = times_differences(self.matrix, vector)
+        self.row_sums.add_product(vector, product)
+        return product

@@ -15,14 +15,10 @@ from fastvem.assembly._constraints import PARALLEL, Constraints, DirichletCondit
 from fastvem.assembly._loads import RigidForce
 from fastvem.assembly._rigid import RigidPart, spread_forces
 from fastvem.assembly._supports import Supports
-from fastvem.assembly._terms import BlockTangent
+from fastvem.assembly._terms import BlockTangent, joined_blocks
 from fastvem.element._kinematics import rigid_modes
-from fastvem.mesh.curves._curves import as_complex
+from fastvem.mesh.curves._curves import as_complex, as_vectors
 from fastvem.runtime._arrays import row_of_entries, take_rows
-
-
-def _as_pairs(numbers: np.ndarray) -> Floats:
-    return np.stack([numbers.real, numbers.imag], axis=-1)
 
 
 def can_turn(supports: Supports) -> bool:
@@ -67,11 +63,11 @@ class _RigidBody:
 
     def achieved(self, pose: _Pose) -> Floats:
         """Of its conditions' values."""
-        along = (self.directions * _as_pairs(pose.moved(self.held))).sum(axis=1)
+        along = (self.directions * as_vectors(pose.moved(self.held))).sum(axis=1)
         return np.append(along, [self.size * pose.angle] * self.is_rotation_held)
 
     def modes(self, pose: _Pose, points: np.ndarray) -> Floats:
-        return rigid_modes(_as_pairs(np.exp(1j * pose.angle) * (points - pose.centre) / self.size))
+        return rigid_modes(as_vectors(np.exp(1j * pose.angle) * (points - pose.centre) / self.size))
 
 
 class TurningParts:
@@ -133,14 +129,14 @@ class TurningParts:
             turn = np.vdot(arms, small - small.mean()).imag / np.vdot(arms, arms).real
             to_pivot = np.exp(1j * pose.angle) * (body.pivot - pose.centre)
             shift = pose.moved(body.pivot) + small.mean() + 1j * turn * to_pivot
-            total[body.nodes] = _as_pairs(_Pose(body.pivot, shift, pose.angle + turn).moved(body.points))
+            total[body.nodes] = as_vectors(_Pose(body.pivot, shift, pose.angle + turn).moved(body.points))
         return total
 
     def _moved(self, displacement: Floats, nodes: Ints, point: Floats) -> tuple[Floats, float]:
         """The displacement of a point of the body with these nodes, and the body's angle."""
         index = self._body_of[nodes[0]]
         pose = self._bodies[index].pose(displacement, self.angles[index])
-        return _as_pairs(pose.moved(complex(*point))), pose.angle
+        return as_vectors(pose.moved(complex(*point))), pose.angle
 
     def supports_at(self, displacement: Floats) -> Supports:
         """On the deformed body, with all prescribed values 0."""
@@ -194,7 +190,7 @@ class TurningParts:
                 pull += np.vdot(turn * (complex(*about) - as_complex(self._positions[nodes]).mean()), fx + 1j * fy).real
             arms = turn * (body.points - pose.centre)
             offsets, entries = take_rows(constraints.T.indptr, np.searchsorted(constraints.nodes, body.nodes))
-            of_nodes = _as_pairs(1j * arms / np.vdot(arms, arms).real)[row_of_entries(offsets)]
+            of_nodes = as_vectors(1j * arms / np.vdot(arms, arms).real)[row_of_entries(offsets)]
             by_dofs = np.zeros((len(constraints.nodes), 2))  # the derivative of the angle
             np.add.at(
                 by_dofs, constraints.T.indices[entries], np.einsum("ki,kij->kj", of_nodes, constraints.T.data[entries])
@@ -202,4 +198,4 @@ class TurningParts:
             used = np.flatnonzero(by_dofs.any(axis=1))
             blocks = pull * np.einsum("ai,bj->abij", by_dofs[used], by_dofs[used])
             of_bodies.append(BlockTangent.on_edges(constraints.nodes[used][None], blocks[None]))
-        return BlockTangent._make(map(np.concatenate, zip(*of_bodies, strict=True)))
+        return joined_blocks(of_bodies)

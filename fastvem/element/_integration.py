@@ -104,7 +104,6 @@ class Integration:
     """Its arrays are over the polygons, until the elements have `collected` them."""
 
     def __init__(self, elements: Elements, kinematics: Kinematics) -> None:
-        self.elements = elements
         self.kinematics = kinematics
         self.polygons = kinematics.polygons_of(elements)
 

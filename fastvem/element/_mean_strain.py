@@ -38,3 +38,8 @@ def mean_strains(cells: Cells, displacement: Floats) -> Floats:
     strain = np.empty((len(cells.offsets) - 1, 3))
     in_parallel(_mean_strains, len(strain), cells, displacement, strain)
     return strain
+
+
+def mean_curls(cells: Cells, displacement: Floats) -> Floats:
+    """∂v/∂x − ∂u/∂y of each cell, which is twice a small rotation. It is the divergence of (v, −u)."""
+    return mean_strains(cells, np.ascontiguousarray(displacement[:, ::-1] * [1, -1]))[:, :2].sum(axis=1)

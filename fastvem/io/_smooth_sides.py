@@ -9,16 +9,12 @@ Places and directions are complex numbers. End 2i of the sides is the first of s
 import numpy as np
 
 from fastvem._types import Flags, Floats, Ints
-from fastvem.mesh.curves._curves import as_complex
+from fastvem.mesh.curves._curves import as_complex, unit
 from fastvem.runtime._arrays import least_of_groups, ranges
 
 _NO_KINK = np.radians(0.02)  # a smaller angle between two sides is left as it is
 _FIT_ERROR = np.radians(1.5)  # so small a deviation from a right angle is taken for an error of the fit
 _SMOOTH = 0.5  # a kink above this fraction of the angles between the sides' chords and tangents is a real corner
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.abs(vectors)
 
 
 def _at_same_node(nodes: Ints, others: Ints) -> tuple[Ints, Ints]:
@@ -50,7 +46,7 @@ def _conic_tangents(near: np.ndarray, other: np.ndarray, guesses: np.ndarray) ->
     turns = np.angle(np.exp(1j * np.diff(turns)))
     is_convex = (turns * turns[:, :1] > 0).all(axis=1)
     is_near = (np.abs(np.angle(tangents / guesses)) < np.abs(turns).max(axis=1, keepdims=True) / 2).all(axis=1)
-    return _unit(np.where((is_convex & is_near & tangents.all(axis=1))[:, None], tangents, guesses))
+    return unit(np.where((is_convex & is_near & tangents.all(axis=1))[:, None], tangents, guesses))
 
 
 def _snapped(nodes: Ints, tangents: np.ndarray, tolerances: Floats, straight: Ints, points: Floats) -> np.ndarray:
@@ -94,14 +90,14 @@ def smoothed_tangents(
     fitted[ends, 0] *= np.exp(1j * kinks[ends] * np.where(is_arc[ends] == is_arc[others], 0.5, is_arc[others]))
     is_free = ~is_arc[ends] & ~is_arc[others]
     fitted[ends[is_free]] = _conic_tangents(places[ends[is_free]], places[others[is_free]], fitted[ends[is_free]])
-    fitted[ends, 0] = _unit(fitted[ends, 0] - fitted[others, 0])
+    fitted[ends, 0] = unit(fitted[ends, 0] - fitted[others, 0])
 
     # A side's middle node, and an end that is no joint, follow the conics at its joints.
     smoothed = tangents.copy()
     is_changed = (is_joint & (np.abs(fitted[:, 0] - away[:, 0]) > 1e-12)).reshape(-1, 2).any(axis=1)
     if sides.shape[1] == 3:
         from_first, from_last = is_joint[::2, None] * fitted[::2], -(is_joint[1::2, None] * fitted[1::2, ::-1])
-        smoothed[is_changed] = _unit((from_first + from_last)[is_changed])
+        smoothed[is_changed] = unit((from_first + from_last)[is_changed])
     at_ends = np.column_stack([smoothed[:, 0], -smoothed[:, -1]]).ravel()
     is_continued = (np.abs(kinks) <= _NO_KINK) | is_joint
     changes = np.abs(np.angle(at_ends / away[:, 0]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvem._errors import MeshError
+from fastvem._errors import MeshError, MeshWarning, counted, place, warn
 from fastvem._types import Floats, Ints
 from fastvem.mesh._cracks import distances_along, find_cracks
 from fastvem.mesh._edge_table import EdgeTable
@@ -27,11 +27,11 @@ def _with_hanging_nodes(points: Floats, edges: Ints, hanging: _HangingNodes) -> 
         return np.arange(len(edges) + 1), edges[:, 0]
     starts, rows = hanging.edges.find_rows(edges)
     counts = np.diff(starts) + 1
-    edge, place = places_in_rows(counts)
+    edge, position = places_in_rows(counts)
     chain = edges[edge, 0]
-    chain[place > 0] = hanging.points[rows]
+    chain[position > 0] = hanging.points[rows]
     along = distances_along(points[edges[edge]], points[chain])
-    return offsets_of(counts), chain[np.lexsort((along, place > 0, edge))]
+    return offsets_of(counts), chain[np.lexsort((along, position > 0, edge))]
 
 
 def _split_spans(points: Floats, spans: Spans, hanging: _HangingNodes) -> Spans:
@@ -47,6 +47,19 @@ def _split_spans(points: Floats, spans: Spans, hanging: _HangingNodes) -> Spans:
         new_reach = np.where(last > first, (reach[parents] * whole - first) / (last - first), reach[parents])
     pieces = Spans(np.column_stack([chain, after]), np.clip(new_reach, 0, 1))
     return pieces.rows(pieces.shares > 0)
+
+
+def _warn_of_point_joints(mesh: Mesh, joined: Ints) -> None:
+    """The boundary passes twice through a point at which two parts meet without a common edge."""
+    layout = layout_of(mesh)
+    passes = np.bincount(layout.point_order[layout.boundary[0][:, 0]], minlength=mesh.n_points)
+    if len(joints := np.unique(joined[passes[joined] > 1])):
+        warn(
+            MeshWarning,
+            f"after the repair, parts are joined at {counted(len(joints), 'single point')}, such as "
+            f"{place(mesh.points[joints[0]])}, and not along the edges there. This happens where two meshes do not "
+            "match on a curve. Mesh the parts with the same nodes there, or give a tolerance that spans the gaps",
+        )
 
 
 def repaired_mesh(mesh: Mesh, tolerance: float | None) -> Mesh:
@@ -82,4 +95,5 @@ def repaired_mesh(mesh: Mesh, tolerance: float | None) -> Mesh:
         curved=curved.rows(cells_beside(repaired, curved.edges).max(axis=1) >= 0),
         crack_points=np.unique(merged[old.crack_points]),
     )
+    _warn_of_point_joints(repaired, np.append(merged[cracks.coincident[:, 0]], hanging.points))
     return with_extras(repaired, extras)

@@ -72,9 +72,13 @@ def warn_of_kinks(mesh: Mesh, edges: Ints, where: Where) -> None:
         )
 
 
+def _has_many_triangles(vertex_counts: Ints) -> bool:
+    return bool((vertex_counts == 3).mean() > 0.25)
+
+
 def _warn_of_triangles(mesh: Mesh, is_incompressible: Flags, order: int) -> None:
     counts = np.diff(layout_of(mesh).cells.offsets)[is_incompressible]
-    if order < 4 and len(counts) and (counts == 3).mean() > 0.25:
+    if order < 4 and len(counts) and _has_many_triangles(counts):
         warn(
             AccuracyWarning,
             f"plastic flow and rubber keep their volume, so they may lock on triangles of order {order}: the body is "
@@ -104,12 +108,12 @@ def warn_of_locking(mesh: Mesh, materials: CellMaterials, order: int) -> None:
                 AccuracyWarning,
                 f'{cause} will lock in part, and the stresses will oscillate; use formulation "locking-free"',
             )
-        elif order < 4 and (counts == 3).mean() > 0.25:
+        elif order < 4 and _has_many_triangles(counts):
             warn(
                 AccuracyWarning,
                 f"{cause} will lock in part on triangles of order {order}; use order 4, quadrilaterals or polygons",
             )
-    elif (counts == 3).mean() > 0.25:
+    elif _has_many_triangles(counts):
         warn(
             AccuracyWarning,
             f"{cause} will lock on triangles under every formulation, and the displacements will be too small; "

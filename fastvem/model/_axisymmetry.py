@@ -55,8 +55,12 @@ def warn_of_axis(layout: Layout, materials: CellMaterials) -> None:
         )
 
 
+def are_edges_on_axis(mesh: Mesh, edges: Ints) -> Flags:
+    return np.asarray(are_on_axis(layout_of(mesh), mesh.points[edges]).all(axis=1))
+
+
 def refuse_edges_on_axis(mesh: Mesh, materials: CellMaterials, edges: Ints, where: Where) -> None:
-    if materials.is_axisymmetric and are_on_axis(layout_of(mesh), mesh.points[edges]).all():
+    if materials.is_axisymmetric and are_edges_on_axis(mesh, edges).all():
         what = "a heat flux or convection" if materials.is_thermal else "a load or a foundation"
         refuse(f"{what} on {described(where)}", "it lies on the axis, and so has no area")
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastvem._checks import checked_array, checked_number
-from fastvem._errors import ModelError
+from fastvem._checks import checked_array, number_or_nan
+from fastvem._errors import AccuracyWarning, ModelError, warn
 from fastvem._types import Flags, Floats, Ints, Where
 from fastvem.assembly.contact._faces import Face, face_on, split_crack
 from fastvem.assembly.contact._mortar import BodyPair
@@ -15,13 +15,13 @@ from fastvem.assembly.contact._obstacle import ObstaclePair
 from fastvem.element._space import Space
 from fastvem.materials._cell_materials import CellMaterials
 from fastvem.mesh._edge_table import are_among
-from fastvem.mesh._mesh import Mesh, layout_of
+from fastvem.mesh._mesh import Mesh
 from fastvem.mesh.curves._surface import Surface
 from fastvem.mesh.refinement._transfer import Refinement
 from fastvem.mesh.selection._select import described, label_of
 from fastvem.meshing.geometry._boundary import boundary_of
 from fastvem.meshing.geometry._domains import Domain
-from fastvem.model._axisymmetry import are_on_axis, refuse
+from fastvem.model._axisymmetry import are_edges_on_axis, refuse
 from fastvem.model._edges import whole_edges
 
 _SIMILAR_LENGTH = 1.1
@@ -42,14 +42,24 @@ class Contact:
     def refined(self, refinement: Refinement) -> Self:
         return replace(self, faces=tuple(face.refined(refinement) for face in self.faces))  # type: ignore[arg-type]
 
-    def pair(self, space: Space, materials: CellMaterials, is_rigid: Flags) -> BodyPair:
-        """`is_rigid` marks the points that cannot deform. The slave must."""
+    def pair(self, space: Space, materials: CellMaterials, is_rigid: Flags, is_ever_rigid: Flags) -> BodyPair:
+        """The masks mark the points that cannot deform: beside this contact, and in any load case.
+
+        The slave must deform. It is the same in all load cases, so that the friction of one carries over to the next.
+        """
         first, second = self.faces
         if _is_rigid(first, is_rigid) and _is_rigid(second, is_rigid):
             raise ModelError(
                 f"contact is not supported between {first.label!r} and {second.label!r}, since both are rigid or fixed"
             )
-        faces = (second, first) if _is_rigid(first, is_rigid) else self.faces
+        if _is_rigid(first, is_ever_rigid) and _is_rigid(second, is_ever_rigid):
+            warn(
+                AccuracyWarning,
+                f"{first.label!r} and {second.label!r} are each rigid or fixed in some load case, so the pressure of "
+                "their contact may oscillate in such a case. Let one side deform in all load cases",
+            )
+            is_ever_rigid = is_rigid
+        faces = (second, first) if _is_rigid(first, is_ever_rigid) else self.faces
         return BodyPair.of(space, materials, faces, self.friction, self.interference)
 
 
@@ -70,12 +80,8 @@ class Obstacle:
         return ObstaclePair.of(space, materials, self.face, self.outline, self.friction, self.motion, self.force)
 
 
-def _optional(name: str, value: float | None) -> float:
-    return np.nan if value is None else float(checked_number(name, value))
-
-
 def _checked_friction(friction: float | None) -> float:
-    if (value := _optional("friction", friction)) < 0:
+    if (value := number_or_nan("friction", friction)) < 0:
         raise ModelError(f"friction is Coulomb's coefficient, and must not be negative, but is {value:g}")
     return value
 
@@ -84,7 +90,7 @@ def _edges(mesh: Mesh, materials: CellMaterials, where: Where) -> Ints:
     """The axis is no surface."""
     edges = whole_edges(mesh, where, "contact")
     if materials.is_axisymmetric:
-        edges = edges[~are_on_axis(layout_of(mesh), mesh.points[edges]).all(axis=1)]
+        edges = edges[~are_edges_on_axis(mesh, edges)]
     if not len(edges):
         refuse(f"contact on {described(where)}", "that lies on the axis")
     return edges
@@ -120,7 +126,7 @@ def contact_on(
     is_similar = 1 / _SIMILAR_LENGTH < ratio < _SIMILAR_LENGTH
     is_slave = len(first.edges) >= len(second.edges) if is_similar else ratio < 1
     faces = (first, second) if is_slave else (second, first)
-    return Contact(faces, _checked_friction(friction), _optional("interference", interference))
+    return Contact(faces, _checked_friction(friction), number_or_nan("interference", interference))
 
 
 def obstacle_on(
@@ -134,7 +140,7 @@ def obstacle_on(
 ) -> Obstacle:
     if not isinstance(shape, Domain):
         raise ModelError(f"an obstacle's shape is a domain, such as Circle(0, 0, 10), not {shape!r:.60}")
-    moved = np.array([_optional(name, each) for name, each in zip(("ux", "uy"), motion, strict=True)])
+    moved = np.array([number_or_nan(name, each) for name, each in zip(("ux", "uy"), motion, strict=True)])
     pushed = checked_array("the force", (0, 0) if force is None else force, (2,))
     for axis in np.flatnonzero((pushed != 0) & (np.nan_to_num(moved) != 0)):
         raise ModelError(f"an obstacle is either moved or pushed along {'xy'[axis]}: give u{'xy'[axis]} or the force")

@@ -30,16 +30,26 @@ class Case(NamedTuple):
         return Case(loads, tuple(each.refined(refinement) for each in self.supports))
 
     def discretised(
-        self, materials: CellMaterials, shared: Supports, shared_records: Sequence[Support]
+        self,
+        materials: CellMaterials,
+        shared: Supports,
+        shared_records: Sequence[Support],
+        of_model: Sequence[Support] = (),
     ) -> DiscreteModel:
-        space = shared.space
-        supports = shared.overridden_by(supports_of(self.supports, space, materials)) if self.supports else shared
+        """`of_model` is as in `supports_of`."""
+        space, supports = shared.space, shared
+        if self.supports:
+            supports = shared.overridden_by(supports_of(self.supports, space, materials, of_model))
         loading = loading_of(self.loads, space, materials, supports.rigid_cells)
         errors = (
             each.interpolation_errors(space) for each in (*shared_records, *self.supports) if isinstance(each, Fix)
         )
         loading = loading._replace(interpolation_errors=tuple(each for each in errors if each is not None))
         return DiscreteModel(space, materials.with_apart(supports.rigid_cells), supports, loading)
+
+
+def all_supports(shared: Sequence[Support], cases: Sequence[Case]) -> list[Support]:
+    return [*shared, *(each for case in cases for each in case.supports)]
 
 
 @dataclass(frozen=True)
@@ -62,8 +72,7 @@ class ModelDefinition:
         cases: Sequence[Case],
     ) -> "ModelDefinition":
         mesh = with_extras(mesh, replace(extras_of(mesh), parents=None))
-        records = [*supports, *(each for case in cases for each in case.supports)]
-        tied = [each.sides.period for each in records if isinstance(each, Periodic)]
+        tied = [each.sides.period for each in all_supports(supports, cases) if isinstance(each, Periodic)]
         periods = np.unique(tied, axis=0) if tied else matched_periods(mesh)
         return cls(mesh, materials, with_normals(supports, mesh), tuple(cases), Origin.of(mesh), periods)
 
@@ -79,5 +88,6 @@ class ModelDefinition:
 
     def discretised(self, space: Space) -> list[DiscreteModel]:
         materials = on_finer_space(space, self.materials)
-        shared = supports_of(self.supports, space, materials)
-        return [case.discretised(materials, shared, self.supports) for case in self.cases]
+        of_model = all_supports(self.supports, self.cases)
+        shared = supports_of(self.supports, space, materials, of_model)
+        return [case.discretised(materials, shared, self.supports, of_model) for case in self.cases]

@@ -8,7 +8,7 @@ from fastvem.assembly._constraints import DirichletConditions, joined
 from fastvem.element._space import Space
 from fastvem.mesh.selection._covered import Covered
 from fastvem.mesh.selection._select import described
-from fastvem.model._axisymmetry import are_on_axis, refuse
+from fastvem.model._axisymmetry import are_edges_on_axis, refuse
 
 _SAME = 1e-9  # of the greatest fixed temperature
 _NEGLIGIBLE_JUMP = 1e-4  # of their range, as from a rounded formula
@@ -20,8 +20,7 @@ def off_the_axis(space: Space, covered: Covered, where: Where) -> Covered:
     """The axis is a side of the mesh, but no surface of the body. A region keeps its points there."""
     if len(covered.cells):
         return covered
-    is_on_axis = are_on_axis(space.layout, space.mesh.points)
-    on_axis = is_on_axis[covered.edges].all(axis=1)
+    on_axis = are_edges_on_axis(space.mesh, covered.edges)
     edges = covered.edges[~on_axis]
     points = np.setdiff1d(covered.points, np.setdiff1d(covered.edges[on_axis], edges))
     if not len(points):

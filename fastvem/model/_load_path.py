@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from fastvem._checks import checked_array, checked_number
 from fastvem._errors import AccuracyWarning, ModelError, ModelWarning, warn
 from fastvem.mesh.curves._curves import as_complex
-from fastvem.model._contacts import Obstacle
+from fastvem.model._contacts import Contact, Obstacle
 from fastvem.model._definition import Case
 from fastvem.model._loads import BodyForce, CellTemperatures, InitialStrain, InitialStress, Spin, Temperature
+from fastvem.model._supports import Fix, Rigid, Support, is_moving
 from fastvem.model._totals import Bearing, Force
 from fastvem.results._load_curve import LoadStep, kept_nodes
 from fastvem.results._solution import Solution, adaptive_run_of, record_adaptation, record_path, state_of
@@ -108,6 +109,37 @@ def warn_of_lost_initial_state(cases: Sequence[Case], names: Sequence[str]) -> N
                 f"the initial stress or strain of the load case {name!r} is taken away again in the next one. To keep "
                 "it, give it to the problem itself, or to each later case",
             )
+
+
+def _described_motion(support: Support) -> str:
+    """It is the same for the same support in another load case."""
+    if isinstance(support, Obstacle):
+        return f"the motion of the obstacle on {support.face.label!r}"
+    if isinstance(support, Contact):
+        return "the interference of {!r} and {!r}".format(*sorted(face.label for face in support.faces))
+    return f"the prescribed motion of {support.label!r}" if isinstance(support, Fix | Rigid) else ""
+
+
+def _acts(support: Support) -> bool:
+    if isinstance(support, Obstacle):
+        return bool(np.nan_to_num(support.motion).any() or support.force.any())
+    return bool(np.nan_to_num(support.interference)) if isinstance(support, Contact) else is_moving(support)
+
+
+def warn_of_undone_assembly(cases: Sequence[Case], names: Sequence[str], shared_loads: int) -> None:
+    """A next case with loads of its own is seldom meant to undo a squeeze or a fit. An empty one is."""
+    for before, after, name, next_name in zip(cases, cases[1:], names, names[1:], strict=False):
+        if len(after.loads) == shared_loads and not any(map(_acts, after.supports)):
+            continue
+        restated = {"", *map(_described_motion, after.supports)}
+        for undone in dict.fromkeys(_described_motion(each) for each in before.supports if _acts(each)):
+            if undone not in restated:
+                warn(
+                    ModelWarning,
+                    f"{undone} in the load case {name!r} is undone in {next_name!r}, since each case states its total "
+                    "loads. To keep it, give it to the problem itself, or to each later case. If it is meant to be "
+                    "undone, put an empty load case between the two",
+                )
 
 
 def preloaded(own: Case, whole: Case) -> list[Case]:

@@ -49,12 +49,13 @@ from fastvem.model._load_path import (
     warn_of_coarse_limit,
     warn_of_lost_initial_state,
     warn_of_scaled_weight,
+    warn_of_undone_assembly,
     without_initial_state,
 )
 from fastvem.model._loads import loading_of
 from fastvem.model._solving import Solving, actions_of
 from fastvem.model._support_arguments import roller_on, stored_fixes, with_about_from
-from fastvem.model._supports import FreeBody, has_contact, is_moving, supports_of
+from fastvem.model._supports import FreeBody, Support, has_contact, is_moving, supports_of
 from fastvem.model._watch_arguments import watch_on
 from fastvem.plotting._model_plot import plot_model
 from fastvem.plotting._notebook import model_html
@@ -120,7 +121,7 @@ class Problem(LoadCase):
         space, materials = space_and_materials(mesh, material, plane, thickness, formulation, order, large_strain)
         super().__init__(mesh, space, materials)
         self._assembler = Assembler.of(space, self._materials)
-        self._discrete_supports: tuple[int, Supports] | None = None  # with the number of calls that made them
+        self._discrete_supports: tuple[int, Supports] | None = None  # with the number of records behind them
         self._watches: tuple[Watch, ...] = ()
         self._cases: dict[str, LoadCase] = {}
         self._increments: list[Solution] = []
@@ -224,6 +225,8 @@ class Problem(LoadCase):
         if self._materials.at_points is not former.at_points:
             self._assembler = Assembler.of(self._space, self._materials)
         self._assembler.expects_reuse = True
+        if has_contact(self._support_records):  # the contact points hold the body's stiffness
+            self._discrete_supports = None
 
     def watch(
         self,
@@ -257,10 +260,16 @@ class Problem(LoadCase):
         return self._cases[name]
 
     def _discretised(self, case: Case) -> DiscreteModel:
-        if self._discrete_supports is None or self._discrete_supports[0] != len(self._supports):
-            supports = supports_of(self._support_records, self._space, self._materials)
-            self._discrete_supports = len(self._supports), supports
-        return case.discretised(self._materials, self._discrete_supports[1], self._support_records)
+        records = self._support_records
+        of_model = self._all_support_records if has_contact((*records, *case.supports)) else records
+        count = len(of_model if has_contact(records) else records)
+        if self._discrete_supports is None or self._discrete_supports[0] != count:
+            self._discrete_supports = count, supports_of(records, self._space, self._materials, of_model)
+        return case.discretised(self._materials, self._discrete_supports[1], records, of_model)
+
+    @property
+    def _all_support_records(self) -> tuple[Support, ...]:
+        return tuple(record for each in (self, *self._cases.values()) for record in each._support_records)
 
     def _case(self, load_case: LoadCase | None = None) -> Case:
         if load_case is None:
@@ -327,7 +336,7 @@ class Problem(LoadCase):
 
     @property
     def _has_contact(self) -> bool:
-        return any(has_contact(each._support_records) for each in (self, *self._cases.values()))
+        return has_contact(self._all_support_records)
 
     @property
     def _is_nonlinear(self) -> bool:
@@ -452,6 +461,7 @@ class Problem(LoadCase):
         """
         cases, target = self._all_cases(), checked_target(tolerance, max_unknowns)
         warn_of_lost_initial_state(cases, list(self._cases))
+        warn_of_undone_assembly(cases, list(self._cases), len(self._loads))
         waypoints = [Waypoint(index, name=name) for index, name in enumerate(self._cases)]
         solutions = self._solve(
             cases, solver, target, path=Path([through(waypoints)], checked_path_tolerance(path_tolerance, tolerance))

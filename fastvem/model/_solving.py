@@ -25,7 +25,7 @@ from fastvem.model._advice import (
     warn_of_untied_bodies,
 )
 from fastvem.model._combinations import warn_of_combinations
-from fastvem.model._definition import Case, ModelDefinition
+from fastvem.model._definition import Case, ModelDefinition, all_supports
 from fastvem.model._load_path import (
     most_loaded,
     warn_of_dead_loads,
@@ -66,12 +66,11 @@ class Solving(NamedTuple):
         if solver != "petsc":  # each rank assembles only its share
             self.assembler.check_fits()
         warn_of_combinations(self.mesh, [((*self.supports, *case.supports), case.loads) for case in cases])
-        warn_of_untied_bodies(self.mesh, [*self.supports, *(each for case in cases for each in case.supports)])
+        warn_of_untied_bodies(self.mesh, all_supports(self.supports, cases))
         began = time.perf_counter()
         solve = partial(solve_path, solver=solver, path=path) if path else partial(solve_static, solver=solver)
         solutions = solve(lambda: [self.discretised(case) for case in cases], assembler=self.assembler)
-        if not path:
-            self._record_loads(solutions, cases)
+        self._record_loads(solutions, cases)
         for name, factors in combinations.items():
             if isinstance(name, str):
                 with at(f"the combination {name!r}"):
@@ -88,14 +87,14 @@ class Solving(NamedTuple):
         return with_combinations(solutions, sums)
 
     def _record_loads(self, solutions: list[Solution], cases: list[Case]) -> None:
-        """Only sums need them, so only linear solutions."""
+        """For sums. A solution can be added only if it is that of its whole load case, and so stands in its place."""
         for solution, case in zip(solutions, cases, strict=False):
             record_loads(solution, actions_of(self.supports, case))
 
     def _refined(
         self, cases: list[Case], first: list[Solution], solver: str, target: Target, began: float
     ) -> list[Solution]:
-        supports = [*self.supports, *(each for case in cases for each in case.supports)]
+        supports = all_supports(self.supports, cases)
         loads = [load for case in cases for load in case.loads]
         warn_of_inherited_supports(supports, state_of(first[0]).space.order)
         warn_of_steps(loads, self.materials)
@@ -103,8 +102,7 @@ class Solving(NamedTuple):
         definition = ModelDefinition.first(self.mesh, self.materials, self.supports, cases)
         refined = solve_to_tolerance(definition, first, solver, target, began)
         warn_of_solutions(refined)
-        if not target.solve:
-            self._record_loads(refined, cases)
+        self._record_loads(refined, cases)
         of_cases = [most_loaded(refined)] * len(cases) if target.solve else refined
         for solution, case in zip(of_cases, cases, strict=False):
             warn_of_coarse_temperature(solution, case.loads, target.tolerance)

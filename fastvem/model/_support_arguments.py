@@ -7,14 +7,14 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastvem._checks import checked_array, checked_number
+from fastvem._checks import checked_array, number_or_nan
 from fastvem._coefficient import Constant, coefficient_of
 from fastvem._errors import ModelError, listed
-from fastvem._types import Floats, Ints, Value, Where
+from fastvem._types import Floats, Value, Where
 from fastvem.assembly._rigid import key_of
 from fastvem.element._space import Space
 from fastvem.mesh._edge_table import EdgeTable, are_among
-from fastvem.mesh._mesh import Mesh, extras_of
+from fastvem.mesh._mesh import Mesh, extras_of, used_points
 from fastvem.mesh._periodic_sides import cell_sides, sides_between
 from fastvem.mesh.selection._centres import centre_of_cells, centre_of_spans
 from fastvem.mesh.selection._covered import Covered, covered_by
@@ -31,14 +31,10 @@ _ALONG_X, _ALONG_Y = map(Constant, np.eye(2))
 _AT_REST = Constant(np.zeros(()))
 
 
-def _used(space: Space, points: Ints) -> Ints:
-    return points[space.layout.point_rank[points] >= 0]
-
-
 def _held(space: Space, where: Where) -> Covered:
     """The selected points that cells use, with what lies between them."""
     selected = select_points(space.mesh, where)
-    points = _used(space, selected)
+    points = used_points(space.mesh, selected)
     if not len(points):
         raise ModelError(f"{described(where)} selects only {listed('point', selected)}, which no cell uses")
     covered = covered_by(space.mesh, where, points)
@@ -76,7 +72,7 @@ def stored_fixes(space: Space) -> list[Fix]:
     fixes = []
     listed_points, x_is_fixed, y_is_fixed = extras_of(mesh).stored.supports.T
     for axis, is_fixed in ((_ALONG_X, x_is_fixed), (_ALONG_Y, y_is_fixed)):
-        points = _used(space, listed_points[is_fixed != 0].astype(int))
+        points = used_points(space.mesh, listed_points[is_fixed != 0].astype(int))
         fixes.append(Fix("stored", covered_by(mesh, points, points), axis, _AT_REST))
     return fixes
 
@@ -107,7 +103,7 @@ def rigid_on(space: Space, where: Where, about: ArrayLike | None, has_moment: bo
     covered = _held(space, where)
     if not np.ptp(mesh.points[covered.points], axis=0).any():
         raise ModelError(f"a rigid part needs two places, and {described(where)} is one: use fix or point_load")
-    values = np.array([np.nan if value is None else checked_number(name, value) for name, value in motion.items()])
+    values = np.array([number_or_nan(name, value) for name, value in motion.items()])
     centre = _centre_of(mesh, covered) if about is None else checked_array("about", about, (2,))
     shortfall = shortfall_of(mesh, where, covered.edges)
     is_turning_stated = has_moment or not np.isnan(values[2])

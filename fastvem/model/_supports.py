@@ -8,7 +8,7 @@ import numpy as np
 
 from fastvem._coefficient import Coefficient, Constant
 from fastvem._errors import ModelError, listed
-from fastvem._types import Floats, Ints
+from fastvem._types import Flags, Floats, Ints
 from fastvem.assembly._constraints import DirichletConditions
 from fastvem.assembly._loads import InterpolationErrors
 from fastvem.assembly._multipoint import PeriodicPairs, joined_pairs
@@ -23,7 +23,7 @@ from fastvem.mesh._periodic_sides import Sides
 from fastvem.mesh.refinement._transfer import Refinement
 from fastvem.mesh.selection._covered import Covered, edges_within
 from fastvem.mesh.selection._spans import Spans
-from fastvem.model._axisymmetry import agreeing_with_axis, are_on_axis, axis_nodes
+from fastvem.model._axisymmetry import agreeing_with_axis, are_edges_on_axis, axis_nodes
 from fastvem.model._contacts import Contact, Obstacle
 from fastvem.model._dirichlet_error import interpolation_errors
 from fastvem.model._edges import face_shares
@@ -214,21 +214,36 @@ def has_contact(records: Iterable[Support]) -> bool:
     return any(isinstance(each, Contact | Obstacle) for each in records)
 
 
-def _contact_pairs(records: Sequence[Support], space: Space, materials: CellMaterials) -> tuple[ContactPair, ...]:
-    if not has_contact(records):
-        return ()
-    held = np.zeros((space.mesh.n_points, 2), bool)
+def _rigid_points(records: Sequence[Support], mesh: Mesh) -> Flags:
+    """Those that cannot deform."""
+    held = np.zeros((mesh.n_points, 2), bool)
     for each in records:
         if isinstance(each, Rigid):
             held[each.points] = True
         elif isinstance(each, Fix) and isinstance(each.direction, Constant):
             held[each.covered.points] |= np.abs(each.direction.value) == 1
+    return held[:, 0] & held[:, 1]
+
+
+def _contact_pairs(
+    records: Sequence[Support], of_model: Sequence[Support], space: Space, materials: CellMaterials
+) -> tuple[ContactPair, ...]:
+    if not has_contact(records):
+        return ()
+    is_rigid, is_ever_rigid = (_rigid_points(each, space.mesh) for each in (records, [*records, *of_model]))
     return merged(
-        each.pair(space, materials, held[:, 0] & held[:, 1]) for each in records if isinstance(each, Contact | Obstacle)
+        each.pair(space, materials, is_rigid)
+        if isinstance(each, Obstacle)
+        else each.pair(space, materials, is_rigid, is_ever_rigid)
+        for each in records
+        if isinstance(each, Contact | Obstacle)
     )
 
 
-def supports_of(records: Sequence[Support], space: Space, materials: CellMaterials) -> Supports:
+def supports_of(
+    records: Sequence[Support], space: Space, materials: CellMaterials, of_model: Sequence[Support] = ()
+) -> Supports:
+    """`of_model` has the records of the problem and all its load cases. They decide the slave of each contact."""
     mesh = space.mesh
     fixes = [each for each in records if isinstance(each, Fix)]
     conditions = [(each.label, each.conditions(space)) for each in fixes]
@@ -255,7 +270,7 @@ def supports_of(records: Sequence[Support], space: Space, materials: CellMateria
         axis = axis_nodes(space)
         conditions = [(label, agreeing_with_axis(space, label, each)) for label, each in conditions]
         edges = space.layout.point_order[space.layout.boundary[0]]
-        edges = edges[are_on_axis(space.layout, mesh.points[edges]).all(axis=1)]
+        edges = edges[are_edges_on_axis(mesh, edges)]
         held_edges.append(HeldEdges(edges, np.tile([1.0, 0.0], (len(edges), 1))))
     is_free = any(isinstance(each, FreeBody) for each in records)
     return Supports(
@@ -268,5 +283,5 @@ def supports_of(records: Sequence[Support], space: Space, materials: CellMateria
         axis,
         is_free,
         jumps,
-        _contact_pairs(records, space, materials),
+        _contact_pairs(records, of_model, space, materials),
     )

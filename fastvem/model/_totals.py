@@ -10,7 +10,7 @@ from fastvem._types import Floats, Where
 from fastvem.assembly._loads import LoadSum
 from fastvem.assembly._rigid import spread_forces
 from fastvem.mesh._mesh import Mesh, extras_of
-from fastvem.mesh.curves._curves import as_complex
+from fastvem.mesh.curves._curves import as_complex, as_vectors, unit
 from fastvem.mesh.refinement._transfer import Refinement
 from fastvem.mesh.selection._centres import circle_through, traced
 from fastvem.mesh.selection._select import described
@@ -63,17 +63,13 @@ class Bearing(_Total):
         samples = total.space.samples_on(self.spans)
         lengths = np.linalg.norm(samples.normals, axis=2)
         areas = total.thickness_at(samples)[..., 0] * lengths * samples.weights
-        pushes = self.outward * _unit(as_complex(samples.positions - self.centre))
-        cosine, sine = (pushes / _unit(force)).real, (pushes / _unit(force)).imag
+        pushes = self.outward * unit(as_complex(samples.positions - self.centre))
+        cosine, sine = (pushes / unit(force)).real, (pushes / unit(force)).imag
         shapes = np.maximum(cosine, 0) * np.array([np.ones(sine.shape), sine][: 2 - self.is_half_model])
         resultants = np.einsum("ikg,jkg,kg->ij", [cosine, sine][: len(shapes)], shapes, areas)
         sizes = np.linalg.solve(resultants, [abs(force), 0][: len(shapes)])
         traction = np.tensordot(sizes, shapes, 1) * pushes * lengths
-        total.add_traction(samples, np.stack([traction.real, traction.imag], axis=2))
-
-
-def _unit(numbers: np.ndarray | complex) -> np.ndarray:
-    return numbers / np.abs(numbers)
+        total.add_traction(samples, as_vectors(traction))
 
 
 def _circle_of(mesh: Mesh, spans: Spans, where: Where) -> Floats:
@@ -97,7 +93,7 @@ def bearing_on(mesh: Mesh, spans: Spans, where: Where, force: Floats) -> Bearing
     turns = (as_complex(steps) / arms).imag
     outward = 1 if turns.sum() < 0 else -1
     ends = outward * as_complex(mesh.points[spans.edges] - centre) / (complex(*force) or 1)
-    middles = np.angle(_unit(ends).sum(axis=1))
+    middles = np.angle(unit(ends).sum(axis=1))
     halves = np.abs(turns.sum(axis=1)) / 2
     left, right = (
         (np.clip(side * middles + halves, 0, np.pi / 2) - np.clip(side * middles - halves, 0, np.pi / 2)).sum()

@@ -156,12 +156,7 @@ class Envelope:
         """
         state = self._solutions[0]._state
         if fields is None:
-            fields = ["nodal_von_mises"] * state.materials.knows_zz + [
-                "nodal_principal_1",
-                "nodal_principal_2",
-                "displacement",
-                *["nodal_plastic_strain"] * all(each._state.is_plastic for each in self._solutions),
-            ]
+            fields = [name if name == "displacement" else f"nodal_{name}" for name in chief_fields(self)]
         names = [fields] if isinstance(fields, str) else fields
         if "reactions" in names:
             raise ModelError("an envelope writes no reactions: take them from each solution")
@@ -251,3 +246,11 @@ def envelope(solutions: Mapping[str, Solution] | Iterable[Solution]) -> Envelope
         if other.materials.is_axisymmetric != first.materials.is_axisymmetric:
             raise ModelError("an envelope cannot mix plane and axisymmetric solutions")
     return Envelope(named)
+
+
+def chief_fields(worst: Envelope) -> list[str]:
+    """Those that are written and summarized by default."""
+    states = [each._state for each in worst._solutions]
+    is_plastic = all(each.is_plastic for each in states)
+    stresses = ["von_mises"] * states[0].materials.knows_zz + ["principal_1", "principal_2"]
+    return [*stresses, "displacement", *["plastic_strain"] * is_plastic]

@@ -14,6 +14,7 @@ from fastvem._types import FilePath, Floats, Ints, Where
 from fastvem.assembly._loads import Loading
 from fastvem.assembly._model import DiscreteModel
 from fastvem.io._csv import write_csv
+from fastvem.materials._cell_materials import thickness_beside
 from fastvem.mesh._mesh import used_points
 from fastvem.mesh.selection._covered import covered_by
 from fastvem.mesh.selection._select import described, select_points
@@ -148,8 +149,9 @@ def _mean_weights(model: DiscreteModel, where: Where) -> tuple[Ints, Floats]:
         rule = space.edge_rule
         positions, tangents = rule.along(space.positions[on_edges], rule.gauss_places[None])
         areas = rule.gauss_weights * np.linalg.norm(tangents, axis=2)
-        if model.materials.is_axisymmetric and positions[..., 0].any():
-            areas = areas * positions[..., 0]
+        thickness = thickness_beside(mesh, model.materials, covered.edges, positions).mean(axis=2)
+        if thickness.any():  # the axis has none
+            areas = areas * thickness
         shares = areas @ rule.shapes(rule.gauss_places[None])[0].T
         weights = np.bincount(np.searchsorted(nodes, on_edges).ravel(), shares.ravel(), len(nodes))
     else:
@@ -168,7 +170,7 @@ def _row(step: LoadStep, where: Where, nodes: Ints, weights: Floats) -> list[flo
         ux, uy, rotation, x, y = forces.motion_of(part)
         about = np.array([x, y]) + model.materials.has_large_strain * np.array([ux, uy])
     elif obstacle := forces.obstacle_on(where):
-        offset, force = obstacle.state.offsets[0], (obstacle.state.forces + obstacle.state.holding).sum()
+        offset, force = obstacle.state.offsets[0], obstacle.state.total_forces.sum()
         return [offset.real, offset.imag, force.real, force.imag]
     if np.isnan(ux):
         raise ModelError(

@@ -31,7 +31,8 @@ def test_supports_may_change_in_a_sequence():
     problem.load_case("hung").traction("top", (0, 120))
     problem.load_case("released")
     problem.load_case("pushed back").fix("top", uy=HEIGHT * (plastic - 200 / E))
-    solutions = problem.solve_sequence()
+    with pytest.warns(fv.ModelWarning, match="'stretched' is undone in 'hung'"):
+        solutions = problem.solve_sequence()
     stresses = np.array([290, 120, 0, -200])
     assert [each.stress[0, 1] for each in solutions.values()] == pytest.approx(stresses, abs=1e-4)
     assert [each.strain[0, 1] for each in solutions.values()] == pytest.approx(plastic + stresses / E, rel=1e-6)

@@ -53,6 +53,9 @@ def press_fit(names):
 def pressure_vessel(names):
     solution = names["solution"]
     assert -solution.reaction("cut").fy == approx(4 * np.pi * 500**2)
+    outside = names["mesh"].points[names["mesh"].boundaries["outside"]]
+    assert np.hypot(outside[..., 0] / 520, outside[..., 1].clip(0) / 270) == approx(1)
+    assert outside[..., 0].min() == approx(0)
     assert solution.stress_zz_at([(500, -600)])[0] == approx(4 * (520**2 + 500**2) / (520**2 - 500**2), rel=0.003)
 
 
@@ -104,6 +107,7 @@ def rubber_seal(names):
 
     load = brentq(lambda load: squeeze(load) - 0.15, 0.01, 2)
     assert -names["solution"].increments[0].reaction("upper").fy == approx(2 * np.pi * 20 * load, rel=0.05)
+    assert names["sealed"].motion("upper").uy == approx(-0.6)
 
 
 @pytest.mark.parametrize("page", pages_in("tutorials", "how-to"))

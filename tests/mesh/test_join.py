@@ -48,3 +48,18 @@ def test_mistakes_are_named(bodies):
         fv.join(disc=Circle(0, 0, 2))
     with pytest.raises(fv.MeshError, match="'axle' names both a body and a region"):
         fv.join(axle=bodies["base"], wheel=bodies["wheel"])
+
+
+def test_a_repair_that_joins_parts_only_at_points_is_warned_of():
+    """Two quarter rings, of which the outer has twice the cells along the seam."""
+    points, cells = [], []
+    for inner, outer, count in (10, 30, 12), (30, 60, 24):
+        grid = quads(Rectangle(inner, 0, outer, np.pi / 2), 4, count)
+        radius, angle = grid.points.T
+        cells.append(grid.connectivity.reshape(-1, 4) + sum(map(len, points)))
+        points.append(np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]))
+    mesh = fv.Mesh(np.concatenate(points), np.concatenate(cells))
+    with pytest.warns(fv.MeshWarning, match="joined at 13 single points"):
+        mesh.repaired()
+    bonded = mesh.repaired(tolerance=0.1).with_boundaries(outline="boundary")
+    assert len(bonded.boundaries["outline"]) == 12 + 24 + 2 * 8

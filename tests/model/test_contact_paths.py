@@ -166,3 +166,95 @@ def test_an_overlap_between_nodes_is_warned_of():
     problem.obstacle("top", Circle(2.125, 1.5, 0.5), uy=-0.02)
     with pytest.warns(fv.AccuracyWarning, match="between its nodes they overlap"):
         problem.solve()
+
+
+def punch_on_block():
+    mesh = fv.join(block=quads(Rectangle(0, 0, 4, 1), 8, 2), punch=quads(Rectangle(1, 1, 3, 2), 9, 2))
+    problem = fv.Problem(mesh, STEEL, plane="stress", order=2)
+    problem.fix("block.bottom")
+    return problem, problem.load_case("pressed")
+
+
+@pytest.mark.parametrize(("rigid_in", "contact_in"), [(0, 1), (1, 0), (1, 1)])
+def test_a_rigid_side_is_the_master_wherever_it_is_stated(rigid_in, contact_in):
+    def pressure(rigid_in, contact_in):
+        targets = punch_on_block()
+        targets[contact_in].contact("block.top", "punch.bottom")
+        targets[0].stiffness()  # builds the supports before the rigid part is known
+        targets[rigid_in].rigid("punch", ux=0, uy=-0.01, rotation=0)
+        return targets[0].solve_cases()["pressed"].contact("punch.bottom")["pressure"]
+
+    assert pressure(rigid_in, contact_in) == pytest.approx(pressure(0, 0), rel=1e-9)
+
+
+def test_sides_that_are_rigid_in_turn_are_warned_of():
+    problem, pressed = punch_on_block()
+    problem.contact("block.top", "punch.bottom")
+    pressed.rigid("punch", ux=0, uy=-0.01, rotation=0)
+    problem.load_case("other").fix("block.top")
+    with pytest.warns(fv.AccuracyWarning, match="each rigid or fixed in some load case"):
+        problem.stiffness()
+
+
+@pytest.mark.parametrize("factor", [3e-5, 2e9])
+def test_contact_follows_a_stiffness_that_is_scaled_after_a_solve(factor):
+    problem = fv.Problem(quads(Rectangle(0, 0, 4, 1), 8, 2), STEEL, plane="stress")
+    problem.fix("bottom")
+    problem.obstacle("top", Circle(2, 51, 50), uy=-0.01, friction=0.3)
+    first = problem.solve().reaction("top").fy
+    problem.scale_stiffness(factor)
+    assert problem.solve().reaction("top").fy == pytest.approx(factor * first)
+
+
+def test_a_sum_is_checked_beside_a_load_case_with_contact():
+    problem = on_rollers()
+    problem.traction("right", (5, 0))
+    problem.load_case("snow").pressure("top", 2)
+    problem.load_case("squeezed").obstacle("top", PLATE, uy=-0.002)
+    problem.load_case("wind").pressure("right", 3)
+    solutions = problem.solve_cases()
+    with pytest.warns(fv.ModelWarning, match="2.85 times"):
+        solutions["snow"] * 1.35 + solutions["wind"] * 1.5
+
+
+def test_inertia_relief_is_advised_only_where_it_works():
+    for is_large in False, True:
+        mesh = fv.join(lower=quads(Rectangle(0, 0, 4, 1), 4, 2), upper=quads(Rectangle(0, 1, 4, 2), 5, 2))
+        problem = fv.Problem(mesh, STEEL, plane="stress", large_strain=is_large)
+        problem.contact("lower.top", "upper.bottom", friction=0.2)
+        with pytest.raises(fv.ModelError, match="add supports") as caught:
+            problem.solve()
+        assert ("inertia_relief" in str(caught.value)) != is_large
+
+
+@pytest.mark.parametrize(
+    ("squeeze", "words"),
+    [
+        (lambda case: case.obstacle("top", PLATE, uy=-0.002), "obstacle on 'top'"),
+        (lambda case: case.fix("top", uy=-0.002), "prescribed motion of 'top'"),
+    ],
+)
+def test_a_squeeze_that_a_loaded_case_undoes_is_warned_of(squeeze, words):
+    def solved(*stages):
+        problem = on_rollers()
+        for name, stage in zip("abc", stages, strict=False):
+            stage(problem.load_case(name))
+        return [*problem.solve_sequence().values()][-1].reaction("bottom").fy
+
+    def press(case):
+        case.pressure("right", 7)
+
+    with pytest.warns(fv.ModelWarning, match=f"{words} in the load case 'a' is undone in 'b'"):
+        assert solved(squeeze, press) == pytest.approx(0, abs=1e-8)
+    assert solved(squeeze, lambda case: None, press) == pytest.approx(0, abs=1e-8)
+    assert solved(squeeze, lambda case: (squeeze(case), press(case))) == pytest.approx(4 * (0.002 * E + NU * 7))
+
+
+def test_an_interference_that_a_loaded_case_undoes_is_warned_of():
+    problem, fitted = punch_on_block()
+    problem.fix("punch.top")
+    problem.contact("block.top", "punch.bottom")
+    fitted.contact("punch.bottom", "block.top", interference=0.003)
+    problem.load_case("loaded").pressure("block.right", 7)
+    with pytest.warns(fv.ModelWarning, match="interference of 'block.top' and 'punch.bottom'.*undone"):
+        problem.solve_sequence()

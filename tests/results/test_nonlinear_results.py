@@ -165,3 +165,20 @@ def test_kinematic_hardening_moves_the_surface_that_limits_recovered_stresses(pl
     hole = solution.along("hole")
     assert (hole["von_mises"] <= (YIELD + 4700 * hole["plastic_strain"]) * 1.001).all()
     assert hole["von_mises"].max() > YIELD + 0.9 * 4700 * hole["plastic_strain"].max()
+
+
+def test_the_displacement_of_a_curve_is_weighted_by_the_thickness():
+    mesh = fv.meshing.quads(Rectangle(0, 0, 4, 1), 4, 2).with_regions(thick=lambda x, y: y > 0.5)
+    problem = fv.Problem(mesh, fv.Isotropic(E, NU), plane="stress", thickness={"rest": 2, "thick": 7}, order=2)
+    problem.fix("left")
+    problem.fix("right", ux=lambda x, y: 0.004 * y)
+    assert problem.solve().curve("right")["ux"][-1] == pytest.approx(0.004 * (2 * 0.25 + 7 * 0.75) / 9)
+
+
+def test_the_curve_of_the_axis_has_no_radial_force():
+    mesh = fv.meshing.quads(Rectangle(0, 0, 4, 1), 8, 2)
+    problem = fv.Problem(mesh, fv.ElastoPlastic(2e5, 0.3, 1e4), plane="axisymmetric")
+    problem.fix("bottom")
+    problem.pressure("top", lambda x, y: 10 - 2 * x)
+    problem.pressure("right", 50)
+    assert problem.solve().curve("left")["fx"][-1] == 0

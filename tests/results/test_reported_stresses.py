@@ -219,3 +219,16 @@ def test_the_rest_of_a_mesh():
     assert counts(one.with_regions(rest=[9]).with_regions(b=[9])) == {"a": 2, "b": 1, "rest": 1}
     meshed = voronoi(Rectangle(0, 0, 5, 1).with_regions(a=Circle(1, 0.5, 0.3)), 30)
     assert counts(meshed.with_regions(probe=lambda x, y: x > 3))["rest"] == counts(meshed)["rest"]
+
+
+def test_a_line_may_begin_in_the_hollow_of_a_curved_wall():
+    """It crosses the chord of an edge before it reaches the curve."""
+    section = (Circle(0, 0, 240) - Circle(0, 0, 200, name="bore")) & Rectangle(0, 0, 300, 300)
+    problem = fv.Problem(voronoi(section, 40), fv.Isotropic(2e5, 0.3), plane="axisymmetric", order=3)
+    problem.roller("bottom")
+    problem.pressure("bore", 10)
+    solution = problem.solve()
+    for angle in np.radians([3, 9, 45, 70]):
+        line = solution.along(np.outer([190, 250], [np.cos(angle), np.sin(angle)]))
+        hoop = line.linearized("stress_hoop", about=(0, 0)).membrane
+        assert hoop == pytest.approx(10 * 200**2 / (240**2 - 200**2), rel=0.001)

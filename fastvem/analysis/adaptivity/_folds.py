@@ -11,13 +11,13 @@ from fastvem.analysis.adaptivity._marks import Marks
 from fastvem.analysis.adaptivity._thresholds import KEPT_WIDTHS, MOST_STRAIN_AT_CORNERS
 from fastvem.mesh._mesh import Mesh
 from fastvem.results._solution import Solution, singular_peaks_of, singularities_of, state_of
+from fastvem.results.fields._measures import strain_sizes
 
 
 def _strains_at_corners(solution: Solution) -> tuple[Ints, Floats]:
     """The singular points, and the greatest principal strain of the cells at each."""
-    xx, yy, xy = state_of(solution).strain.T
     points = singular_peaks_of(solution).points
-    return points, singularities_of(solution).max_over_star(points, np.abs(xx + yy) / 2 + np.hypot(xx - yy, xy) / 2)
+    return points, singularities_of(solution).max_over_star(points, strain_sizes(state_of(solution).strain))
 
 
 class Folds:

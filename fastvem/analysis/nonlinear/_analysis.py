@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fastvem._errors import ConvergenceError, ModelWarning, NotHeldError, counted, warn
 from fastvem.analysis._inertia_relief import InertiaRelief, with_pins
-from fastvem.analysis._static import solution_from
+from fastvem.analysis._static import refuse_unsupported, solution_from, without_axis_reactions
 from fastvem.analysis.nonlinear._diagnosis import failure_message, path_warnings
 from fastvem.analysis.nonlinear._equilibrium import Equilibrium, inner
 from fastvem.analysis.nonlinear._newton import Cause, Converged, StepFailed
@@ -101,7 +101,7 @@ class Run:
         self._work = max(self._work, work + (0 if at_rest is None else abs(inner(state.displacement, at_rest))))
         model, result = self._state(leg, state.t, leg.outer_model(state.t))
         factor = leg.factor(state.t) if leg.end.case is None else self.cases_done + state.t
-        self._steps.append(LoadStep.of(factor, model, result, self._kept))
+        self._steps.append(LoadStep.of(factor, model, without_axis_reactions(model, result), self._kept))
         if (
             step.iterations > _SLOW
             and self.stepper.cut_backs > 2
@@ -210,8 +210,8 @@ def solve_path(
     timings: dict[str, float] = {}
     with in_step() if solver == "petsc" else nullcontext(), timed(timings, "checks"):
         models, reliefs = with_pins(discretise())
-        for model in (each for each in models if not each.supports.contacts):
-            model.supports.free_motions.refuse(may_be_relieved=not model.materials.has_large_strain)
+        for model in (each for each in models if not each.supports.contacts):  # ContactSolver checks the others
+            refuse_unsupported(model)
 
     def run_on(structure: Structure, course: Course) -> list[Solution]:
         run = Run(models, structure, path.tolerance, timings)

@@ -11,7 +11,7 @@ from fastvem.analysis.nonlinear._contact_warnings import warn_of_contacts
 from fastvem.analysis.nonlinear._equilibrium import Equilibrium
 from fastvem.analysis.nonlinear._newton import Cause, StepFailed
 from fastvem.analysis.nonlinear._stepping import Stepper
-from fastvem.element._mean_strain import mean_strains
+from fastvem.element._mean_strain import mean_curls, mean_strains
 from fastvem.materials._nonlinear import ElastoPlastic, Hyperelastic
 from fastvem.materials._user import UserDefined
 from fastvem.mesh._edge_table import are_among
@@ -175,7 +175,7 @@ def _compression(state: State) -> float:
         return 0.0
     cells, displacement = state.layout.cells, state.displacement
     xx, yy, shear = mean_strains(cells, displacement)[is_linear].T
-    turn = mean_strains(cells, np.ascontiguousarray(displacement[:, ::-1] * [1, -1]))[is_linear, :2].sum(axis=1)
+    turn = mean_curls(cells, displacement)[is_linear]
     least_stretch = (np.hypot(2 + xx + yy, turn) - np.hypot(xx - yy, shear)) / 2
     return upper_quantile(1 - least_stretch, state.layout.areas[is_linear], 1 - _NEGLIGIBLE_AREA)
 

@@ -129,8 +129,7 @@ class Equilibrium:
     def _achieved(self, displacement: Floats) -> Floats:
         """The values that the constraints would need for this displacement."""
         constraints = self._supports.constraints
-        held = displacement[constraints.nodes]
-        return held - constraints.times(held)
+        return constraints.values_for(displacement[constraints.nodes])
 
     def move_to(self, t: float) -> None:
         """Starts a step to this share."""

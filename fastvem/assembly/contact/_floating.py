@@ -7,6 +7,7 @@ import numpy as np
 
 from fastvem._errors import ModelError
 from fastvem._types import Complexes, Flags, Floats, Ints
+from fastvem.assembly._constraints import independent_dofs
 from fastvem.assembly._supports import Supports
 from fastvem.assembly.contact._obstacle import ObstaclePair
 from fastvem.mesh.curves._curves import as_complex, as_vectors
@@ -89,13 +90,11 @@ class FloatingMotions:
         return self._combinations.shape[1]
 
     def pins(self) -> tuple[Ints, Complexes]:
-        """As many nodes and directions as the bodies have motions. QR with pivoting picks them far apart."""
-        from scipy.linalg import qr
-
+        """As many nodes and directions as the bodies have motions."""
         if not self._of_bodies:
             return np.empty(0, np.int64), np.empty(0, complex)
-        pivots = qr(self._at_nodes.reshape(-1, self._of_bodies).T, mode="r", pivoting=True)[1][: self._of_bodies]
-        return self._nodes[pivots // 2], 1j ** (pivots % 2)
+        chosen, axes = independent_dofs(self._at_nodes.reshape(-1, 2, self._of_bodies))
+        return self._nodes[chosen], 1j**axes
 
     def _sliding(self, normals: Complexes, is_facing: Flags, is_rough: Flags) -> Floats:
         local = self._roots * self._relative * normals.conj()[:, None]
@@ -136,11 +135,11 @@ class FloatingMotions:
             return "nothing holds an obstacle against its force, or it is so small that it passes between two nodes"
         return self._bodies.combined(of_bodies[:, None]).description()
 
-    def refuse_unheld(self) -> None:
+    def refuse_unheld(self, *, may_be_relieved: bool) -> None:
         if description := self.unheld.description():
             advice = (
                 ". An obstacle under a force moves with it, unless you give the ux or uy across that force"
                 if len(self._combinations) > self._of_bodies
-                else ". If the whole assembly is meant to be free, use inertia_relief"
+                else ". If the whole assembly is meant to be free, use inertia_relief" * may_be_relieved
             )
             raise ModelError(f"{description}, even with all its contacts closed; add supports{advice}")

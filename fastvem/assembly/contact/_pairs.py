@@ -46,6 +46,10 @@ class ContactState(NamedTuple):
     slips: Floats  # along the whole path
 
     @property
+    def total_forces(self) -> Complexes:
+        return self.forces + self.holding
+
+    @property
     def normal_forces(self) -> Floats:
         return (self.forces * self.gaps.normals.conj()).real.clip(0)
 

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from fastvem._types import Complexes, Flags, Floats, Ints
 from fastvem.assembly.contact._faces import Face
-from fastvem.element._space import EdgeSamples, Space
+from fastvem.element._space import Space
 from fastvem.materials._cell_materials import CellMaterials
 from fastvem.mesh.curves._curves import as_complex
 from fastvem.mesh.curves._surface import Places
@@ -111,10 +111,6 @@ class DualBasis:
 
     def _summed(self, of_intervals: Floats) -> Floats:
         return np.bincount(self._of_edges[self._segments].ravel(), of_intervals.ravel()).astype(float)
-
-    @property
-    def samples(self) -> EdgeSamples:
-        return self._samples
 
     def side(self, face: Face, segments: Ints, shapes: Floats) -> Side:
         """The mortar integrals with the shape functions (q, n, g) of an edge of the face in each interval."""

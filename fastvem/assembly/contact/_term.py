@@ -72,6 +72,9 @@ class Contacts:
         self._greatest_friction = np.zeros(len(self.pairs))
         self._greatest_motion = self.greatest_force = 0.0
 
+    def refuse_unheld(self) -> None:
+        self.floating.refuse_unheld(may_be_relieved=not self.has_large_strain)
+
     def _each(self) -> zip:  # type: ignore[type-arg]
         return zip(self.pairs, self._rows, strict=True)
 
@@ -120,7 +123,7 @@ class Contacts:
             )
         self.committed = self.trial = joined_states(states)
         self._start_offsets = self.committed.offsets
-        self._start_forces = self._along_free(self.committed.forces + self.committed.holding)
+        self._start_forces = self._along_free(self.committed.total_forces)
         self._end_offsets = motion_factor * self._motions
         self._end_forces = force_factor * self._along_free(self._forces)
         self._allowed = self._allowances
@@ -177,7 +180,7 @@ class Contacts:
     @property
     def nodal_forces(self) -> Floats:
         """At `nodes`."""
-        return as_vectors(self.coupling.T @ (self.trial.forces + self.trial.holding))
+        return as_vectors(self.coupling.T @ self.trial.total_forces)
 
     def _motion(self, state: ContactState) -> float:
         return max(self._greatest_motion, np.abs(state.relative).max(), (np.abs(state.forces) / self.stiffness).max())

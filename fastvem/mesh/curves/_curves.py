@@ -57,6 +57,11 @@ def as_complex(vectors: Floats) -> np.ndarray:
     return vectors[..., 0] + 1j * vectors[..., 1]
 
 
+def unit(numbers: np.ndarray | complex) -> np.ndarray:
+    """The directions of vectors that are given as x + iy."""
+    return numbers / np.abs(numbers)
+
+
 def as_vectors(numbers: np.ndarray) -> Floats:
     """The inverse of as_complex."""
     return np.stack([numbers.real, numbers.imag], axis=-1)

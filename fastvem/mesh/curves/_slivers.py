@@ -62,5 +62,7 @@ class Slivers:
         cells[query[is_on_boundary]] = np.maximum(left, right)[is_on_boundary]
         true_cells = np.where(left_of_curve > 0, left, right)
         may_move = (true_cells >= 0) | ~is_on_curve
-        is_in_sliver = (left_of_curve * left_of_edge <= 0) & may_move & (np.abs(left_of_curve) > 1e-12)
+        # A polygon also holds the points that rounding may have put just outside it.
+        is_between = (left_of_curve * left_of_edge <= 0) | (np.abs(left_of_edge) <= _LEAST_ROUNDING)
+        is_in_sliver = is_between & may_move & (np.abs(left_of_curve) > 1e-12)
         cells[query[is_in_sliver]] = true_cells[is_in_sliver]

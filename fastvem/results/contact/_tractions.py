@@ -23,7 +23,7 @@ _ROUNDING = 1e-9  # of the forces that the greatest displacement would make
 
 def nodal_forces(result: PairResult, forces: Complexes | None = None) -> list[Floats]:
     """(k, n, 2) on the edges of each side. By default those of the state."""
-    forces = result.state.forces + result.state.holding if forces is None else forces
+    forces = result.state.total_forces if forces is None else forces
     return [
         as_vectors(sign * side.weights.T @ forces).reshape(*side.nodes.shape, 2)
         for sign, side in zip((1, -1), result.pair.sides, strict=False)
@@ -97,7 +97,7 @@ class Tractions:
     def edge_forces(self) -> list[EdgeForces]:
         at_points = self.at_points
         at_tips = (self.pressure * at_points.gaps.normals + self.shear * at_points.gaps.tangents) * self.areas
-        forces = nodal_forces(self.result, np.where(self.is_tip, at_tips, at_points.forces + at_points.holding))
+        forces = nodal_forces(self.result, np.where(self.is_tip, at_tips, at_points.total_forces))
         return [
             EdgeForces(side.nodes, each, np.zeros(len(each)))
             for side, each in zip(self.pair.sides, forces, strict=True)

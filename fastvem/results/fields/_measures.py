@@ -49,6 +49,12 @@ def tresca(stress: Floats) -> Floats:
     return greatest - least
 
 
+def strain_sizes(strain: Floats) -> Floats:
+    """The larger magnitude of the two principal strains in the plane."""
+    xx, yy, xy = strain.T
+    return np.abs(xx + yy) / 2 + np.hypot(xx - yy, xy) / 2
+
+
 def principal_angles(stress: Floats) -> Floats:
     xx, yy, xy = stress.T
     return np.degrees(np.arctan2(2 * xy, xx - yy)) / 2

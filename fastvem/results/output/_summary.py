@@ -8,13 +8,13 @@ import numpy as np
 from fastvem._types import Floats, Where
 from fastvem.mesh.selection._select import label_of
 from fastvem.results._conduction_solution import ConductionSolution
-from fastvem.results._envelope import Envelope
+from fastvem.results._envelope import Envelope, chief_fields
 from fastvem.results._history import Step
 from fastvem.results._modes import Modes
 from fastvem.results._solution import Solution, peak_estimate
 from fastvem.results.contact._summary import contact_summary
 from fastvem.results.output._summary_path import is_at_limit
-from fastvem.results.peaks._peak import PLASTIC_STRAIN, Extreme
+from fastvem.results.peaks._peak import Extreme
 
 Summary = dict[str, Any]
 NOISE = "noise"  # a key for the text alone, which the JSON leaves out
@@ -150,14 +150,8 @@ def conduction_summary(
 
 
 def envelope_summary(worst: Envelope) -> Summary:
-    fields = ["von_mises"] * worst._solutions[0]._state.materials.knows_zz + [
-        "principal_1",
-        "principal_2",
-        "displacement",
-        *[PLASTIC_STRAIN] * all(each._state.is_plastic for each in worst._solutions),
-    ]
     peaks = {}
-    for field in fields:
+    for field in chief_fields(worst):
         extreme = Extreme.of(field)
         of_cases = [watched_summary(each, extreme, None) for each in worst._solutions]
         index = int(np.argmax([extreme.sign * each["value"] for each in of_cases]))

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastvem._types import Floats
-from fastvem.element._mean_strain import mean_strains
+from fastvem.element._mean_strain import mean_curls, mean_strains
 from fastvem.results._solution import Solution, unwarned_peak
+from fastvem.results.fields._measures import strain_sizes
 from fastvem.results.fields._state import State
 from fastvem.results.peaks._peak import PLASTIC_STRAIN, Extreme
 from fastvem.runtime._arrays import upper_quantile
@@ -38,14 +39,12 @@ def _upper_quantile(values: Floats, areas: Floats) -> float:
 
 def _strain_and_rotation(state: State) -> tuple[float, float]:
     cells, areas, is_large = state.layout.cells, state.layout.areas, state.materials.has_large_strain
-    xx, yy, xy = state.strain.T
-    strain = _upper_quantile(np.abs(xx + yy) / 2 + np.hypot(xx - yy, xy) / 2, areas)
+    strain = _upper_quantile(strain_sizes(state.strain), areas)
     if state.materials.is_axisymmetric:
         points, offsets, connectivity = cells
         radial, radii = (np.add.reduceat(each[connectivity, 0], offsets[:-1]) for each in (state.displacement, points))
         strain = max(strain, _upper_quantile(np.abs(np.log1p(radial / radii) if is_large else radial / radii), areas))
-    # The divergence of (v, −u) is twice a small rotation.
-    turn = mean_strains(cells, np.ascontiguousarray(state.displacement[:, ::-1] * [1, -1]))[:, :2].sum(axis=1)
+    turn = mean_curls(cells, state.displacement)
     angles = np.arctan2(turn, 2 + mean_strains(cells, state.displacement)[:, :2].sum(axis=1)) if is_large else turn / 2
     return strain, _upper_quantile(np.abs(angles), areas)
 

@@ -15,7 +15,7 @@ from fastvem.mesh._edge_table import are_among
 from fastvem.mesh._locate import contains
 from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._topology import cells_of_corners
-from fastvem.mesh.curves._curves import as_complex
+from fastvem.mesh.curves._curves import as_complex, as_vectors
 from fastvem.results.fields._higher_order_state import HigherOrderState
 from fastvem.results.fields._measures import tresca, zz_of
 from fastvem.results.fields._polar import POLAR_FIELDS, Centre, checked_centre, polar_stress, refuse_unused_centre
@@ -231,7 +231,7 @@ def _in_cut_elements(state: State, extreme: Extreme, selection: PeakSelection) -
     for step in range(_PATTERN_STEPS):
         pattern = as_complex(_GRID) * np.exp(2.4j * step)  # turned, so that it can follow a border of any direction
         trials = (as_complex(moving.positions)[:, None] + radii[:, None] * pattern).ravel()
-        trials = np.column_stack([trials.real, trials.imag])
+        trials = as_vectors(trials)
         selected = np.flatnonzero(selection.test(trials))
         inside, holders = state.locator.locate(trials[selected])
         tried, holders = selected[inside[is_allowed[holders]]], holders[is_allowed[holders]]

@@ -53,7 +53,7 @@ def _rows_along(weights: Any, directions: Complexes) -> Any:
 class ContactSolver:
     def __init__(self, model: DiscreteModel, timings: dict[str, float]) -> None:
         self.contacts = contacts = Contacts(model)
-        contacts.floating.refuse_unheld()
+        contacts.refuse_unheld()
         self._timings = timings
         self._model = model
         self._size = float(np.ptp(model.space.positions, axis=0).max())

@@ -14,11 +14,10 @@ from fastvem.assembly._assembler import Assembler
 from fastvem.assembly._body import Body, InternalForces
 from fastvem.assembly._constraints import Constraints
 from fastvem.assembly._elastic_body import InitialPolynomials
-from fastvem.assembly._matrix import times_differences
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._point_results import BodyResults
-from fastvem.assembly._subdomain import PlacedSubdomain, constrained_blocks, joined_blocks, subdomain_of
-from fastvem.assembly._terms import BlockTangent, Operator
+from fastvem.assembly._subdomain import PlacedSubdomain, constrained_blocks, subdomain_of
+from fastvem.assembly._terms import BlockTangent, Operator, joined_blocks
 from fastvem.mesh._topology import stars_of
 from fastvem.runtime._mpi_dispatch import answers_of_ranks, on_all_ranks, packed, unpacked
 from fastvem.runtime._pages import paged_zeros
@@ -75,11 +74,7 @@ class _Part:
         self.solver.set_matrix(triplets)
 
     def product(self, vector: Floats) -> Floats | None:
-        if not self.body:
-            return None
-        product = times_differences(self._operator.matrix, vector)
-        self._operator.row_sums.add_product(vector, product)
-        return product
+        return self._operator.times(vector) if self.body else None
 
     def solve(self, forces: Floats) -> tuple[Floats, int | None]:
         return self.solver.solve(forces), self.solver.negative_eigenvalues
