@@ -7,6 +7,8 @@ import numpy as np
 
 from fastvem._checks import checked_array
 from fastvem._errors import ModelError, place
+from fastvem.cli._case_contact import has_contact
+from fastvem.cli._case_material import has_large_strain
 from fastvem.cli._case_mesh import selection
 from fastvem.cli._file_names import path_for_load_case
 from fastvem.cli._table import Table, relative_path
@@ -27,13 +29,13 @@ from fastvem.results.output._summary import Summary
 class PathOutput:
     """Values along one path, as a table or a picture, and their integrals."""
 
-    def __init__(self, table: Table, folder: Path, is_thermal: bool) -> None:
+    def __init__(self, table: Table, case: Table, folder: Path, is_thermal: bool) -> None:
         self._table = table
         self.csv = relative_path(table, "output", folder)
         self.picture = relative_path(table, "plot", folder)
         linearized = table.entries.get("linearized", False)
         self._linearized = (
-            checked_columns("von_mises" if linearized is True else linearized, LINEARIZED_FIELDS)[0]
+            checked_columns(["von_mises" if linearized is True else linearized], LINEARIZED_FIELDS)[0]
             if linearized
             else ""
         )
@@ -46,9 +48,11 @@ class PathOutput:
             )
         if is_thermal and (keys := table.subset("about", "linearized", "resultant")):
             raise ModelError(f"{next(iter(keys))} is for stresses, which need a [material]")
+        if (linearized or self._has_resultant) and has_large_strain(case):
+            raise ModelError("linearized and resultant are not supported with large strain")
         self._is_of_contact = table.get("contact", bool, False)
         if self._is_of_contact and (
-            is_thermal or table.subset("points", "side", "count", "about", "linearized", "resultant")
+            not has_contact(case) or table.subset("points", "side", "count", "about", "linearized", "resultant")
         ):
             raise ModelError(
                 "contact = true is for a [[contact]] or an [[obstacle]], and takes only where, output, plot and field"

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 from fastvem._errors import ModelError, at, unknown
 from fastvem.cli._case_conduction import is_conduction_alone
 from fastvem.cli._case_contact import has_contact
-from fastvem.cli._case_material import has_material
+from fastvem.cli._case_material import has_large_strain, has_material
 from fastvem.cli._case_problem import MODEL_KEYS, has_loads, load_case_names
 from fastvem.cli._table import Table
-from fastvem.materials._nonlinear import ElastoPlastic, Hyperelastic
+from fastvem.materials._nonlinear import ElastoPlastic
 from fastvem.model._load_path import checked_factors, checked_path_tolerance
 
 _PATH_KEYS = ("factors", "path_tolerance", "sequence", "limit_load")
@@ -58,7 +58,7 @@ def _asks(case: Table, key: str) -> bool:
 def _nonlinearity(case: Table) -> str:
     if has_material(case, ElastoPlastic):
         return "plasticity"
-    if case.get("large_strain", bool) or has_material(case, Hyperelastic):
+    if has_large_strain(case):
         return "large strain"
     return _CONTACT if has_contact(case) else ""
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from fastvem._errors import ModelError, at
 from fastvem.cli._table import Table
 from fastvem.materials._elastic import Anisotropic, Isotropic, Material, Orthotropic
-from fastvem.materials._nonlinear import ElastoPlastic, MooneyRivlin, NeoHookean, Yeoh
+from fastvem.materials._nonlinear import ElastoPlastic, Hyperelastic, MooneyRivlin, NeoHookean, Yeoh
 
 
 class _Keys(NamedTuple):
@@ -78,3 +78,7 @@ def has_material(case: Table, kind: type) -> bool:
     """It needs no mesh."""
     stated = case_materials(case, 0.0) if "material" in case else {}
     return any(isinstance(each, kind) for each in (stated.values() if isinstance(stated, dict) else [stated]))
+
+
+def has_large_strain(case: Table) -> bool:
+    return bool(case.get("large_strain", bool)) or has_material(case, Hyperelastic)

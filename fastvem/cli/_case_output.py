@@ -89,7 +89,7 @@ class Output:
         self._along = {}
         for label, entry in case.entries_of("along"):
             with at(label):
-                self._along[label] = PathOutput(case.table(entry, *OUTPUT_TABLES["along"]), folder, is_thermal)
+                self._along[label] = PathOutput(case.table(entry, *OUTPUT_TABLES["along"]), case, folder, is_thermal)
         self._curves = {}
         for label, entry in case.entries_of("curve"):
             with at(label):

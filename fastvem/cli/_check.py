@@ -30,8 +30,6 @@ def _described(analysis: Analysis, model: DiscreteModel, names: list[str | None]
             yield "material", text
         follows = ": pressure follows the surface, and the totals are for the undeformed body"
         yield "nonlinear", materials.nonlinearity + follows * materials.has_large_strain
-    for pair in model.supports.contacts:
-        yield "contact", described_contact(pair)
     if analysis.factors:
         yield "load factors", ", ".join(f"{each:g}" for each in analysis.factors)
     if analysis.is_sequence:
@@ -72,9 +70,13 @@ def run(case: str, plot: str | None, settings: list[str]) -> None:
             heat = Heat(conduction.solve(), reference_temperature(table))
         problem = case_problem(table, mesh, folder, heat)
         print(problem)
+        shown: list[tuple[str, str]] = []
         for name in names:
             model = model_of(problem, name)
-            for label, text in _described(analysis, model, names) if name == names[0] else ():
+            contacts = [("contact", described_contact(pair)) for pair in model.supports.contacts]
+            rows = [row for row in (*_described(analysis, model, names), *contacts) if row not in shown]
+            shown += rows
+            for label, text in rows:
                 print(f"{label:<17} {text}")
             fx, fy, moment = total_load(model) + 0.0
             total = f"force ({fx:.6g}, {fy:.6g})" + f", moment {moment:.6g}" * (not math.isnan(moment))

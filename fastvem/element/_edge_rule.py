@@ -77,6 +77,11 @@ class EdgeRule:
         shapes = self.shapes(self.gauss_places[None])[0]
         return np.linalg.inv((shapes * self.gauss_weights) @ shapes.T)
 
+    @cached_property
+    def uniform_forces(self) -> Floats:
+        """(nodes,): the nodal forces of a uniform load whose total is 1."""
+        return np.linalg.solve(self.inverse_mass, np.ones(len(self.inverse_mass)))
+
     def mean_squares(self, forces: Floats) -> Floats:
         """(k,): ∫ t·t of the polynomial load t that has these nodal forces (k, nodes, 2)."""
         return np.einsum("kai,ab,kbi->k", forces, self.inverse_mass, forces)

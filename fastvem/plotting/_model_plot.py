@@ -171,7 +171,7 @@ class _ModelPlot:
             return
         nodes, forces, unresolved = map(np.concatenate, zip(*loads, strict=True))
         has_step = unresolved > 0.01 * rule.mean_squares(forces)  # its polynomial would overshoot, so it is drawn even
-        even = np.linalg.solve(rule.inverse_mass, np.ones(nodes.shape[1]))[:, None]
+        even = rule.uniform_forces[:, None]
         forces[has_step] = even * forces[has_step].sum(axis=1, keepdims=True)
         is_reversed = (nodes[:, :1] > nodes[:, -1:])[..., None]
         table = EdgeTable(nodes[:, [0, -1]])

@@ -159,6 +159,16 @@ def _mean_weights(model: DiscreteModel, where: Where) -> tuple[Ints, Floats]:
     return nodes, weights / weights.sum()
 
 
+def _applied(model: DiscreteModel, forces: SupportForces, nodes: Ints, about: Floats) -> Floats:
+    """The resultant of the loads on the edges and points within the nodes."""
+    total = np.zeros(3)
+    on_points = [(at[:, None], loads[:, None]) for at, loads in model.loading.point_loads]
+    for at, loads in [(each.nodes, each.forces) for each in model.loading.edge_loads] + on_points:
+        is_within = np.isin(at, nodes).all(axis=1)
+        total += forces.resultant_of(at[is_within].ravel(), loads[is_within].reshape(-1, 2), about)
+    return total
+
+
 def _row(step: LoadStep, where: Where, nodes: Ints, weights: Floats) -> list[float]:
     """ux, uy, fx, fy, and for a rigid part its rotation and the moment about its point."""
     model, result = step.model, step.whole_result
@@ -176,14 +186,16 @@ def _row(step: LoadStep, where: Where, nodes: Ints, weights: Floats) -> list[flo
         raise ModelError(
             f"of so large a model, the steps keep no displacement at {described(where)}: choose a boundary"
         )
-    # Where a selection only touches another support, that support's force is not its own.
-    is_label = isinstance(where, str) and where in forces.by_label
-    is_supported = np.isin(nodes, np.append(supports.constraints.nodes, supports.springs.nodes)).all()
-    total = np.array(forces.resultant(where, about)) if is_label or is_supported else np.zeros(3)
-    on_points = [(at[:, None], loads[:, None]) for at, loads in model.loading.point_loads]
-    for at, loads in [(each.nodes, each.forces) for each in model.loading.edge_loads] + on_points:
-        is_within = np.isin(at, nodes).all(axis=1)
-        total += np.array(forces.resultant_of(at[is_within].ravel(), loads[is_within].reshape(-1, 2), about))
+    name = where if isinstance(where, str) and where in forces.by_label else None
+    if part and name in (None, part.label):  # what drives the whole part. Its contacts would cancel that
+        total = _applied(model, forces, part.nodes, about) + forces.on_part(part, name, about)
+    elif part:  # one support or contact of the part
+        total = np.array(forces.resultant(where, about))
+    else:
+        total = _applied(model, forces, nodes, about)
+        # Where a selection only touches another support, that support's force is not its own.
+        if name is not None or np.isin(nodes, forces.nodes).all():
+            total += forces.resultant(where, about)
     return [ux, uy, *total[:2], *([rotation, total[2]] if part else [])]
 
 

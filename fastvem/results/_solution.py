@@ -100,7 +100,7 @@ class Solution(SolutionFields):
         """Return the load-displacement curve of a selection, with a row for every load step up to this solution.
 
         The displacement is the mean over the selection, or the motion of a rigid part. The force is the sum of the
-        loads on the selection and the reaction of its support.
+        edge and point loads on the selection and the reaction of its support or contact. It has no body forces.
 
         Args:
             where: a name, a function (x, y) -> bool array, a mask or point indices.

@@ -44,7 +44,7 @@ class SolutionFields:
         return self._on_points_and_centres(at_points, probe)[:, 0]
 
     def _point_stresses(self, at_corners: Floats) -> Floats:
-        return point_stresses(self._layout, at_corners, self._state.materials.is_axisymmetric)
+        return point_stresses(self._layout, at_corners, self._state.materials.knows_zz)
 
     def _probed(self, points: ArrayLike, values_in: Probe) -> Floats:
         try:

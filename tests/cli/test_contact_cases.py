@@ -78,3 +78,9 @@ def test_a_sequence_moves_an_obstacle(run):
 )
 def test_mistakes_are_named(run, text, words):
     assert words in run(text)
+
+
+def test_check_lists_the_contacts_of_later_load_cases(run):
+    cases = f'[[load_case]]\nname = "rest"\n[[load_case]]\nname = "pushed"\n{PUSHED}'
+    printed = run(CONTACT + cases, command="check")
+    assert printed.count("friction 0.2") == printed.count("obstacle") == 1

@@ -258,3 +258,24 @@ def test_an_interference_that_a_loaded_case_undoes_is_warned_of():
     problem.load_case("loaded").pressure("block.right", 7)
     with pytest.warns(fv.ModelWarning, match="interference of 'block.top' and 'punch.bottom'.*undone"):
         problem.solve_sequence()
+
+
+@pytest.mark.parametrize("part", ["punch", "punch.bottom"])
+@pytest.mark.parametrize("drive", [{"uy": -0.01}, {"force": (0, -37)}])
+def test_the_curve_of_a_rigid_part_has_the_force_that_drives_it(part, drive):
+    problem, _ = punch_on_block()
+    problem.contact("block.top", "punch.bottom")
+    problem.rigid(part, ux=0, rotation=0, **drive)
+    solution = problem.solve_cases()["pressed"]
+    force = solution.reaction("block.bottom").fy
+    assert force > 36
+    assert solution.curve(part)["fy"][-1] == pytest.approx(-force)
+    if part == "punch":
+        assert solution.curve("punch.top")["fy"][-1] == pytest.approx(-force)
+        assert solution.curve("punch.bottom")["fy"][-1] == pytest.approx(force)
+
+
+def test_a_curve_has_the_force_of_a_contact_under_any_name():
+    problem = on_rollers()
+    problem.obstacle(lambda x, y: y > 0.999, PLATE, uy=-0.002)
+    assert problem.solve().curve("top")["fy"][-1] == pytest.approx(-4 * 0.002 * E)

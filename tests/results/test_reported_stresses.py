@@ -232,3 +232,20 @@ def test_a_line_may_begin_in_the_hollow_of_a_curved_wall():
         line = solution.along(np.outer([190, 250], [np.cos(angle), np.sin(angle)]))
         hoop = line.linearized("stress_hoop", about=(0, 0)).membrane
         assert hoop == pytest.approx(10 * 200**2 / (240**2 - 200**2), rel=0.001)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_more_stressed_side_of_an_interface_counts_the_stress_along_z(order):
+    mesh = voronoi(
+        Rectangle(0, 0, 2, 1).with_regions(inner=Rectangle(0, 0, 1, 1)).with_curves(seam=[(1, 0), (1, 1)]), 30
+    )
+    problem = fv.Problem(mesh, fv.Isotropic(1000, 0.3), plane="strain", order=order)
+    for side in "left", "bottom", "top":
+        problem.roller(side)
+    problem.initial_stress((0, 7, 0, 0), "inner")
+    problem.initial_stress((0, 0, 0, 11), "rest")
+    solution = problem.solve()
+    assert solution.along("seam")["von_mises"] == pytest.approx(11)
+    assert solution.nodal_stress_zz[mesh.nearest_point(1, 0)] == pytest.approx(11)
+    with pytest.raises(fv.ModelError, match="field"):
+        solution.along("seam")[["ux", "uy"]]

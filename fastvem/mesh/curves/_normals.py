@@ -5,6 +5,7 @@ import numpy as np
 from fastvem._types import Flags, Floats, Ints
 from fastvem.mesh._edge_table import EdgeTable
 from fastvem.mesh._thresholds import CORNER_ANGLE, KINK_ANGLE
+from fastvem.mesh.curves._curves import as_vectors
 from fastvem.runtime._arrays import offsets_of
 
 _SHORTEST_EDGE = 1e-7  # of the mean length: the direction of a shorter edge is only rounding error
@@ -129,7 +130,7 @@ class Chain:
 
     def _tilted_normals(self, smooth: Flags | slice) -> Floats:
         normals = self._as_given(self._normals[:, None] * np.exp(1j * self._tilts(smooth)))
-        return np.stack([normals.real, normals.imag], axis=-1)
+        return as_vectors(normals)
 
     def sliding_normals(self, groups: Ints) -> Floats:
         """(k, 2, 2): the curve's unit normal at each end of each edge; zero for an edge of no length.

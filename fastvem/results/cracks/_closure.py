@@ -26,7 +26,7 @@ def closure_at(state: State, domain: IntegrationDomain) -> Closure:
     and the integral weighs them by 1 / √r. That would leave the same error on every mesh.
     """
     rule, tip = state.space.edge_rule, complex(*state.layout.cells.points[domain.point])
-    even = np.linalg.solve(rule.inverse_mass, np.ones(state.space.order + 1))
+    even = rule.uniform_forces
     faces = state.layout.point_order[domain.faces]
     forces, is_closed = [], False
     for contact in state.contacts:

@@ -10,6 +10,8 @@ from fastvem.mesh._topology import Cells, Stars
 from fastvem.runtime._jit import kernel, step
 from fastvem.runtime._threads import in_parallel
 
+MEASURES = ("von_mises", "principal_1", "principal_2")  # the columns of `measures`
+
 
 @step
 def _von_mises(stress: Floats, row: int, zz: float) -> float:
@@ -82,21 +84,21 @@ def point_measures(layout: Layout, at_corners: Floats, has_hoop: bool) -> Floats
 
 @kernel
 def _most_stressed(
-    start: int, stop: int, cells: Cells, stars: Stars, at_corners: Floats, has_hoop: bool, out: Floats
+    start: int, stop: int, cells: Cells, stars: Stars, at_corners: Floats, has_zz: bool, out: Floats
 ) -> None:
     for point in range(start, stop):
         greatest = -1.0
         for entry in range(stars.offsets[point], stars.offsets[point + 1]):
             corner = cells.offsets[stars.cells[entry]] + stars.places[entry]
-            size = _von_mises(at_corners, corner, at_corners[corner, 3] if has_hoop else 0.0)
+            size = _von_mises(at_corners, corner, at_corners[corner, 3] if has_zz else 0.0)
             if size > greatest:
                 greatest = size
                 for k in range(out.shape[1]):
                     out[point, k] = at_corners[corner, k]
 
 
-def point_stresses(layout: Layout, at_corners: Floats, has_hoop: bool) -> Floats:
+def point_stresses(layout: Layout, at_corners: Floats, has_zz: bool) -> Floats:
     """At each point, the stress on its most stressed side. Corners with NaN are left out."""
     out = np.full((len(layout.cells.points), at_corners.shape[1]), np.nan)
-    in_parallel(_most_stressed, len(out), layout.cells, layout.stars, at_corners, has_hoop, out)
+    in_parallel(_most_stressed, len(out), layout.cells, layout.stars, at_corners, has_zz and out.shape[1] > 3, out)
     return out

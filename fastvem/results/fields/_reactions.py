@@ -104,6 +104,19 @@ class SupportForces:
             by_label.setdefault(label, []).append((nodes.ravel(), forces.reshape(-1, 2)))
         return by_label
 
+    @property
+    def nodes(self) -> Ints:
+        """Those on which a support or a contact can act."""
+        supports = self._model.supports
+        of_contacts = (side.nodes.ravel() for each in self._result.contacts for side in each.pair.sides)
+        return np.concatenate([supports.constraints.nodes, supports.springs.nodes.ravel(), *of_contacts])
+
+    def on_part(self, part: RigidPart, name: str | None, about: Floats) -> Reaction:
+        """Without its contacts: from the supports of that name, or else from all."""
+        if name in self.of_supports:
+            return self.resultant_of_all(self.of_supports[name], about)
+        return self.resultant_of(part.nodes, self._without_contacts[part.nodes], about)
+
     def obstacle_on(self, where: Where) -> PairResult | None:
         """The only one on a name, or the only one there that is moved or pushed."""
         obstacles, moving = [], []

@@ -10,16 +10,15 @@ from fastvem._errors import ModelError, place, unknown
 from fastvem._types import Floats
 from fastvem.element._edge_rule import gauss_rule
 from fastvem.materials._cell_materials import just_inside
-from fastvem.results.fields._measures import measures, tresca, zz_of
+from fastvem.results.fields._measures import MEASURES, measures, tresca, zz_of
 from fastvem.results.output._path_samples import BodyPath, PathSamples
 
 _STRAIGHT = 1e-4  # radians
 _LEAST_GAP = 1e-3  # of the wall. Just outside a curve, points may count as inside
-_MEASURES = ("von_mises", "principal_1", "principal_2")
 _IN_PATH_AXES = ("stress_along", "stress_across", "stress_shear", "stress_zz")
 _IN_XY = ("stress_xx", "stress_yy", "stress_xy")
 _IN_AXISYMMETRY = {"stress_hoop": "stress_zz", "stress_radial": "stress_xx"}
-LINEARIZED_FIELDS = (*_MEASURES, "tresca", *_IN_PATH_AXES, *_IN_XY, *_IN_AXISYMMETRY)
+LINEARIZED_FIELDS = (*MEASURES, "tresca", *_IN_PATH_AXES, *_IN_XY, *_IN_AXISYMMETRY)
 
 
 class Resultant(NamedTuple):
@@ -168,7 +167,7 @@ class CrossSection(NamedTuple):
         if name in _IN_XY:
             return in_path_axes(stress[:3], self._direction * [1, -1])[_IN_XY.index(name)]
         rows = np.ascontiguousarray(stress.T)
-        return tresca(rows) if name == "tresca" else measures(rows, self.is_axisymmetric)[:, _MEASURES.index(name)]
+        return tresca(rows) if name == "tresca" else measures(rows, self.is_axisymmetric)[:, MEASURES.index(name)]
 
     def linearized(self, field: str, about: ArrayLike | None) -> Linearized:
         """The linear stress with the same force and moment is the weighted least-squares fit."""

@@ -59,7 +59,7 @@ def _on_line(state: State, line: Line, distance: Floats) -> PathSamples:
 def _cells_beside(state: State, edges: Ints, is_allowed: Flags) -> Ints:
     """For each of the user's edges, the more stressed of its allowed cells, or -1."""
     sides = state.layout.sides_of(edges)
-    stress = state.stress_with_zz if state.materials.is_axisymmetric else state.stress
+    stress = state.stress_with_zz if state.materials.knows_zz else state.stress
     sizes = np.where((sides >= 0) & is_allowed[sides], measures(stress[sides.ravel()])[:, 0].reshape(-1, 2), -1)
     return np.where(sizes.max(axis=1) < 0, -1, sides[np.arange(len(sides)), sizes.argmax(axis=1)])
 

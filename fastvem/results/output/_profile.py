@@ -95,7 +95,7 @@ class Profile:
         return names
 
     def __getitem__(self, name: str) -> Floats:
-        return self.columns[self._checked(name)[0]]
+        return self.columns[self._checked([name])[0]]
 
     def _cross_section(self, what: str) -> CrossSection:
         if self._stress_path is None:

@@ -17,18 +17,17 @@ from fastvem.mesh._mesh import Mesh
 from fastvem.mesh._topology import cells_of_corners
 from fastvem.mesh.curves._curves import as_complex, as_vectors
 from fastvem.results.fields._higher_order_state import HigherOrderState
-from fastvem.results.fields._measures import tresca, zz_of
+from fastvem.results.fields._measures import MEASURES, tresca, zz_of
 from fastvem.results.fields._polar import POLAR_FIELDS, Centre, checked_centre, polar_stress, refuse_unused_centre
 from fastvem.results.fields._state import State
 from fastvem.results.fields._yield_surface import require_plasticity
 from fastvem.results.peaks._peak_selection import PeakSelection
 from fastvem.runtime._arrays import least_of_groups
 
-_MEASURES = ("von_mises", "principal_1", "principal_2")
 _STRESSES = ("stress_xx", "stress_yy", "stress_xy", "stress_zz")
 PLASTIC_STRAIN = "plastic_strain"  # it is recovered as a stress is, and is singular where that is
 _COMPONENTS = ("ux", "uy")
-_OF_STRESS = (*_MEASURES, "tresca", *_STRESSES, *POLAR_FIELDS, PLASTIC_STRAIN)
+_OF_STRESS = (*MEASURES, "tresca", *_STRESSES, *POLAR_FIELDS, PLASTIC_STRAIN)
 _FIELDS = (*_OF_STRESS, "displacement", *_COMPONENTS)
 _ROWS_AT_ONCE = 1 << 20  # bounds the memory of the stress measures
 _ELEMENTS_SEARCHED = 16  # by each ranking
@@ -103,11 +102,11 @@ class Extreme(NamedTuple):
 
     def signed(self, state: State, tensors: Floats, positions: Callable[[], Floats]) -> Floats:
         """The field times the sign, from stresses or displacements. So the greatest value is always the one sought."""
-        if self.name in _MEASURES:
+        if self.name in MEASURES:
             values = np.empty(len(tensors))
             for first in range(0, len(tensors), _ROWS_AT_ONCE):
                 rows = slice(first, first + _ROWS_AT_ONCE)
-                values[rows] = self.sign * state.measures_of(tensors[rows])[:, _MEASURES.index(self.name)]
+                values[rows] = self.sign * state.measures_of(tensors[rows])[:, MEASURES.index(self.name)]
             return values
         if self.name == PLASTIC_STRAIN:
             return self.sign * tensors[:, 0].clip(0)
