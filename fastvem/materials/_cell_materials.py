@@ -203,6 +203,10 @@ class CellMaterials:
             else "a UserMaterial"
         )
 
+    def node_stiffness(self, cells: Ints) -> Floats:
+        """About the force that moves a node of each cell by a unit."""
+        return 2 * self.shear_moduli()[cells] * self.thickness[cells]
+
     def has_any(self, kind: type) -> bool:
         """Whether some section's material is of this class."""
         return bool(self.sections.are_of_kind(kind).any())

@@ -7,6 +7,7 @@ import numpy as np
 from fastvem._checks import check_name, checked_number
 from fastvem._errors import ModelError, at, unknown
 from fastvem._types import Floats
+from fastvem.results._superposition import warn_of_factor_sums
 
 
 def combination_factors(
@@ -29,3 +30,10 @@ def combination_factors(
             if not factors[name].any():
                 raise ModelError("all its factors are 0")
     return factors
+
+
+def warn_of_lone_factors(factors: Mapping[str, Floats]) -> None:
+    """For a problem with loads of its own. A multiple of one solution cannot tell those from the load case's."""
+    for name, of_cases in factors.items():
+        if np.count_nonzero(of_cases) == 1:
+            warn_of_factor_sums([of_cases.sum()], f"the combination {name!r}")

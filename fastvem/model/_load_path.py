@@ -21,6 +21,7 @@ from fastvem.results._sums import weighted_sum
 _COARSE_AT_COLLAPSE = 0.1  # the relative error of the stress
 _MOST_GROWTH_UNDER_SPIN = 0.02
 _MOST_TURN_UNDER_MOMENT = 0.15  # radians. The moment has then lost 1 %
+_SEATING = 1e-9  # of an obstacle's force. With none at all the obstacle would be held, and take a force in the preload
 _IMPOSED = Temperature, CellTemperatures, InitialStrain, InitialStress
 
 
@@ -145,7 +146,9 @@ def warn_of_undone_assembly(cases: Sequence[Case], names: Sequence[str], shared_
 def preloaded(own: Case, whole: Case) -> list[Case]:
     """For a limit load: the first lacks only the forces of the load case."""
     imposed = [each for each in whole.loads[len(own.loads) :] if isinstance(each, _IMPOSED)]
-    unpushed = (replace(each, force=0 * each.force) if isinstance(each, Obstacle) else each for each in whole.supports)
+    unpushed = (
+        replace(each, force=_SEATING * each.force) if isinstance(each, Obstacle) else each for each in whole.supports
+    )
     return [Case((*own.loads, *imposed), tuple(unpushed)), whole]
 
 

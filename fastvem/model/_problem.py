@@ -38,7 +38,7 @@ from fastvem.model._definition import Case
 from fastvem.model._edges import refuse_steps
 from fastvem.model._grading import scaled
 from fastvem.model._load_case import LoadCase
-from fastvem.model._load_combinations import combination_factors
+from fastvem.model._load_combinations import combination_factors, warn_of_lone_factors
 from fastvem.model._load_path import (
     as_increments,
     checked_factors,
@@ -427,6 +427,8 @@ class Problem(LoadCase):
         if combinations:
             self._refuse_nonlinear("a combination of load cases", "solutions cannot be added. Make it a load case")
         factors = combination_factors(combinations, list(self._cases))
+        if actions_of(self._support_records, self._case()):
+            warn_of_lone_factors(factors)
         courses = [through([Waypoint(index, name=name)]) for index, name in enumerate(self._cases)]
         path = Path(courses, checked_path_tolerance(path_tolerance, tolerance))
         solutions = self._solve(cases, solver, target, factors, path)

@@ -74,13 +74,18 @@ def check_addable(first: DiscreteModel, second: DiscreteModel) -> None:
 
 
 def warn_of_shared_loads(summands: Sequence[Summand], what: str) -> None:
-    """A load that acts in several of the cases gets the sum of their factors. Only 0 and 1 are likely to be meant."""
+    """A load that acts in several of the cases gets the sum of their factors."""
     factors: dict[int, dict[int, float]] = {}  # by load, and by case
     for factor, case, loads in summands:
         for load in loads:
             of_load = factors.setdefault(id(load), {})
             of_load[id(case)] = of_load.get(id(case), 0) + factor
     totals = [sum(each.values()) for each in factors.values() if len(each) > 1]
+    warn_of_factor_sums(totals, what)
+
+
+def warn_of_factor_sums(totals: Sequence[float], what: str) -> None:
+    """Each is the factor that one of the problem's own loads gets. Only 0 and 1 are likely to be meant."""
     if doubtful := [total for total in totals if min(abs(total), abs(total - 1)) > 1e-9]:
         warn(
             ModelWarning,

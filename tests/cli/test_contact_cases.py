@@ -80,6 +80,18 @@ def test_mistakes_are_named(run, text, words):
     assert words in run(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('along = { where = "base.top", contact = true, output = "p.csv" }', "is for a [[contact]]"),
+        ("large_strain = true\nalong = { points = [[1, 0], [1, 1]], resultant = true }", "with large strain"),
+        ('along = { points = [[1, 0], [1, 1]], linearized = ["tresca", "von_mises"] }', "unknown field"),
+    ],
+)
+def test_check_refuses_a_path_that_would_fail_after_the_solve(run, text, words):
+    assert words in run(text, command="check")
+
+
 def test_check_lists_the_contacts_of_later_load_cases(run):
     cases = f'[[load_case]]\nname = "rest"\n[[load_case]]\nname = "pushed"\n{PUSHED}'
     printed = run(CONTACT + cases, command="check")

@@ -279,3 +279,36 @@ def test_a_curve_has_the_force_of_a_contact_under_any_name():
     problem = on_rollers()
     problem.obstacle(lambda x, y: y > 0.999, PLATE, uy=-0.002)
     assert problem.solve().curve("top")["fy"][-1] == pytest.approx(-4 * 0.002 * E)
+
+
+def plastic_block():
+    steel = fv.ElastoPlastic(E, NU, 230, expansion=1.2e-5)
+    problem = fv.Problem(quads(Rectangle(0, 0, 4, 1), 4, 2), steel, plane="stress", order=2)
+    problem.roller("bottom")
+    problem.roller("left")
+    return problem
+
+
+@pytest.mark.parametrize(
+    "preload", [lambda problem: problem.temperature(27), lambda problem: problem.obstacle("top", PLATE, uy=-2e-4)]
+)
+def test_a_preload_does_not_press_on_the_obstacle_whose_force_is_raised(preload):
+    problem = plastic_block()
+    preload(problem)
+    problem.load_case("pushed").obstacle("top", PLATE, force=(0, -370))
+    assert problem.limit_load(case="pushed").factor == pytest.approx(4 * 230 / 370, rel=0.002)
+
+
+def test_a_yielding_body_that_only_its_contact_restrains_reaches_its_limit():
+    problem = plastic_block()
+    problem.obstacle("top", PLATE)
+    problem.pressure("right", 110)
+    assert problem.limit_load().factor == pytest.approx(2 / 3**0.5 * 230 / 110, rel=0.002)
+
+
+def test_free_expansion_of_a_plastic_body_takes_one_step():
+    problem = plastic_block()
+    problem.temperature(27)
+    solution = problem.solve()
+    assert solution.statistics["steps"] == 1
+    assert solution.displacement == pytest.approx(27 * 1.2e-5 * problem.mesh.points)

@@ -187,3 +187,16 @@ def test_what_has_no_envelope(bent):
     ):
         with pytest.raises(fv.ModelError, match=message):
             fv.envelope(solutions)
+
+
+def test_a_combination_of_one_load_case_warns_that_it_scales_the_own_loads():
+    problem = fv.Problem(
+        fv.meshing.quads(fv.meshing.Rectangle(0, 0, 4, 2), 3, 3), fv.Isotropic(70, 0.3), plane="stress"
+    )
+    problem.fix("bottom")
+    problem.load_case("live").pressure("top", 7)
+    combinations = {"factored": {"live": 1.5}}
+    assert problem.solve_cases(combinations=combinations)["factored"].reaction("bottom").fy == pytest.approx(42)
+    problem.body_force((0, -3))
+    with pytest.warns(fv.ModelWarning, match="'factored' counts a load or a prescribed motion 1.5 times"):
+        problem.solve_cases(combinations=combinations)

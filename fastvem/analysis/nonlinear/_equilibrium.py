@@ -64,6 +64,7 @@ class Equilibrium:
         self.structure = structure
         self.has_large_strain = model.materials.has_large_strain
         self.size = float(np.ptp(model.space.positions, axis=0).max())
+        self.stiffness = float(model.materials.node_stiffness(model.space.layout.boundary[1]).max())
         self.is_linear = not model.materials.is_nonlinear
         self.turning: TurningParts | None = None
         self.contact: ContactSolver | None = None

@@ -10,6 +10,7 @@ from fastvem.analysis.nonlinear._newton import Converged
 # A step whose result is far from its prediction may have passed a turn of the path, or jumped to another branch.
 MOST_DEVIATION = 0.6
 _MOST_FORCE_DEVIATION = 0.1  # of the greatest forces, so that a curve shows where the body yields
+_ROUNDING = 1e-10  # of the stiffness times the displacement. A motion without stress has only such forces
 _LEAST_STEP_FOR_DEVIATION = 0.05  # of a leg, at small strain, where a yield plateau makes any step deviate
 _LEAST_STEP_FOR_OVERRUN = 2e-3  # of a leg. A loose body crosses its gap in any step
 _LEAST_STEP_FOR_FRICTION = 5  # of a leg, in path tolerances. A node comes to stick in one step, however short
@@ -59,6 +60,7 @@ class StepLimits:
             norm(self._equilibrium.resistance(result.state)),
             1e-3 * result.state.scale,
             1e-3 * self._equilibrium.committed.scale,
+            _ROUNDING * self._equilibrium.stiffness * norm(result.state.displacement),
         )
         miss = norm(step.forces - predicted)
         return _MOST_FORCE_DEVIATION * size / miss if miss and size else math.inf

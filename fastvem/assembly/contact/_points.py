@@ -60,10 +60,6 @@ class ContactPoints(NamedTuple):
         return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def node_stiffness(materials: CellMaterials, cells: Ints) -> Floats:
-    return 2 * materials.shear_moduli()[cells] * materials.thickness[cells]
-
-
 class DualBasis:
     def __init__(
         self, space: Space, materials: CellMaterials, face: Face, intervals: FacingIntervals, thickness: Floats
@@ -143,7 +139,7 @@ class DualBasis:
         areas = self._areas
         if self._materials.is_axisymmetric and space.order > 1:
             areas = np.where(positions.real > 1e-6 * lengths, areas, 0)
-        stiffness = node_stiffness(self._materials, space.layout.sides_of(face.edges[places.segments])[:, 0])
+        stiffness = self._materials.node_stiffness(space.layout.sides_of(face.edges[places.segments])[:, 0])
         return side, ContactPoints(
             places, positions, normals, lengths, areas, stiffness, self._of_edges, self._stretches
         )

@@ -11,7 +11,6 @@ from fastvem.assembly._constraints import Constraints, outer
 from fastvem.assembly._model import DiscreteModel
 from fastvem.assembly._terms import BlockTangent
 from fastvem.assembly.contact._pairs import ContactState, Gaps
-from fastvem.assembly.contact._points import node_stiffness
 from fastvem.assembly.contact._term import Contacts
 from fastvem.mesh.curves._curves import as_complex, as_vectors
 from fastvem.runtime._arrays import row_of_entries, unknowns_of
@@ -82,12 +81,12 @@ class ContactSolver:
         space, contacts = self._model.space, self.contacts
         nodes, directions = self._pins
         factors = np.ones(len(nodes))
-        if contacts.has_large_strain:  # a compressed body may be stable only because it is in contact
+        if self._model.materials.is_nonlinear:  # a compressed or a yielding body may be stable only through its contact
             more, along = self._closed_springs()
             nodes, directions = np.append(nodes, more), np.append(directions, along)
             factors = np.append(factors, np.full(len(more), _FIRM))
         self._springs = _Springs(
-            nodes, directions, factors * node_stiffness(self._model.materials, space.cells_at(nodes))
+            nodes, directions, factors * self._model.materials.node_stiffness(space.cells_at(nodes))
         )
         if constraints is not self._constraints:
             self._constraints = constraints
