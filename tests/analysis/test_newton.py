@@ -137,6 +137,7 @@ def balloon():
     return problem, pressure(np.linspace(1, 2, 1000)).max()
 
 
+@pytest.mark.slow
 def test_a_balloon_has_its_greatest_pressure():
     problem, greatest = balloon()
     assert problem.limit_load().factor == pytest.approx(greatest, rel=0.005)

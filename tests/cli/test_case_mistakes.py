@@ -239,6 +239,7 @@ def test_a_path_of_deeply_nested_points_is_refused(run):
     assert "real numbers only" in run(TOP + MODEL + f'[[along]]\noutput = "a.csv"\npoints = [{points}, [1, 2]]')[2]
 
 
+@pytest.mark.slow
 def test_shapes_may_be_nested_but_not_without_end(run):
     def inline(depth):
         return DOMAIN.replace("[{ rect", "[{ add = " * depth + "[{ rect").replace("2] }]", "2] }]" + " }]" * depth)

@@ -313,6 +313,7 @@ def test_the_plastic_tube(tmp_path, capsys):
     assert columns(tmp_path / "plastic_tube.csv")["fx"].max() == pytest.approx(pressure * 2 * np.pi * 50 * 10)
 
 
+@pytest.mark.slow
 def test_the_rubber_mount(tmp_path, capsys):
     """Rivlin's incompressible bush has a torque that is proportional to the angle."""
     solved_example("rubber_mount", tmp_path, capsys)

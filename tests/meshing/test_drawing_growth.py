@@ -9,6 +9,7 @@ from fastvem.meshing import read_domain
 
 
 @pytest.mark.parametrize("kind", ["holes", "bushes", "grains"])
+@pytest.mark.slow
 def test_many_names_take_linear_work(tmp_path, kind):
     def job_of(count):
         drawing = ezdxf.new()

@@ -26,6 +26,7 @@ def perimeter(mesh):
 
 @pytest.mark.parametrize("digits", [3, 4, 6, "%.5g"])
 @pytest.mark.parametrize("degrees", [17, 61, 133])
+@pytest.mark.slow
 def test_a_web_on_a_flange_has_the_energy_of_the_exact_shape(degrees, digits):
     energies = []
     for each in 15, digits:

@@ -37,11 +37,13 @@ def from_rectangle():
         ([(0, 0), (1.732, 0), (2.599, 1.5), (0.866, 1.5)], (1.2, 0.8), 2e-3),
     ],
 )
+@pytest.mark.slow
 def test_every_cell_of_one_array_has_the_same_stiffness(from_rectangle, corners, centre, tolerance):
     C = stiffness(Polygon(corners).with_regions(fibre=Circle(*centre, 0.6)))
     assert np.abs(C - from_rectangle).max() < tolerance * from_rectangle.max()
 
 
+@pytest.mark.slow
 def test_a_tolerance_and_refining_by_hand_keep_the_sides_of_a_hexagon_matched(from_rectangle):
     mesh = voronoi(Polygon(hexagon(13)).with_regions(fibre=Circle(0.8, 0.3, 0.6)), 60, periodic=True)
     C = fv.homogenize(mesh, MATERIALS, plane="stress", order=2, tolerance=0.001).C

@@ -37,6 +37,7 @@ LAYERS = {
 
 
 @pytest.mark.parametrize("name", LAYERS)
+@pytest.mark.slow
 def test_a_layer_of_the_same_material_changes_nothing(name):
     problem = cantilever(voronoi(BEAM.with_regions(**{f"layer{i}": each for i, each in enumerate(LAYERS[name])})))
     assert problem.solve().strain_energy == pytest.approx(ENERGY, rel=0.02)

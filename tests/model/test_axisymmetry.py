@@ -158,6 +158,7 @@ def test_nafems_benchmarks():
 
 
 @pytest.mark.parametrize("load", ["tension", "pressure", "initial stress"])
+@pytest.mark.slow
 def test_a_penny_crack_that_is_halved_along_its_plane(load):
     domain = Polygon([(0, 0), (1.7, 0), (60, 0), (60, 60), (0, 60)], sides=["face", "ligament", "side", "top", None])
     problem = ring(domain, None, order=3)

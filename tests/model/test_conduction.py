@@ -146,6 +146,7 @@ def test_turning_the_body_and_its_conductivity_changes_nothing(order):
 
 
 @pytest.mark.parametrize(("order", "cells"), [(1, 3000), (2, 1700), (4, 1700)])
+@pytest.mark.slow
 def test_every_solver_gives_the_same_temperature(order, cells):
     conduction = studies.manufactured(voronoi(studies.MANUFACTURED_BODY, cells), "axisymmetric", order)
     expected = conduction.solve("scipy")
@@ -175,6 +176,7 @@ def test_a_tolerance_holds_at_a_corner(order):
 
 @orders
 @planes
+@pytest.mark.slow
 def test_the_estimate_is_near_the_error(order, plane):
     """A finer mesh of order 4 stands for the exact flux."""
     results = []
@@ -207,6 +209,7 @@ def test_a_tolerance_holds_for_a_hot_spot_in_a_poor_conductor(order):
     assert conduction.solve(tolerance=0.01).temperature_at([50, 40]) == pytest.approx(110 + rise, rel=0.002)
 
 
+@pytest.mark.slow
 def test_a_tolerance_holds_for_the_stress_intensity_of_an_insulated_crack():
     mesh = voronoi(Rectangle(-30, -30, 30, 30).with_cracks(crack=[(-1, 0), (1, 0)]))
     conduction = fv.Conduction(mesh, 2.3, order=3)
@@ -348,6 +351,7 @@ def held_bar(mesh, **options):
 
 @pytest.mark.parametrize("tolerance", [None, 0.2])
 @orders
+@pytest.mark.slow
 def test_a_result_acts_as_the_function_that_it_is(order, tolerance):
     """The two meshes differ, and order 4 holds this quartic exactly."""
 

@@ -84,6 +84,7 @@ def test_a_fit_is_assembled_before_it_is_loaded():
     assert shear([1]) == pytest.approx(shear([0, 1]), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_steps_follow_a_growing_stick_zone():
     def shear(**options):
         mesh = voronoi(Rectangle(0, -20, 20, 0), 200, size=lambda x, y: 0.3 + np.hypot(x, y) ** 1.3)

@@ -41,6 +41,7 @@ WAYS = {
 
 @orders
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.slow
 def test_a_graded_bar_converges_at_the_full_rate_and_the_estimate_follows(way, order):
     def strain(x, y):
         return 5.3 / 1.2 / rising(x, y), 0 * x, 0 * x
@@ -56,6 +57,7 @@ def test_a_graded_bar_converges_at_the_full_rate_and_the_estimate_follows(way, o
 
 @pytest.mark.parametrize("exact", [graded_cylinder(), graded_tube()], ids=["plane", "axisymmetric"])
 @pytest.mark.parametrize(("order", "tolerance"), [(1, 0.02), (3, 1e-4)])
+@pytest.mark.slow
 def test_functions_are_evaluated_again_on_refined_meshes(exact, order, tolerance):
     solution = exact.problem(voronoi(exact.domain, 12), order=order).solve(tolerance=tolerance)
     assert exact.relative_error(solution) < tolerance
@@ -135,6 +137,7 @@ def test_nearly_incompressible_and_graded(order):
 
 
 @pytest.mark.parametrize("way", ["E", "thickness", "scale"])
+@pytest.mark.slow
 def test_stress_intensity_in_a_graded_strip(way):
     """Erdogan and Wu's edge crack to 0.4 of the width, where the far side is five times as stiff, in tension."""
 

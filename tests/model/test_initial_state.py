@@ -98,6 +98,7 @@ def test_ground_at_rest_meets_a_tolerance(plane, order):
 
 
 @pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.slow
 def test_a_lined_tunnel(order):
     for quantity, computed, exact in lined_tunnel(order, 0.002):
         assert computed == pytest.approx(exact, rel=0.002), quantity

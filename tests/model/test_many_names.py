@@ -76,6 +76,7 @@ def test_the_count_finds_a_call_that_costs_the_whole_mesh():
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
 def test_the_benchmarks_models_are_right_and_take_linear_work(task, order):
     computed, exact = TASKS[task](FEW, order)
     assert computed == pytest.approx(exact, rel=1e-9)

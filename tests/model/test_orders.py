@@ -137,6 +137,7 @@ def test_a_displacement_that_is_prescribed_everywhere_has_its_own_stress(order):
 
 @orders
 @pytest.mark.parametrize("solver", ["multigrid", "scipy", pytest.param("pardiso", marks=needs_mkl)])
+@pytest.mark.slow
 def test_every_solver_finds_a_field_of_the_order(order, solver):
     field = PolynomialField(voronoi(SQUARE, 2000 // order), order)
     assert field.worst_error(solver) < (1e-5 if solver == "multigrid" else 1e-9)

@@ -38,6 +38,7 @@ def stored_trials(family):
 
 @pytest.mark.parametrize("rank", [1, pytest.param(6, marks=pytest.mark.slow), pytest.param(12, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", [*PLANE_FAMILIES, *RING_FAMILIES])
+@pytest.mark.slow
 def test_a_sample_of_the_seeded_parts_against_ngsolve(family, rank):
     seed, stored = stored_trials(family)[rank]
     found = trial(seed, stored["values"])
@@ -230,6 +231,7 @@ def with_two_holes(order=3):
 
 
 @pytest.mark.parametrize("kind", ["name", "function", "mask", "indices"])
+@pytest.mark.slow
 def test_a_watched_peak_is_resolved_below_a_higher_one(kind):
     problem = with_two_holes()
     mask = np.hypot(*problem.mesh.points.T) < 0.41

@@ -30,6 +30,7 @@ def length_drawn(ax, name):
     return np.nansum(np.hypot(*np.diff(line.get_xydata(), axis=0).T))
 
 
+@pytest.mark.slow
 def test_singular_values_are_left_out_of_the_colours(cracked, tmp_path):
     ax = cracked.plot(path=tmp_path / "a.png")
     assert cracked.von_mises.max() > 60
@@ -91,6 +92,7 @@ wall.solve()""",
 ]
 
 
+@pytest.mark.slow
 def test_a_real_kernel_shows_a_picture_and_a_table(tmp_path):
     from jupyter_client import KernelManager
 

@@ -126,6 +126,7 @@ def test_what_is_no_factor_and_no_combination():
             problem.solve_cases(combinations=combinations)
 
 
+@pytest.mark.slow
 def test_a_tolerance_holds_for_a_combination_whose_cases_nearly_cancel():
     problem = fv.Problem(voronoi(PLATE, 40), STEEL, plane="stress", order=2)
     problem.inertia_relief()

@@ -77,6 +77,7 @@ def test_a_factor_that_does_not_fit_is_refused_or_avoided(monkeypatch):
     assert problem.solve().solver == "multigrid"
 
 
+@pytest.mark.slow
 def test_rounding_is_warned_of_or_refused():
     with pytest.warns(fv.FastVEMWarning, match="slender wall"), pytest.warns(fv.FastVEMWarning, match="rounding"):
         hanging(quads(Rectangle(0, 0, 2000, 1), 2000, 1)).solve()

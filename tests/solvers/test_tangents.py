@@ -151,6 +151,7 @@ def tolerant(request, name, system, monkeypatch):
 
 
 @pytest.mark.parametrize("name", [*DIRECT, "multigrid"])
+@pytest.mark.slow
 def test_an_indefinite_matrix_is_solved_and_its_negative_eigenvalues_are_counted(name, tolerant, system):
     for stiffness in -1.3, 0.4, -9, -0.6, 0:
         check_update(tolerant, tangent := on_springs(system, stiffness))

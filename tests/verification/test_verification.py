@@ -28,6 +28,7 @@ def test_a_study_that_locks_fails_the_command(monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("C", [PLANE_STRESS, np.array([[5, 1, 1.2], [1, 2, -0.4], [1.2, -0.4, 1]])])
+@pytest.mark.slow
 def test_rates_of_a_manufactured_solution_with_a_body_force(C):
     def displacement(x, y):
         return np.sin(2 * x + y), np.sin(x - 3 * y)
