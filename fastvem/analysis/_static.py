@@ -50,9 +50,8 @@ def solution_of(model: DiscreteModel, assembler: Assembler, displacement: Floats
     """For a displacement that was computed elsewhere. The reactions are what it leaves out of balance there."""
     timings: dict[str, float] = {}
     constraints = model.supports.constraints
-    violations = np.abs(constraints.values_for(displacement[constraints.nodes] - constraints.values)).max(
-        axis=1, initial=0
-    )
+    differences = constraints.values_for(displacement[constraints.nodes] - constraints.values)
+    violations = np.abs(differences).max(axis=1, initial=0)
     if violations.max(initial=0) > _MOST_VIOLATION * np.abs(displacement).max():
         where = place(model.space.positions[constraints.nodes[violations.argmax()]])
         warn(

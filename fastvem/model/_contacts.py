@@ -43,7 +43,7 @@ class Contact:
         return replace(self, faces=tuple(face.refined(refinement) for face in self.faces))  # type: ignore[arg-type]
 
     def pair(self, space: Space, materials: CellMaterials, is_rigid: Flags, is_ever_rigid: Flags) -> BodyPair:
-        """The masks mark the points that cannot deform: beside this contact, and in any load case.
+        """The masks mark the points that cannot deform: where this contact is stated, and in any load case.
 
         The slave must deform. It is the same in all load cases, so that the friction of one carries over to the next.
         """

@@ -33,7 +33,7 @@ def combination_factors(
 
 
 def warn_of_lone_factors(factors: Mapping[str, Floats]) -> None:
-    """For a problem with loads of its own. A multiple of one solution cannot tell those from the load case's."""
+    """A combination of one load case scales the problem's own loads too. The check of sums cannot see that."""
     for name, of_cases in factors.items():
         if np.count_nonzero(of_cases) == 1:
             warn_of_factor_sums([of_cases.sum()], f"the combination {name!r}")

@@ -113,7 +113,7 @@ def warn_of_lost_initial_state(cases: Sequence[Case], names: Sequence[str]) -> N
 
 
 def _described_motion(support: Support) -> str:
-    """It is the same for the same support in another load case."""
+    """For a warning. The text also identifies the support in another load case."""
     if isinstance(support, Obstacle):
         return f"the motion of the obstacle on {support.face.label!r}"
     if isinstance(support, Contact):
@@ -122,6 +122,7 @@ def _described_motion(support: Support) -> str:
 
 
 def _acts(support: Support) -> bool:
+    """Whether it applies a motion, a force or an interference other than 0."""
     if isinstance(support, Obstacle):
         return bool(np.nan_to_num(support.motion).any() or support.force.any())
     return bool(np.nan_to_num(support.interference)) if isinstance(support, Contact) else is_moving(support)
@@ -144,7 +145,7 @@ def warn_of_undone_assembly(cases: Sequence[Case], names: Sequence[str], shared_
 
 
 def preloaded(own: Case, whole: Case) -> list[Case]:
-    """For a limit load: the first lacks only the forces of the load case."""
+    """For a limit load: the first lacks only the forces of the load case, but for a seating force on obstacles."""
     imposed = [each for each in whole.loads[len(own.loads) :] if isinstance(each, _IMPOSED)]
     unpushed = (
         replace(each, force=_SEATING * each.force) if isinstance(each, Obstacle) else each for each in whole.supports

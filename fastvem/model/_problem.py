@@ -261,6 +261,7 @@ class Problem(LoadCase):
 
     def _discretised(self, case: Case) -> DiscreteModel:
         records = self._support_records
+        # Only a contact depends on the other load cases. Without one, many cases must not cost quadratic time.
         of_model = self._all_support_records if has_contact((*records, *case.supports)) else records
         count = len(of_model if has_contact(records) else records)
         if self._discrete_supports is None or self._discrete_supports[0] != count:

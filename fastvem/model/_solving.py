@@ -87,7 +87,7 @@ class Solving(NamedTuple):
         return with_combinations(solutions, sums)
 
     def _record_loads(self, solutions: list[Solution], cases: list[Case]) -> None:
-        """For sums. A solution can be added only if it is that of its whole load case, and so stands in its place."""
+        """For the warnings of sums. Solutions that can be added are always in the order of their load cases."""
         for solution, case in zip(solutions, cases, strict=False):
             record_loads(solution, actions_of(self.supports, case))
 
